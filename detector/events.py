@@ -1,0 +1,35 @@
+"""What a catalog or a stream says: events, and withdrawals of events."""
+
+from typing import NamedTuple
+
+
+class Event(NamedTuple):
+    """One earthquake or incident. Times are milliseconds since 1970, UTC.
+
+    On a `Plane`, `longitude` is x and `latitude` is y, in the plane's own unit.
+    """
+
+    time: int
+    latitude: float
+    longitude: float
+    mag: float | None = None
+    depth: float | None = None
+    id: str | None = None
+    type: str | None = None
+    updated: int | None = None
+    aliases: tuple[str, ...] = ()  # other ids of the same event
+
+
+class Withdrawal(NamedTuple):
+    """Says that the event with this id did not happen."""
+
+    id: str
+    updated: int | None = None
+    aliases: tuple[str, ...] = ()
+
+
+class Plane(NamedTuple):
+    """The units of data that has x, y and a numeric time instead of a place on Earth and a date."""
+
+    km_per_unit: float
+    ms_per_unit: int

@@ -1,0 +1,1 @@
+"""Everything around the detector: command line, catalogs, feeds, Kafka, the store and the page."""

@@ -1,0 +1,75 @@
+"""The `stscore` command. Only the chosen command's module is imported, so that start-up is quick."""
+
+import argparse
+import importlib
+import os
+import re
+import sys
+from collections.abc import Sequence
+
+from detector.errors import StscoreError, UsageError
+
+COMMANDS = {
+    "fetch": "save a reference catalog from an FDSN event service",
+    "events": "print a catalog's events as read, in time order",
+    "fit": "learn normal behaviour from a catalog and set the thresholds",
+    "replay": "print the alerts that the service would publish for a catalog",
+    "evaluate": "plant changes into a catalog and report what would be caught",
+    "worker": "run the service",
+    "produce": "feed the events topic from files or a live source",
+    "alarms": "query the stored alarms",
+    "serve": "serve the operator's page",
+    "migrate": "upgrade the database schema",
+    "demo": "run the whole pipeline on a simulated stream",
+}
+
+
+class _ShowVersion(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from importlib.metadata import version
+
+        print("stscore", version("stscore"))
+        parser.exit()
+
+
+def _join_negative_values(words: Sequence[str]) -> list[str]:
+    """argparse takes the value in `--bbox -121,32,-114,37` for an option."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-\.?\d", word):
+            joined[-1] += "=" + word
+        else:
+            joined.append(word)
+    return joined
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="stscore", description="Says when and where a stream of earthquakes or other incidents changed."
+    )
+    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="print the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if words[:1] == [name]:
+            module = importlib.import_module(f"stream_app.commands.{name}")
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(words)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        args = _parse(_join_negative_values(sys.argv[1:] if argv is None else argv))
+        status = args.run(args) or 0
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        # The reader, `head` perhaps, has had enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (StscoreError, OSError) as error:
+        print(f"stscore: {error}", file=sys.stderr)
+        return 2 if isinstance(error, UsageError) else 1
+    except KeyboardInterrupt:
+        return 130
