@@ -1,0 +1,1 @@
+"""A throw-away Apache Kafka and PostGIS on loopback, for development and tests."""

@@ -1,0 +1,85 @@
+"""The same two servers through testcontainers, for machines with a Docker engine."""
+
+import secrets
+import time
+
+import docker
+from testcontainers.core.container import DockerContainer
+
+from deploy.local.install import ServiceError
+from deploy.local.servers import HOST, free_ports
+
+
+def docker_answers() -> bool:
+    try:
+        return bool(docker.from_env(timeout=5).ping())
+    except (docker.errors.DockerException, OSError):
+        return False
+
+
+class _Container:
+    """Keeps its port and data when it is stopped and started again, like the local servers."""
+
+    def __init__(
+        self, image: str, inner_port: int, port: int, environment: dict[str, str], ready: str
+    ) -> None:
+        self._definition = DockerContainer(image, env=environment)
+        self._definition.ports[f"{inner_port}/tcp"] = (HOST, port)  # type: ignore[assignment]
+        self._ready = ready.encode()
+        self._container: docker.models.containers.Container | None = None
+
+    def start(self) -> None:
+        starts = 0
+        if self._container is None:
+            self._container = self._definition.start().get_wrapped_container()
+        else:
+            self._container.reload()
+            if self._container.status == "running":
+                return
+            starts = self._container.logs().count(self._ready)
+            self._container.start()
+        deadline = time.monotonic() + 180
+        while self._container.logs().count(self._ready) == starts:
+            if time.monotonic() > deadline:
+                raise ServiceError(f"a container did not start:\n{self._container.logs(tail=30).decode()}")
+            time.sleep(0.5)
+        time.sleep(1)  # PostgreSQL listens a moment before it lets anyone in
+
+    def stop(self, crash: bool = False) -> None:
+        if self._container:
+            self._container.stop(timeout=0 if crash else 60)
+
+    def remove(self) -> None:
+        if self._container:
+            self._definition.stop()
+
+
+class KafkaContainer(_Container):
+    def __init__(self) -> None:
+        (self._port,) = free_ports(1)
+        environment = {
+            "KAFKA_NODE_ID": "1",
+            "KAFKA_PROCESS_ROLES": "broker,controller",
+            "KAFKA_LISTENERS": f"PLAINTEXT://:{self._port},CONTROLLER://:9093",
+            "KAFKA_ADVERTISED_LISTENERS": f"PLAINTEXT://{self.address()}",
+            "KAFKA_LISTENER_SECURITY_PROTOCOL_MAP": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT",
+            "KAFKA_CONTROLLER_LISTENER_NAMES": "CONTROLLER",
+            "KAFKA_CONTROLLER_QUORUM_VOTERS": "1@localhost:9093",
+            "KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR": "1",
+            "KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR": "1",
+            "KAFKA_TRANSACTION_STATE_LOG_MIN_ISR": "1",
+            "KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS": "0",
+        }
+        super().__init__("apache/kafka:4.1.1", self._port, self._port, environment, "Kafka Server started")
+
+    def address(self) -> str:
+        return f"{HOST}:{self._port}"
+
+
+class PostgisContainer(_Container):
+    def __init__(self) -> None:
+        (port,), password = free_ports(1), secrets.token_hex(12)
+        self.url = f"postgresql://stscore:{password}@{HOST}:{port}/postgres"
+        environment = {"POSTGRES_USER": "stscore", "POSTGRES_PASSWORD": password}
+        # The server that the image runs first, to set itself up, has no TCP port.
+        super().__init__("postgis/postgis:17-3.5", 5432, port, environment, "listening on IPv4")

@@ -1,0 +1,88 @@
+"""Finds Kafka's jars and PostgreSQL's programs, and installs what is missing."""
+
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+POM = Path(__file__).with_name("pom.xml")
+COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
+
+
+class ServiceError(Exception):
+    """A service could not be installed or started. The text says what to do."""
+
+
+def run(*command: str | Path, **options: object) -> None:
+    done = subprocess.run(command, text=True, capture_output=True, stdin=subprocess.DEVNULL, **options)  # type: ignore[call-overload]
+    if done.returncode:
+        raise ServiceError(f"{Path(command[0]).name} failed:\n{(done.stdout + done.stderr)[-2000:]}")
+
+
+def _apt_install(what: str, *packages: str) -> None:
+    if not shutil.which("apt-get") or os.geteuid() != 0:
+        raise ServiceError(
+            f"{what} is missing. Start a Docker engine, or install it; "
+            f"on Debian or Ubuntu: sudo apt-get install {' '.join(packages)}"
+        )
+    print(f"Installing {' '.join(packages)}", file=sys.stderr)
+    environment = os.environ | {"DEBIAN_FRONTEND": "noninteractive"}
+    run("apt-get", "update", env=environment)
+    run("apt-get", "install", "--yes", "--no-install-recommends", *packages, env=environment)
+
+
+def kafka_jars() -> Path:
+    """The folder of jars, which all checkouts of this user share."""
+    if not shutil.which("java"):
+        _apt_install("Java 17 or later", "default-jre-headless")
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "stscore"
+    jars = cache / f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
+    if not jars.is_dir():
+        if not shutil.which("mvn"):
+            _apt_install("Maven, which fetches Apache Kafka,", "maven")
+        print("Fetching Apache Kafka with Maven", file=sys.stderr)
+        cache.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=cache) as scratch:
+            run(
+                "mvn",
+                "--batch-mode",
+                "--quiet",
+                "--file",
+                POM,
+                COPY_JARS,
+                f"-DoutputDirectory={scratch}/jars",
+            )
+            if not jars.is_dir():
+                Path(scratch, "jars").rename(jars)
+    return jars
+
+
+def _find_postgis() -> Path | None:
+    candidates = [
+        (programs, Path("/usr/share/postgresql", programs.parent.name))
+        for programs in sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
+    ]
+    if shutil.which("pg_config"):
+        answer = subprocess.run(["pg_config", "--bindir", "--sharedir"], text=True, capture_output=True)
+        if answer.returncode == 0:
+            programs, shared = map(Path, answer.stdout.splitlines())
+            candidates.append((programs, shared))
+    for programs, shared in candidates:
+        if (programs / "initdb").exists() and (shared / "extension/postgis.control").exists():
+            return programs
+    return None
+
+
+def postgres_programs() -> Path:
+    """The folder with initdb and pg_ctl of a PostgreSQL that has PostGIS."""
+    if not _find_postgis():
+        _apt_install(
+            "PostgreSQL with PostGIS", "postgresql", "postgresql-postgis", "postgresql-postgis-scripts"
+        )
+    programs = _find_postgis()
+    if not programs:
+        raise ServiceError("PostGIS was installed, but not for a PostgreSQL under /usr/lib/postgresql")
+    return programs

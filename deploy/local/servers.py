@@ -1,0 +1,191 @@
+"""The two servers. Each keeps its ports and data in a folder, so it can be stopped and started again."""
+
+import base64
+import contextlib
+import json
+import os
+import pwd
+import secrets
+import shutil
+import signal
+import socket
+import subprocess
+import tempfile
+import time
+import uuid
+from pathlib import Path
+from typing import Any
+
+from deploy.local.install import ServiceError, kafka_jars, postgres_programs, run
+
+HOST = "127.0.0.1"
+
+
+def free_ports(count: int) -> list[int]:
+    """Below the range for outgoing connections, one of which could take the port of a stopped server."""
+    ports: set[int] = set()
+    while len(ports) < count:
+        port = 15000 + secrets.randbelow(15000)
+        with contextlib.suppress(OSError), socket.create_server((HOST, port)):
+            ports.add(port)
+    return list(ports)
+
+
+def _remembered(folder: Path, *port_names: str) -> dict[str, Any]:
+    path = folder / "server.json"
+    if not path.exists():
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        ports = dict(zip(port_names, free_ports(len(port_names)), strict=True))
+        path.write_text(json.dumps(ports | {"password": secrets.token_hex(12)}))
+    return json.loads(path.read_text())
+
+
+class Kafka:
+    """One KRaft node with three listeners: open, SASL, and SASL over TLS."""
+
+    username = "stscore"
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._saved = _remembered(folder, "PLAINTEXT", "SASL_PLAINTEXT", "SASL_SSL", "CONTROLLER")
+        self.password: str = self._saved["password"]
+        self.certificate = folder / "certificate.pem"
+        self._properties = folder / "server.properties"
+        self._child: subprocess.Popen[bytes] | None = None
+
+    def address(self, protocol: str = "PLAINTEXT") -> str:
+        return f"{HOST}:{self._saved[protocol]}"
+
+    def start(self) -> None:
+        if self._pid():
+            return
+        java = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", f"{kafka_jars()}/*"]
+        if not (self.folder / "data/meta.properties").exists():
+            self._make_certificate()
+            self._properties.write_text("".join(f"{key}={value}\n" for key, value in self._config().items()))
+            cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+            scram = f"SCRAM-SHA-512=[name={self.username},password={self.password}]"
+            options = [f"--cluster-id={cluster}", f"--config={self._properties}", f"--add-scram={scram}"]
+            run(*java, "kafka.tools.StorageTool", "format", *options)
+        log = self.folder / "kafka.log"
+        with log.open("wb") as output:
+            self._child = subprocess.Popen(
+                [*java, "kafka.Kafka", str(self._properties)],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+        (self.folder / "pid").write_text(str(self._child.pid))
+        deadline = time.monotonic() + 180
+        while b"Kafka Server started" not in log.read_bytes():
+            if self._child.poll() is not None or time.monotonic() > deadline:
+                self.stop(crash=True)
+                raise ServiceError(
+                    f"Kafka did not start (it needs Java 17 or later):\n{log.read_text()[-2000:]}"
+                )
+            time.sleep(0.2)
+
+    def stop(self, crash: bool = False) -> None:
+        if pid := self._pid():
+            os.kill(pid, signal.SIGKILL if crash else signal.SIGTERM)
+            while self._pid():
+                time.sleep(0.1)
+        if self._child:
+            self._child.wait()
+
+    def _pid(self) -> int | None:
+        """Only if that process is still this server: the number may have been given to another."""
+        path = self.folder / "pid"
+        if not path.exists():
+            return None
+        pid = path.read_text()
+        shown = subprocess.run(["ps", "-ww", "-o", "args=", "-p", pid], text=True, capture_output=True)
+        return int(pid) if str(self._properties) in shown.stdout else None
+
+    def _make_certificate(self) -> None:
+        (self.folder / "keys.p12").unlink(missing_ok=True)
+        keys = ["-alias", "broker", "-keystore", str(self.folder / "keys.p12"), "-storepass", self.password]
+        subject = ["-dname", "CN=stscore-local", "-ext", f"san=ip:{HOST}", "-validity", "3650"]
+        run("keytool", "-genkeypair", "-keyalg", "EC", *subject, *keys)
+        run("keytool", "-exportcert", "-rfc", "-file", self.certificate, *keys)
+
+    def _config(self) -> dict[str, object]:
+        protocols = ("PLAINTEXT", "SASL_PLAINTEXT", "SASL_SSL")
+        listeners = ",".join(f"{name}://{self.address(name)}" for name in protocols)
+        login = "org.apache.kafka.common.security."
+        config: dict[str, object] = {
+            "process.roles": "broker,controller",
+            "node.id": 1,
+            "controller.quorum.voters": f"1@{self.address('CONTROLLER')}",
+            "controller.listener.names": "CONTROLLER",
+            "listeners": f"{listeners},CONTROLLER://{self.address('CONTROLLER')}",
+            "advertised.listeners": listeners,
+            "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,"
+            + ",".join(f"{p}:{p}" for p in protocols),
+            "log.dirs": self.folder / "data",
+            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+            "ssl.keystore.location": self.folder / "keys.p12",
+            "ssl.keystore.password": self.password,
+            "offsets.topic.replication.factor": 1,
+            "offsets.topic.num.partitions": 1,
+            "transaction.state.log.replication.factor": 1,
+            "transaction.state.log.min.isr": 1,
+            "transaction.state.log.num.partitions": 1,
+            "group.initial.rebalance.delay.ms": 0,
+            "log.cleaner.dedupe.buffer.size": 1 << 22,
+        }
+        for listener in ("listener.name.sasl_plaintext", "listener.name.sasl_ssl"):
+            user = f'user_{self.username}="{self.password}"'
+            config[f"{listener}.plain.sasl.jaas.config"] = f"{login}plain.PlainLoginModule required {user};"
+            config[f"{listener}.scram-sha-512.sasl.jaas.config"] = f"{login}scram.ScramLoginModule required;"
+        return config
+
+
+class Postgis:
+    """A PostgreSQL cluster. It refuses to run as root, so for root it runs as `nobody`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._saved = _remembered(folder, "port")
+        self._data = folder / "data"
+        self.url = f"postgresql://stscore:{self._saved['password']}@{HOST}:{self._saved['port']}/postgres"
+
+    def start(self) -> None:
+        if not self._data.exists():
+            password = self.folder / "password"
+            password.write_text(self._saved["password"])
+            if os.geteuid() == 0:
+                for path in (self.folder, password):
+                    shutil.chown(path, "nobody")
+            login = ["--username=stscore", "--auth=scram-sha-256", f"--pwfile={password}"]
+            self._run("initdb", *login, "--encoding=UTF8", "--locale=C", "--no-sync")
+        if not self._running():
+            options = f"-h {HOST} -p {self._saved['port']} -k ''"
+            self._run("pg_ctl", "start", "--wait", "--log", str(self.folder / "postgres.log"), "-o", options)
+
+    def stop(self, crash: bool = False) -> None:
+        if self._running():
+            self._run("pg_ctl", "stop", "--wait", "--mode", "immediate" if crash else "fast")
+
+    def _running(self) -> bool:
+        if not self._data.exists():
+            return False
+        try:
+            self._run("pg_ctl", "status")
+        except ServiceError:
+            return False
+        return True
+
+    def _run(self, program: str, *arguments: str) -> None:
+        user = {}
+        if os.geteuid() == 0:
+            user = {"user": "nobody", "group": pwd.getpwnam("nobody").pw_gid, "extra_groups": []}
+        run(postgres_programs() / program, *arguments, "--pgdata", self._data, cwd="/", **user)
+
+
+def scratch_folder() -> Path:
+    """Under the system's temporary folder, since `nobody` may not be able to reach the checkout."""
+    folder = Path(tempfile.mkdtemp(prefix="stscore-services-"))
+    folder.chmod(0o711)
+    return folder

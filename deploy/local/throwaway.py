@@ -1,0 +1,35 @@
+"""Servers that last for one `with` block: containers where a Docker engine answers, else local ones."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from deploy.local.containers import KafkaContainer, PostgisContainer, docker_answers
+from deploy.local.servers import Kafka, Postgis, scratch_folder
+
+
+@contextmanager
+def local(kind: type[Kafka | Postgis]) -> Iterator[Any]:
+    folder = scratch_folder()
+    server = kind(folder / "server")
+    try:
+        server.start()
+        yield server
+    finally:
+        server.stop(crash=True)
+        shutil.rmtree(folder)
+
+
+@contextmanager
+def running(kind: type[Kafka | Postgis]) -> Iterator[Any]:
+    if not docker_answers():
+        with local(kind) as server:
+            yield server
+        return
+    container = KafkaContainer() if kind is Kafka else PostgisContainer()
+    try:
+        container.start()
+        yield container
+    finally:
+        container.remove()

@@ -1,0 +1,1 @@
+"""Alembic migrations, installed as `stscore_migrations` and run by `stscore migrate`."""

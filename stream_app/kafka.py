@@ -1,0 +1,112 @@
+"""Kafka clients, all set up from the same settings."""
+
+import logging
+import ssl
+import time
+from typing import Any
+
+from confluent_kafka import KafkaError, KafkaException, Producer
+from confluent_kafka.admin import AdminClient
+from confluent_kafka.cimpl import NewTopic
+
+from detector.errors import StscoreError, UsageError
+from stream_app.settings import Settings
+
+# One events partition keeps a catalog in order. The tiles partitions are what workers share out.
+PARTITIONS = {"events": 1, "tiles": 8, "alerts": 1, "rejected": 1}
+
+log = logging.getLogger("stscore.librdkafka")
+log.addHandler(logging.NullHandler())
+
+
+class BrokerUnavailable(StscoreError):
+    """Kafka does not answer now. It may later."""
+
+
+def client_config(settings: Settings) -> dict[str, Any]:
+    """For any confluent-kafka client."""
+    config = {
+        "bootstrap.servers": settings.broker,
+        "client.id": "stscore",
+        "security.protocol": settings.security_protocol,
+        "ssl.ca.location": settings.tls_ca,
+        "ssl.certificate.location": settings.tls_cert,
+        "ssl.key.location": settings.tls_key,
+        "reconnect.backoff.max.ms": 2000,
+        "logger": log,
+    }
+    if settings.uses_sasl:
+        config["sasl.mechanism"] = settings.sasl_mechanism
+        config["sasl.username"] = settings.sasl_username
+        config["sasl.password"] = settings.sasl_password
+    return {name: value for name, value in config.items() if value is not None}
+
+
+def aiokafka_config(settings: Settings) -> dict[str, Any]:
+    """The same for aiokafka, through which Faust consumes."""
+    context = None
+    if settings.uses_tls:
+        context = ssl.create_default_context(cafile=settings.tls_ca)
+        if settings.tls_cert:
+            context.load_cert_chain(settings.tls_cert, settings.tls_key)
+    return {
+        "bootstrap_servers": [address.strip() for address in settings.broker.split(",")],
+        "client_id": "stscore",
+        "security_protocol": settings.security_protocol,
+        "ssl_context": context,
+        "sasl_mechanism": settings.sasl_mechanism,
+        "sasl_plain_username": settings.sasl_username,
+        "sasl_plain_password": settings.sasl_password,
+    }
+
+
+def producer(settings: Settings, **overrides: Any) -> Producer:
+    """Keeps order through retries, and partitions keys as Java clients and aiokafka do."""
+    config = {"enable.idempotence": True, "partitioner": "murmur2_random"}
+    return Producer(client_config(settings) | config | overrides)
+
+
+def ensure_topics(
+    settings: Settings, partitions: dict[str, int] = PARTITIONS, timeout: float = 10
+) -> dict[str, int]:
+    """Creates those of the monitor's topics that are missing. Returns how many partitions each has."""
+    errors: list[KafkaError] = []
+    try:
+        admin = AdminClient(client_config(settings) | {"error_cb": errors.append})
+    except KafkaException as error:
+        raise UsageError(settings.redact(f"the Kafka settings are unusable: {error.args[0].str()}")) from None
+    deadline = time.monotonic() + timeout
+    while True:
+        try:
+            topics = admin.list_topics(timeout=max(1, timeout / 4)).topics
+            found = {name: topics.get(settings.topic(name)) for name in partitions}
+            counts = {
+                name: len(topic.partitions) for name, topic in found.items() if topic and topic.partitions
+            }
+            if len(counts) == len(partitions):
+                return counts
+            _create(admin, {settings.topic(name): partitions[name] for name in partitions.keys() - counts})
+        except KafkaException as error:
+            errors.insert(0, error.args[0])
+        admin.poll(0.1)
+        refusals = [e for e in errors if e.code() == KafkaError._AUTHENTICATION or "verify failed" in e.str()]
+        if refusals:
+            raise StscoreError(settings.redact(f"cannot sign in to Kafka: {refusals[0].str()}"))
+        if time.monotonic() > deadline:
+            causes = [e.str() for e in errors if e.code() != KafkaError._ALL_BROKERS_DOWN] or ["timed out"]
+            raise BrokerUnavailable(
+                settings.redact(f"Kafka at {settings.broker} does not answer: {causes[-1]}")
+            )
+
+
+def _create(admin: AdminClient, partitions: dict[str, int]) -> None:
+    wanted = [NewTopic(name, count) for name, count in partitions.items()]
+    for name, outcome in admin.create_topics(wanted, request_timeout=10).items():
+        try:
+            outcome.result()
+        except KafkaException as error:
+            cause = error.args[0]
+            if cause.code() < 0 or cause.retriable():  # the client's own codes: no answer
+                raise
+            if cause.code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                raise StscoreError(f"Kafka would not create the topic {name}: {cause.str()}") from None

@@ -1,0 +1,116 @@
+"""Where Kafka and the database are, from flags or STSCORE_* variables."""
+
+import argparse
+import os
+import re
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from urllib.parse import quote, unquote
+
+from detector.errors import UsageError
+
+PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
+MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+
+_ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(?::(\d{1,5}))?")
+_URL_PASSWORDS = (re.compile(r"://[^:/]*:(.+)@"), re.compile(r"password=([^&\s]+)"))
+
+
+@dataclass(frozen=True)
+class Settings:
+    broker: str = "localhost:9092"
+    database_url: str = field(default="sqlite:///stscore.db", repr=False)
+    monitor: str = "stscore"
+    security_protocol: str = "PLAINTEXT"
+    sasl_mechanism: str = "PLAIN"
+    sasl_username: str | None = None
+    sasl_password: str | None = field(default=None, repr=False)
+    tls_ca: str | None = None
+    tls_cert: str | None = None
+    tls_key: str | None = None
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", self.monitor):
+            raise UsageError(
+                f"{self.monitor!r} cannot name a monitor: it prefixes Kafka topics, "
+                "so use up to 100 letters, digits, '.', '_' and '-'"
+            )
+        for address in self.broker.split(","):
+            match = _ADDRESS.fullmatch(address.strip())
+            if not match or not 0 < int(match[2] or 1) < 65536:
+                # The value is not shown: one that is not an address may be a URL with a password.
+                raise UsageError("--broker must be HOST:PORT, or several with commas between them")
+        if self.security_protocol not in PROTOCOLS:
+            raise UsageError(f"--security-protocol must be one of {', '.join(PROTOCOLS)}")
+        if self.sasl_mechanism not in MECHANISMS:
+            raise UsageError(f"--sasl-mechanism must be one of {', '.join(MECHANISMS)}")
+        if self.uses_sasl and not (self.sasl_username and self.sasl_password):
+            raise UsageError(f"{self.security_protocol} needs --sasl-username and STSCORE_SASL_PASSWORD")
+        if self.sasl_username and not self.uses_sasl:
+            raise UsageError("--sasl-username needs --security-protocol SASL_SSL or SASL_PLAINTEXT")
+        if bool(self.tls_cert) != bool(self.tls_key):
+            raise UsageError("--tls-cert and --tls-key go together")
+        for path in filter(None, (self.tls_ca, self.tls_cert, self.tls_key)):
+            if not self.uses_tls:
+                raise UsageError("--tls-ca and --tls-cert need --security-protocol SSL or SASL_SSL")
+            if not Path(path).is_file():
+                raise UsageError(f"there is no TLS file {path}")
+
+    @property
+    def uses_sasl(self) -> bool:
+        return self.security_protocol.startswith("SASL")
+
+    @property
+    def uses_tls(self) -> bool:
+        return self.security_protocol.endswith("SSL")
+
+    def topic(self, name: str) -> str:
+        """`name` is events, tiles, alerts or rejected."""
+        return f"{self.monitor}.{name}"
+
+    def redact(self, text: str) -> str:
+        return redact(text, self.database_url, self.sasl_password)
+
+
+def redact(text: str, url: str, *passwords: str | None) -> str:
+    """`text` without the password that `url` holds, in any spelling, and without `passwords`."""
+    secrets = {found for pattern in _URL_PASSWORDS for found in pattern.findall(url)}
+    secrets |= {spell(secret) for secret in secrets for spell in (unquote, lambda s: quote(s, safe=""))}
+    for secret in sorted(secrets | set(filter(None, passwords)), key=len, reverse=True):
+        text = text.replace(secret, "***")
+    return text
+
+
+_KAFKA_OPTIONS = {
+    "broker": ("HOST:PORT", "Kafka's bootstrap servers"),
+    "security_protocol": ("NAME", ", ".join(PROTOCOLS)),
+    "sasl_mechanism": ("NAME", ", ".join(MECHANISMS)),
+    "sasl_username": ("NAME", "the password comes from STSCORE_SASL_PASSWORD, never from a flag"),
+    "tls_ca": ("FILE", "the authority that signed the brokers' certificates, as PEM"),
+    "tls_cert": ("FILE", "this client's certificate, as PEM"),
+    "tls_key": ("FILE", "its unencrypted key, as PEM"),
+}
+
+
+def add_options(parser: argparse.ArgumentParser, *, kafka: bool = True, database: bool = True) -> None:
+    options = {"monitor": ("NAME", "prefixes topics, names the consumer group and marks rows")}
+    if database:
+        options["database_url"] = ("URL", "postgresql://USER:PASSWORD@HOST/NAME or sqlite:///FILE")
+    if kafka:
+        options |= _KAFKA_OPTIONS
+    group = parser.add_argument_group("connection", "Each is also a variable: --monitor is STSCORE_MONITOR.")
+    for name, (metavar, text) in options.items():
+        default = getattr(Settings, name)
+        described = f"{text} (default {default})" if default else text
+        group.add_argument("--" + name.replace("_", "-"), metavar=metavar, help=described)
+
+
+def from_args(args: argparse.Namespace) -> Settings:
+    """A flag wins over its variable. What a command has no option for is not read."""
+    values = {}
+    for name in (setting.name for setting in fields(Settings)):
+        if hasattr(args, "sasl_username" if name == "sasl_password" else name):
+            value = getattr(args, name, None) or os.environ.get(f"STSCORE_{name.upper()}")
+            if value:
+                values[name] = value.upper() if name in ("security_protocol", "sasl_mechanism") else value
+    return Settings(**values)

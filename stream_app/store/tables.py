@@ -1,0 +1,150 @@
+"""The tables. `migrations/` creates them, and on PostGIS adds `events.point` and the GiST indexes."""
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+from stream_app.store.columns import Region, Time
+
+metadata = MetaData()
+
+
+def _table(name: str, *columns: Column | Index) -> Table:
+    return Table(name, metadata, Column("monitor", Text, primary_key=True), *columns)
+
+
+def _alert_table(name: str, *, every_revision: bool) -> Table:
+    return _table(
+        name,
+        Column("alarm_id", Text, primary_key=True),
+        Column("revision", Integer, primary_key=every_revision, nullable=False),
+        Column("schema", Integer, nullable=False),
+        Column("status", Text, nullable=False),
+        Column("merged_into", Text),
+        Column("time", Time, nullable=False),
+        Column("detected_at", Time, nullable=False),
+        Column("change_time", Time, nullable=False),
+        Column("kind", Text, nullable=False),
+        Column("statistic", Double),
+        Column("threshold", Double),
+        Column("recurrence_days", Double),
+        Column("observed", Integer),
+        Column("expected", Double),
+        Column("area_km2", Double),
+        Column("max_mag", Double),
+        Column("region", Region, nullable=False),
+        Column("stored_at", Time, nullable=False),  # by the wall clock
+        Index(f"{name}_by_time", "monitor", "time"),
+    )
+
+
+alarms = _alert_table("alarms", every_revision=False)
+alarm_revisions = _alert_table("alarm_revisions", every_revision=True)
+
+# The final version of each event that the model watches.
+events = _table(
+    "events",
+    Column("key", Text, primary_key=True),  # stays the same through revisions; events without an id have one
+    Column("id", Text),
+    Column("time", Time, nullable=False),
+    Column("latitude", Double, nullable=False),
+    Column("longitude", Double, nullable=False),
+    Column("mag", Double),
+    Column("depth", Double),
+    Column("type", Text),
+    Column("updated", Time),
+    Index("events_by_time", "monitor", "time"),
+)
+
+# The highest W/γ of a tile in the hour that starts at `time`. Hours in which it stayed at 0 have no row.
+levels = _table(
+    "levels",
+    Column("time", Time, primary_key=True),
+    Column("tile", BigInteger, primary_key=True),
+    Column("level", Double, nullable=False),
+)
+
+monitors = _table(
+    "monitors",
+    Column("format", Integer, nullable=False),  # of the state in the tables below
+    Column("model", Text, nullable=False),  # its fingerprint
+    Column("settings", JSON, nullable=False),
+    Column("horizon_ms", BigInteger, nullable=False),
+    Column("clock", Time),  # how far the stream has come, in event time
+    Column("last_arrival", Time),  # when a usable message last came, by the wall clock
+    Column("heartbeat", Time),  # when a worker last showed that it was reading, by the wall clock
+    Column("accepted", BigInteger, nullable=False, default=0),
+    Column("rejected", BigInteger, nullable=False, default=0),
+    Column("late", BigInteger, nullable=False, default=0),
+    Column("lost", BigInteger, nullable=False, default=0),
+    Column("next_batch", BigInteger, nullable=False, default=0),
+    Column("router", LargeBinary),
+)
+
+# What follows is the workers' own.
+
+offsets = _table(
+    "offsets",
+    Column("partition", Integer, primary_key=True),  # of the events topic
+    Column("next_offset", BigInteger, nullable=False),
+    Column("watermark", BigInteger),  # how far this partition has come, in event time
+)
+
+# What the router sends to each tiles partition. It is kept until a checkpoint covers it.
+batches = _table(
+    "batches",
+    Column("partition", Integer, primary_key=True),
+    Column("number", BigInteger, primary_key=True),
+    Column("payload", LargeBinary, nullable=False),
+    Column("sent", Boolean, nullable=False),
+)
+
+shards = _table(
+    "shards",
+    Column("partition", Integer, primary_key=True),  # of the tiles topic
+    Column("next_offset", BigInteger, nullable=False),
+    Column("next_batch", BigInteger, nullable=False),
+    Column("checkpoint", BigInteger, nullable=False),  # `tiles` holds all batches before this one
+)
+
+tiles = _table(
+    "tiles",
+    Column("tile", BigInteger, primary_key=True),
+    Column("snapshot", LargeBinary, nullable=False),
+)
+
+reports = _table(
+    "reports",
+    Column("number", BigInteger, primary_key=True),
+    Column("partition", Integer, primary_key=True),
+    Column("payload", LargeBinary, nullable=False),
+)
+
+ledgers = _table(
+    "ledgers",
+    Column("next_batch", BigInteger, nullable=False),
+    Column("checkpoint", BigInteger, nullable=False),  # `snapshot` holds all batches before this one
+    Column("snapshot", LargeBinary),
+)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+    Column("monitor", Text, nullable=False),
+    Column("stream", Text, nullable=False),  # alerts or rejected
+    Column("key", Text),
+    Column("headers", JSON, nullable=False),
+    Column("value", LargeBinary, nullable=False),
+    Index("outbox_by_monitor", "monitor", "id"),
+)

@@ -1,0 +1,91 @@
+"""Apache Kafka and PostGIS for all tests. They start when first needed; without them a test fails.
+
+STSCORE_TEST_BROKER and STSCORE_TEST_DATABASE_URL name running servers to use instead. Tests that stop a
+server always start their own.
+"""
+
+import os
+import uuid
+
+import pytest
+from sqlalchemy import make_url, text
+
+from deploy.local.install import ServiceError
+from deploy.local.servers import Kafka, Postgis
+from stream_app import store
+
+
+def pytest_configure():
+    # A developer's own settings must not send a test to a real cluster.
+    for name in list(os.environ):
+        if name.startswith("STSCORE_") and not name.startswith("STSCORE_TEST_"):
+            del os.environ[name]
+
+
+def _running(kind):
+    from deploy.local import throwaway
+
+    try:
+        with throwaway.running(kind) as server:
+            yield server
+    except ServiceError as error:
+        pytest.fail(str(error), pytrace=False)
+
+
+@pytest.fixture(scope="session")
+def kafka_server():
+    yield from _running(Kafka)
+
+
+@pytest.fixture(scope="session")
+def postgis_server():
+    yield from _running(Postgis)
+
+
+@pytest.fixture(scope="session")
+def broker(request):
+    """host:port"""
+    return os.environ.get("STSCORE_TEST_BROKER") or request.getfixturevalue("kafka_server").address()
+
+
+@pytest.fixture(scope="session")
+def new_database(request):
+    """A function that makes an empty database and returns its URL."""
+    url = os.environ.get("STSCORE_TEST_DATABASE_URL") or request.getfixturevalue("postgis_server").url
+    engine = store.connect(url).execution_options(isolation_level="AUTOCOMMIT")
+    names = []
+
+    def run(statement):
+        engine.dispose()  # a test may have restarted the server
+        with engine.connect() as connection:
+            connection.execute(text(statement))
+
+    def create():
+        names.append(f"test_{uuid.uuid4().hex[:12]}")
+        run(f"CREATE DATABASE {names[-1]}")
+        return make_url(url).set(database=names[-1]).render_as_string(hide_password=False)
+
+    yield create
+    for name in names:
+        run(f"DROP DATABASE {name} WITH (FORCE)")
+    engine.dispose()
+
+
+@pytest.fixture
+def postgis_url(new_database):
+    """An empty database of the test's own."""
+    return new_database()
+
+
+@pytest.fixture(params=["sqlite", "postgis"])
+def database_url(request, tmp_path):
+    """An empty database, once of each kind."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path / 'stscore.db'}"
+    return request.getfixturevalue("postgis_url")
+
+
+@pytest.fixture
+def monitor_name():
+    """A name whose topics no other test uses."""
+    return f"test-{uuid.uuid4().hex[:12]}"

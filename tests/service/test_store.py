@@ -1,0 +1,113 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+import shapely
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import make_url, select, text
+from sqlalchemy.exc import IntegrityError
+
+from detector.errors import StscoreError
+from stream_app import store
+from stream_app.cli import main
+from stream_app.store import schema, tables
+from stream_app.store.alerts import store_alerts
+
+REGION = shapely.MultiPolygon([shapely.box(-117.1 / 3, 35.7, -39 + 1e-13, 35.9)])
+
+
+def alert(revision, status):
+    properties = {"schema": 1, "monitor": "m", "alarm_id": "a'; --", "revision": revision, "status": status}
+    properties |= dict.fromkeys(["time", "detected_at", "change_time"], "1919-07-04T17:33:49.123Z")
+    return {"geometry": shapely.geometry.mapping(REGION), "properties": properties | {"kind": "burst"}}
+
+
+@pytest.fixture
+def engine(database_url):
+    engine = store.connect(database_url, create=True)
+    schema.upgrade(engine)
+    yield engine
+    engine.dispose()
+
+
+def test_head_is_the_last_migration():
+    assert ScriptDirectory(str(schema.migrations_folder())).get_current_head() == schema.HEAD
+
+
+def test_migrations_make_the_declared_tables(engine):
+    only_on_postgis = {"spatial_ref_sys", "point", "alarms_by_region", "alarm_revisions_by_region"}
+    options = {
+        "version_table": schema.VERSION_TABLE,
+        "include_name": lambda name, *_: name not in only_on_postgis,
+    }
+    with engine.connect() as connection:
+        assert compare_metadata(MigrationContext.configure(connection, opts=options), tables.metadata) == []
+
+
+def test_alerts_come_back_exactly_and_no_revision_is_stored_twice(engine):
+    with engine.begin() as connection:
+        store_alerts(connection, [alert(1, "opened"), alert(2, "updated")])
+        store_alerts(connection, [alert(3, "closed")])
+        (latest,) = connection.execute(select(tables.alarms)).all()
+        assert len(connection.execute(select(tables.alarm_revisions)).all()) == 3
+    assert (latest.alarm_id, latest.revision, latest.status) == ("a'; --", 3, "closed")
+    assert latest.time == -1593498370877
+    assert latest.region.equals_exact(REGION, 0)
+    with pytest.raises(IntegrityError), engine.begin() as connection:
+        store_alerts(connection, [alert(2, "updated")])
+
+
+def test_regions_are_indexed_geometries(postgis_url):
+    engine = store.connect(postgis_url)
+    schema.upgrade(engine)
+    with engine.connect() as connection:
+        columns = connection.execute(text("SELECT f_table_name, type, srid FROM geometry_columns")).all()
+        indexed = connection.scalars(text("SELECT tablename FROM pg_indexes WHERE indexdef ~ 'gist .region'"))
+        assert sorted(indexed) == ["alarm_revisions", "alarms"]
+    assert sorted(columns) == [
+        ("alarm_revisions", "MULTIPOLYGON", 4326),
+        ("alarms", "MULTIPOLYGON", 4326),
+        ("events", "POINT", 4326),
+    ]
+
+
+def test_of_two_upgrades_at_once_one_does_the_work(postgis_url):
+    with ThreadPoolExecutor() as pool:
+        before = pool.map(schema.upgrade, [store.connect(postgis_url), store.connect(postgis_url)])
+        assert set(before) == {None, schema.HEAD}
+
+
+def test_a_newer_schema_is_refused(engine):
+    with engine.begin() as connection:
+        connection.execute(text(f"UPDATE {schema.VERSION_TABLE} SET version_num = '9999'"))
+    for attempt in (schema.require_current, schema.upgrade):
+        with pytest.raises(StscoreError, match="upgrade stscore"):
+            attempt(engine)
+
+
+def test_migrate_twice(database_url, capsys):
+    assert main(["migrate", "--database-url", database_url]) == 0
+    assert main(["migrate", "--database-url", database_url]) == 0
+    first, second = capsys.readouterr().err.splitlines()
+    assert "now has" in first
+    assert "already has" in second
+
+
+def test_a_wrong_password_is_named_but_not_shown(postgis_url, capsys):
+    url = make_url(postgis_url).set(password="hunter/2@x").render_as_string(hide_password=False)
+    assert main(["migrate", "--database-url", url]) == 1
+    message = capsys.readouterr().err
+    assert "authentication failed" in message
+    assert "hunter" not in message
+
+
+@pytest.mark.parametrize(
+    "url",
+    ["mysql://me:hunter2@localhost/x", "postgresql://me:hunter2@localhost:port/x", "hunter2", "sqlite://"],
+)
+def test_an_unusable_url_is_a_wrong_call(url, capsys):
+    assert main(["migrate", "--database-url", url]) == 2
+    message = capsys.readouterr().err
+    assert "--database-url must be" in message
+    assert "hunter" not in message
