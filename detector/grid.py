@@ -12,6 +12,7 @@ from shapely.affinity import translate
 from detector import projection
 from detector.lattice import HALO_PITCHES, Lattice
 from detector.projection import EARTH_KM, KM_PER_DEGREE, Pair
+from detector.settings import Settings
 
 # A tile's number packs its band and column, and stays exact as a JSON number.
 _BAND_ZERO, _COLUMN_ZERO, _COLUMN_BITS = 1 << 23, 1 << 27, 28
@@ -79,7 +80,9 @@ class Grid(ABC):
         valid = [region if region.is_valid else shapely.make_valid(region) for region in regions]
         whole = valid[0] if len(valid) == 1 else shapely.union_all(valid)
         parts = shapely.get_parts(shapely.get_parts(whole))
-        polygons = parts[(shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & (shapely.area(parts) > 0)]
+        polygons = parts[
+            (shapely.get_type_id(parts) == shapely.GeometryType.POLYGON) & (shapely.area(parts) > 0)
+        ]
         return shapely.orient_polygons(shapely.MultiPolygon(list(polygons)))
 
     def near(self, one: shapely.Geometry, other: shapely.Geometry, km: float) -> bool:
@@ -91,13 +94,20 @@ class Grid(ABC):
         first, second = (flatten(shapely.get_coordinates(region)) for region in (one, other))
         if (first.min(0) - second.max(0) > km).any() or (second.min(0) - first.max(0) > km).any():
             return False
-        if np.abs(second).max() > EARTH_KM > np.abs(first).max() and np.hypot(*second.T).min() > 1.5 * EARTH_KM:
+        if (
+            np.abs(second).max() > EARTH_KM > np.abs(first).max()
+            and np.hypot(*second.T).min() > 1.5 * EARTH_KM
+        ):
             return False  # the far side of the globe is smeared round the rim of the projection
         return bool(shapely.dwithin(shapely.transform(one, flatten), shapely.transform(other, flatten), km))
 
     @abstractmethod
     def home(self, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
         """The one tile that each point belongs to."""
+
+    @abstractmethod
+    def cartesian(self, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+        """Points in space, in kilometres, whose straight distances are right nearby."""
 
     @abstractmethod
     def area_km2(self, region: shapely.Geometry) -> float: ...
@@ -123,21 +133,28 @@ class Grid(ABC):
 
     def _lattice_covering(self, half_width: float, half_height: float) -> Lattice:
         columns, rows = (
-            2 * (math.ceil(2 * half / self.delta_km - 0.25) + HALO_PITCHES) for half in (half_width, half_height)
+            2 * (math.ceil(2 * half / self.delta_km - 0.25) + HALO_PITCHES)
+            for half in (half_width, half_height)
         )
         return Lattice(self.delta_km, columns, rows)
 
 
 class PlaneGrid(Grid):
-    def __init__(self, delta_km: float, tile_km: float, origin: tuple[float, float], km_per_unit: float) -> None:
+    def __init__(
+        self, delta_km: float, tile_km: float, origin: tuple[float, float], km_per_unit: float
+    ) -> None:
         super().__init__(delta_km, tile_km, origin)
         self.km_per_unit = km_per_unit
         self._side = tile_km / km_per_unit
 
     def home(self, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
         return _number(
-            _nearest((latitude - self.origin[1]) / self._side), _nearest((longitude - self.origin[0]) / self._side)
+            _nearest((latitude - self.origin[1]) / self._side),
+            _nearest((longitude - self.origin[0]) / self._side),
         )
+
+    def cartesian(self, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+        return np.c_[longitude, latitude] * self.km_per_unit
 
     def area_km2(self, region: shapely.Geometry) -> float:
         return float(region.area * self.km_per_unit**2)
@@ -178,6 +195,10 @@ class GlobeGrid(Grid):
         band = self._band(latitude)
         columns = self._columns(band)
         return _number(band, _nearest((longitude - self.origin[0]) / 360 * columns) % columns)
+
+    def cartesian(self, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
+        lon, lat = np.radians(longitude), np.radians(latitude)
+        return np.c_[np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)] * EARTH_KM
 
     def area_km2(self, region: shapely.Geometry) -> float:
         def equal_area(points: np.ndarray) -> np.ndarray:
@@ -227,7 +248,9 @@ class GlobeGrid(Grid):
 
     def _measure(self, band: int) -> Lattice:
         south, north = self._edges(np.array(band))
-        sector = np.meshgrid(np.linspace(0, 180 / self._columns(np.array(band)), 17), np.linspace(south, north, 17))
+        sector = np.meshgrid(
+            np.linspace(0, 180 / self._columns(np.array(band)), 17), np.linspace(south, north, 17)
+        )
         x, y = projection.to_km(sector[0], sector[1], 0, (south + north) / 2)
         return self._lattice_covering(np.abs(x).max(), np.abs(y).max())
 
@@ -240,10 +263,19 @@ class GlobeGrid(Grid):
             shape = shape.difference(slit.buffer(self.delta_km / 100, cap_style="square"))
         shape = shapely.segmentize(shape, max(self.delta_km / 50, min(to_pole / 200, 25)))
         placed = shapely.transform(
-            shape, lambda points: np.stack(projection.to_degrees(points[:, 0], points[:, 1], east, north), 1).round(7)
+            shape,
+            lambda points: np.stack(projection.to_degrees(points[:, 0], points[:, 1], east, north), 1).round(
+                7
+            ),
         )
         west_edge, _, east_edge, _ = placed.bounds
         if west_edge >= -180 and east_edge <= 180:
             return [placed]
         placed, world = shapely.make_valid(placed), shapely.box(-180, -90, 180, 90)
         return [translate(placed, turn) & world for turn in (-360, 0, 360)]
+
+
+def make_grid(settings: Settings, origin: tuple[float, float]) -> Grid:
+    if settings.plane:
+        return PlaneGrid(settings.delta_km, settings.tile_km, origin, settings.plane.km_per_unit)
+    return GlobeGrid(settings.delta_km, settings.tile_km, origin)

@@ -14,7 +14,11 @@ def wrap(longitude: np.ndarray) -> np.ndarray:
 
 
 def to_km(longitude: ArrayLike, latitude: ArrayLike, centre_lon: ArrayLike, centre_lat: ArrayLike) -> Pair:
-    lon, lat, lat0 = np.radians(np.subtract(longitude, centre_lon)), np.radians(latitude), np.radians(centre_lat)
+    lon, lat, lat0 = (
+        np.radians(np.subtract(longitude, centre_lon)),
+        np.radians(latitude),
+        np.radians(centre_lat),
+    )
     sin, cos, sin0, cos0 = np.sin(lat), np.cos(lat), np.sin(lat0), np.cos(lat0)
     along = cos * np.cos(lon)
     scale = EARTH_KM * np.sqrt(2 / np.maximum(1 + sin0 * sin + cos0 * along, 1e-12))

@@ -29,7 +29,9 @@ def hawkes(
     2000
     """
     if not 0 <= branching < 1:
-        raise UsageError(f"branching must be at least 0 and below 1, or the process never ends; got {branching}")
+        raise UsageError(
+            f"branching must be at least 0 and below 1, or the process never ends; got {branching}"
+        )
     rng = np.random.default_rng(seed)
     west, south, east, north = bbox
     width = east - west if east > west else east - west + 360

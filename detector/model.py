@@ -1,0 +1,182 @@
+"""A fitted model, and its file."""
+
+import hashlib
+import os
+import zlib
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from safetensors import SafetensorError
+
+from detector import archive
+from detector.bank import Bank
+from detector.errors import InputError
+from detector.events import Plane
+from detector.findings import Scan
+from detector.grid import Grid, make_grid
+from detector.history import Kernel
+from detector.paper import PaperScan
+from detector.parameters import Parameters
+from detector.rarity import Rarity
+from detector.scan import SCAN_FORMAT, BankScan
+from detector.score import Weights
+from detector.settings import Selection, Settings
+from detector.usual import Usual
+
+MODEL_FORMAT = 1
+_MAGIC = b"stscore model\n"
+_DIGEST = hashlib.sha256().digest_size
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """What `fit` learned from a reference catalog. Make one with `fit` or `Model.load`.
+
+    `warnings` are the doubts that `fit` had about the reference, and `reference_alarms` the properties of
+    the alarms that it would have raised there.
+    """
+
+    settings: Settings
+    reference_start: int
+    reference_end: int
+    _parameters: Parameters
+    _usual: Usual
+    _warm: dict[int, bytes]  # each tile's compressed state at the end of the reference
+    warnings: list[str] = field(default_factory=list)
+    reference_alarms: list[dict[str, Any]] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return f"Model({self.settings})"
+
+    @property
+    def grid(self) -> Grid:
+        return self._usual.grid
+
+    @property
+    def mean_gap(self) -> float:
+        """Milliseconds between the reference's events, over the whole area."""
+        return (self.reference_end - self.reference_start) / len(self._usual.weights)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return self._bytes()[len(_MAGIC) :][:8].hex()
+
+    def usual_per_day(self, region: shapely.Geometry) -> float:
+        return self._usual.per_day(region)
+
+    def scan(self, tile: int, warm: bool = True) -> Scan:
+        """A warm scan knows the end of the reference, and takes only later events."""
+        if warm and tile in self._warm:
+            return self.resume(tile, zlib.decompress(self._warm[tile]))
+        return self._scan(tile, None)
+
+    def resume(self, tile: int, snapshot: bytes) -> Scan:
+        header, saved = archive.unpack(snapshot)
+        if header["format"] > SCAN_FORMAT:
+            raise InputError(f"a tile's state has format {header['format']}, from a later stscore: upgrade")
+        return self._scan(tile, saved)
+
+    def _scan(self, tile: int, saved: archive.Arrays | None) -> Scan:
+        kind = PaperScan if self.settings.method == "paper" else BankScan
+        return kind(self.grid, tile, self._parameters, self._usual.in_tile(tile), saved)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """An existing file is replaced whole, or not at all."""
+        target = Path(path)
+        draft = target.with_name(f".{target.name}.{os.getpid()}")
+        try:
+            draft.write_bytes(self._bytes())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Model":
+        try:
+            with open(path, "rb") as file:
+                if file.read(len(_MAGIC)) != _MAGIC:
+                    raise InputError(f"{path} is not a stscore model; `stscore fit` writes one")
+                digest, body = file.read(_DIGEST), file.read()
+        except OSError as error:
+            raise InputError(f"cannot read the model {path}: {error.strerror}") from error
+        if hashlib.sha256(body).digest() != digest:
+            raise InputError(f"the model {path} is damaged or cut short: its checksum is wrong")
+        try:
+            header, arrays = archive.unpack(body)
+            if header["format"] > MODEL_FORMAT:
+                raise InputError(
+                    f"the model {path} has format {header['format']}, from a later stscore: upgrade"
+                )
+            model = cls._assemble(header, arrays)
+        except (KeyError, TypeError, SafetensorError) as error:
+            raise InputError(f"the model {path} is malformed: {error!r}") from error
+        model.__dict__["fingerprint"] = digest[:8].hex()  # of the file, whatever this release would write
+        return model
+
+    def _bytes(self) -> bytes:
+        parameters, usual = self._parameters, self._usual
+        header = {
+            "format": MODEL_FORMAT,
+            "settings": asdict(self.settings) | {"plane": self.settings.plane and list(self.settings.plane)},
+            "origin": self.grid.origin,
+            "reference": [self.reference_start, self.reference_end],
+            "days": usual.days,
+            "kernel": [parameters.kernel.typical_mag, parameters.kernel.tick],
+            "bank": parameters.bank._asdict(),
+            "patience_days": parameters.patience_days,
+            "longest_recurrence_days": parameters.longest_recurrence_days,
+            "rounds": parameters.rounds,
+            "warnings": self.warnings,
+            "reference_alarms": self.reference_alarms,
+        }
+        arrays = {
+            "kernel.table": parameters.kernel.table,
+            "kernel.mag_edges": parameters.kernel.mag_edges,
+            "thresholds": parameters.thresholds,
+            "rarities": np.array(parameters.rarities),
+            "usual.longitude": usual.longitude,
+            "usual.latitude": usual.latitude,
+            "usual.weights": usual.weights,
+        }
+        arrays |= archive.prefixed("f0", parameters.f0._asdict())
+        arrays |= archive.prefixed("f1", parameters.f1._asdict() if parameters.f1 else {})
+        arrays |= {f"warm.{tile}": np.frombuffer(state, np.uint8) for tile, state in self._warm.items()}
+        body = archive.pack(header, arrays)
+        return _MAGIC + hashlib.sha256(body).digest() + body
+
+    @classmethod
+    def _assemble(cls, header: dict[str, Any], arrays: archive.Arrays) -> "Model":
+        stored, selection = header["settings"], header["settings"]["selection"]
+        stored["selection"] = Selection(
+            **selection | {"bbox": selection["bbox"] and tuple(selection["bbox"])}
+        )
+        stored["plane"] = stored["plane"] and Plane(*stored["plane"])
+        settings, f1 = Settings(**stored), archive.section("f1", arrays)
+        parameters = Parameters(
+            kernel=Kernel(arrays["kernel.table"], arrays["kernel.mag_edges"], *header["kernel"]),
+            f0=Weights(**archive.section("f0", arrays)),
+            f1=Weights(**f1) if f1 else None,
+            bank=Bank(**header["bank"]),
+            thresholds=arrays["thresholds"],
+            rarities=tuple(Rarity(*curve) for curve in arrays["rarities"]),
+            arl_days=settings.arl_days,
+            patience_days=header["patience_days"],
+            longest_recurrence_days=header["longest_recurrence_days"],
+            rounds=header["rounds"],
+        )
+        grid = make_grid(settings, tuple(header["origin"]))
+        start, end = header["reference"]
+        return cls(
+            settings,
+            start,
+            end,
+            parameters,
+            Usual(grid, days=header["days"], **archive.section("usual", arrays)),
+            {int(tile): state.tobytes() for tile, state in archive.section("warm", arrays).items()},
+            header["warnings"],
+            header["reference_alarms"],
+        )

@@ -1,0 +1,31 @@
+"""Records for the few places of a large lattice that have ever seen an event."""
+
+import numpy as np
+
+from detector.archive import Arrays
+
+
+class SparseTable:
+    """`slots[i, j]` is the row of `records` for place (i, j). Row 0 is a blank that stands for none.
+
+    Compiled loops hand out rows themselves, counting in `used[0]`; `reserve` makes room beforehand.
+    """
+
+    def __init__(self, shape: tuple[int, int], record: tuple[int, ...], saved: Arrays | None = None) -> None:
+        self.slots = np.zeros(shape, np.int32)
+        self.records = saved["records"] if saved else np.zeros((1, *record))
+        self.used = np.array([len(self.records)])
+        if saved:
+            self.slots.flat[saved["places"]] = np.arange(1, len(self.records))
+
+    def reserve(self, rows: int) -> None:
+        used = int(self.used[0])
+        needed = min(used + rows, self.slots.size + 1)
+        if needed > len(self.records):
+            grown = np.zeros((min(needed + used // 2, self.slots.size + 1), *self.records.shape[1:]))
+            grown[:used] = self.records[:used]
+            self.records = grown
+
+    def state(self) -> Arrays:
+        places = np.flatnonzero(self.slots)
+        return {"places": places.astype(np.int32), "records": self.records[np.r_[0, self.slots.flat[places]]]}

@@ -1,0 +1,54 @@
+"""A long stream without changes, drawn from the background and the kernel of a reference."""
+
+import numpy as np
+
+from detector import triggering
+from detector.grid import Grid
+from detector.history import Kernel
+from detector.reference import Columns
+from detector.units import DAY
+
+_MAX_BRANCHING = 0.9
+
+
+def simulate(
+    grid: Grid,
+    reference: Columns,
+    background: np.ndarray,
+    kernel: Kernel,
+    days: float,
+    rng: np.random.Generator,
+) -> Columns:
+    """`background` weighs the reference's events as places for background events."""
+    offspring = triggering.offspring(kernel).reshape(len(kernel.table), -1)
+    branching = offspring.sum(1)[triggering.size_class(kernel, reference.mag)].mean()
+    offspring = offspring * (_MAX_BRANCHING / max(branching, _MAX_BRANCHING))
+
+    def born(time: np.ndarray, beside: Columns, x: np.ndarray, y: np.ndarray) -> Columns:
+        place = grid.from_km(x * grid.delta_km, y * grid.delta_km, beside.longitude, beside.latitude)
+        return Columns(time.astype(np.int64), *place, rng.choice(reference.mag, len(time))).take(
+            time < days * DAY
+        )
+
+    count = rng.poisson(background.sum() / reference.days * days)
+    sites = reference.take(rng.choice(len(background), count, p=background / background.sum()))
+    parents = born(rng.uniform(1, days * DAY, count), sites, *rng.normal(0, 0.1, (2, count)))
+    generations = [parents]
+    lag_edges, ring_edges = triggering.lag_edges(kernel), triggering.RING_EDGES
+    while len(parents.time) and offspring.any():
+        sizes = triggering.size_class(kernel, parents.mag)
+        mother = np.repeat(np.arange(len(sizes)), rng.poisson(offspring.sum(1)[sizes]))
+        entry = np.zeros(len(mother), int)
+        for size in np.unique(sizes[mother]):
+            chosen = sizes[mother] == size
+            entry[chosen] = rng.choice(
+                offspring.shape[1], chosen.sum(), p=offspring[size] / offspring[size].sum()
+            )
+        lag, ring = np.divmod(entry, kernel.table.shape[2])
+        radius = np.sqrt(rng.uniform(ring_edges[ring + 1] ** 2, ring_edges[ring] ** 2))
+        angle = rng.uniform(0, 2 * np.pi, len(mother))
+        time = parents.time[mother] + rng.uniform(lag_edges[lag], lag_edges[lag + 1])
+        parents = born(time, parents.take(mother), radius * np.cos(angle), radius * np.sin(angle))
+        generations.append(parents)
+    stream = Columns(*map(np.concatenate, zip(*generations, strict=True)))
+    return stream.take(np.argsort(stream.time, kind="stable"))

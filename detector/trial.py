@@ -1,0 +1,72 @@
+"""A stream that is scored once, and can then be watched at any thresholds."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from detector import scan
+from detector.bank import Evidence, Trace
+from detector.findings import Finding
+from detector.history import History, Kernel, Neighbourhoods
+from detector.parameters import Parameters
+from detector.reference import Layout, TileEvents
+from detector.usual import TileRates
+from detector.watch import Watch
+
+
+class Piece(NamedTuple):
+    """One tile's events of one fold, with rates that were estimated without them."""
+
+    events: TileEvents
+    fold: int
+    rates: TileRates
+    neighbourhoods: Neighbourhoods
+
+
+def pieces(
+    layout: Layout, kernel: Kernel, rates: Callable[[int, int], TileRates], histories: dict[int, History]
+) -> Iterator[Piece]:
+    """`rates` takes a tile and a fold. `histories` is filled with what each tile knows at the end."""
+    for tile in layout.tiles:
+        history = histories[tile.tile] = History(layout.grid.lattice(tile.tile))
+        folds, starts = np.unique(layout.fold[tile.index], return_index=True)
+        for fold, span in zip(folds.tolist(), map(slice, starts, [*starts[1:], None]), strict=True):
+            events = TileEvents(tile.tile, *(column[span] for column in tile[1:]))
+            usual = rates(tile.tile, fold)
+            yield Piece(events, fold, usual, scan.describe(history, events.rows, usual, kernel)[1])
+
+
+class Trial:
+    def __init__(self, layout: Layout, scored: Iterator[tuple[Piece, Parameters]]) -> None:
+        """Each piece comes with the score models that are to judge it."""
+        self.layout = layout
+        self._pieces: list[tuple[TileEvents, Evidence, TileRates]] = [
+            (
+                piece.events,
+                scan.weigh(piece.events.rows, piece.events.position, piece.neighbourhoods, judge),
+                piece.rates,
+            )
+            for piece, judge in scored
+        ]
+
+    def watch(self, parameters: Parameters) -> tuple[list[Finding], dict[int, Watch]]:
+        watches: dict[int, Watch] = {}
+        return [finding for _, found, _ in self._run(parameters, watches) for finding in found], watches
+
+    def records(self, parameters: Parameters, alternatives: range) -> list[tuple[np.ndarray, ...]]:
+        """For each alternative, the events that took W to a new height: index, old height, new height."""
+        parts: list[list[tuple[np.ndarray, ...]]] = [[] for _ in alternatives]
+        for events, _, trace in self._run(parameters, {}):
+            for part, k in zip(parts, alternatives, strict=True):
+                new = trace.reached[:, k] > trace.before[:, k]
+                part.append((events.index[new], trace.before[new, k], trace.reached[new, k]))
+        return [tuple(map(np.concatenate, zip(*part, strict=True))) for part in parts]
+
+    def _run(
+        self, parameters: Parameters, watches: dict[int, Watch]
+    ) -> Iterator[tuple[TileEvents, list[Finding], Trace]]:
+        for events, evidence, rates in self._pieces:
+            if events.tile not in watches:
+                watches[events.tile] = Watch(self.layout.grid, events.tile, parameters)
+            yield events, *watches[events.tile].run(evidence, rates)
