@@ -1,0 +1,171 @@
+"""What a user can say about a catalog that the file does not."""
+
+import argparse
+import codecs
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from datetime import datetime, tzinfo
+from typing import Any
+
+from detector.errors import InputError, UsageError
+from detector.events import Plane
+from detector.units import from_datetime, parse_distance, parse_duration
+from stream_app.catalogs.times import DATE_ORDERS, TimeReader
+from stream_app.catalogs.zones import find_zone
+
+FIELDS = ("time", "latitude", "longitude", "mag", "depth", "id", "type", "updated")
+_OTHER_NAMES = {"x": "longitude", "y": "latitude", "t": "time", "lat": "latitude", "lon": "longitude"}
+
+Moment = str | int | float | datetime
+
+
+@dataclass(frozen=True)
+class Options:
+    start: int | None = None
+    end: int | None = None
+    columns: tuple[tuple[str, str], ...] = ()
+    zone: tzinfo | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+    swap_coordinates: bool = False
+    time_unit: int | None = None
+    time_origin: int = 0
+    plane: Plane | None = None
+    all_types: bool = False
+
+    def spans(self, time: int) -> bool:
+        return (self.start is None or self.start <= time) and (self.end is None or time < self.end)
+
+
+@dataclass
+class Given:
+    """The options as a user spells them: the flags' values, or the keywords of `read`."""
+
+    start: Moment | None = None
+    end: Moment | None = None
+    columns: str | Mapping[str, str] | None = None
+    timezone: str | None = None
+    date_order: str | None = None
+    encoding: str | None = None
+    swap_coordinates: bool = False
+    time_unit: str | None = None
+    time_origin: Moment | None = None
+    xy_unit: str | None = None
+    plane: Plane | None = None
+    all_types: bool = False
+
+    @classmethod
+    def from_args(cls, args: argparse.Namespace, **overrides: Any) -> "Given":
+        flags = {f.name: getattr(args, f.name) for f in fields(cls) if hasattr(args, f.name)}
+        return cls(**flags | overrides)
+
+    def checked(self) -> Options:
+        unit = parse_duration(_one(self.time_unit)) if self.time_unit else None
+        plane = self._plane(unit)
+        unit = plane.ms_per_unit if plane else unit
+        if self.time_origin is not None and not unit:
+            raise UsageError("--time-origin needs --time-unit")
+        origin = parse_moment(self.time_origin, "--time-origin") or 0
+        numbers = TimeReader(unit=unit, origin=origin) if plane else None
+        start, end = parse_moment(self.start, "--start", numbers), parse_moment(self.end, "--end", numbers)
+        if start is not None and end is not None and start >= end:
+            raise UsageError("--start must be before --end")
+        zone = find_zone(self.timezone.strip()) if self.timezone else None
+        if self.timezone and not zone:
+            raise UsageError(f"{self.timezone!r} is not a time zone: write it like Asia/Tokyo or +09:00")
+        if self.date_order not in (None, *DATE_ORDERS):
+            raise UsageError(f"--date-order must be one of {', '.join(DATE_ORDERS)}")
+        return Options(
+            start=start,
+            end=end,
+            columns=_columns(self.columns),
+            zone=zone,
+            date_order=self.date_order,
+            encoding=_encoding(self.encoding),
+            swap_coordinates=self.swap_coordinates,
+            time_unit=unit,
+            time_origin=origin,
+            plane=plane,
+            all_types=self.all_types,
+        )
+
+    def _plane(self, unit: int | None) -> Plane | None:
+        km = parse_distance(_one(self.xy_unit)) if self.xy_unit else None
+        if self.plane:
+            if km not in (None, self.plane.km_per_unit) or unit not in (None, self.plane.ms_per_unit):
+                raise UsageError("--xy-unit and --time-unit differ from the model's: leave them out")
+            return self.plane
+        if km and not unit:
+            raise UsageError("--xy-unit needs --time-unit, like --xy-unit m --time-unit d")
+        return Plane(km, unit) if km and unit else None
+
+
+def _one(unit: str) -> str:
+    return "1" + unit if unit.isalpha() else unit
+
+
+def _encoding(name: str | None) -> str | None:
+    try:
+        return name and "".encode(name).decode(name) + codecs.lookup(name).name
+    except LookupError:
+        raise UsageError(f"{name!r} is not an encoding: write it like cp1252 or shift_jis") from None
+
+
+def _columns(given: str | Mapping[str, str] | None) -> tuple[tuple[str, str], ...]:
+    if isinstance(given, str):
+        pairs = [pair.partition("=") for pair in re.split(r",(?=\s*\w+\s*=)", given)]
+        if not all(equals for _, equals, _ in pairs):
+            raise UsageError("write --columns like time=When,latitude=Lat,longitude=Lon")
+        given = {name: column for name, _, column in pairs}
+    columns = {}
+    for name, column in (given or {}).items():
+        known = _OTHER_NAMES.get(name.strip().lower(), name.strip().lower().replace("magnitude", "mag"))
+        if known not in FIELDS:
+            raise UsageError(f"--columns knows {', '.join(FIELDS)}, x and y, but not {name!r}")
+        columns[known] = column.strip()
+    return tuple(columns.items())
+
+
+def parse_moment(value: Moment | None, option: str, numbers: TimeReader | None = None) -> int | None:
+    """The value of an option like --start, in UTC unless it says otherwise. An int is milliseconds.
+
+    >>> parse_moment("1970-02", "--start")
+    2678400000
+    """
+    if isinstance(value, datetime):
+        return from_datetime(value)
+    if value is None or (isinstance(value, int) and not numbers and abs(value) > 9999):
+        return value
+    text = str(value).strip()
+    if re.fullmatch(r"\d{4}-\d\d" if numbers else r"\d{4}(-\d\d)?", text):
+        text = f"{text}-01-01"[:10]
+    try:
+        return (numbers or TimeReader()).read(text)
+    except InputError:
+        raise UsageError(
+            f"{option} {value!r} is not a time: write it like 2016, 2016-07-04 or 2016-07-04T12:00Z"
+        ) from None
+
+
+def add_options(parser: argparse.ArgumentParser, *, required: bool = True, types: bool = True) -> None:
+    """CATALOG... and how to read it."""
+    parser.add_argument(
+        "catalogs",
+        nargs="+" if required else "*",
+        metavar="CATALOG",
+        help="a table, JSON, GeoJSON, QuakeML or an agency's listing, compressed or not; - is standard input",
+    )
+    add = parser.add_argument_group("reading catalogs").add_argument
+    add("--start", metavar="TIME", help="leave out events before this time (UTC), like 2016 or 2016-07-04")
+    add("--end", metavar="TIME", help="leave out events at or after this time")
+    if types:
+        add("--all-types", action="store_true", help="keep blasts and other non-earthquakes")
+    add("--columns", metavar="FIELD=NAME,...", help="like time=Day+Hour,latitude=Lat,longitude=Lon")
+    add("--timezone", metavar="ZONE", help="of times that name none, like Asia/Tokyo or +09:00 (default UTC)")
+    add("--date-order", choices=DATE_ORDERS, help="how to read dates like 01/02/2024")
+    add("--encoding", metavar="NAME", help="of a file that is not Unicode, like cp1252")
+    add("--swap-coordinates", action="store_true", help="the file has latitude and longitude exchanged")
+    add("--time-unit", metavar="UNIT", help="of numeric times, like s or d")
+    add("--time-origin", metavar="TIME", help="from which numeric times count (default 1970)")
+    add("--xy-unit", metavar="UNIT", help="positions are x and y on a plane, in this unit, like m or km")

@@ -1,0 +1,121 @@
+"""QuakeML 1.0 to 1.2. Only the few elements that are used are kept in memory."""
+
+from dataclasses import dataclass, field
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import DefusedXMLParser, ParseError
+
+from detector.errors import InputError
+from stream_app.catalogs import limits
+from stream_app.catalogs.problems import BadRow, shown
+from stream_app.catalogs.records import Record
+
+_WANTED = {
+    "type",
+    "preferredOriginID",
+    "preferredMagnitudeID",
+    "creationInfo/creationTime",
+    "creationInfo/modificationTime",
+    *(f"origin/{name}/value" for name in ("time", "latitude", "longitude", "depth")),
+    "origin/evaluationStatus",
+    "origin/creationInfo/creationTime",
+    "magnitude/mag/value",
+    "magnitude/evaluationStatus",
+    "magnitude/creationInfo/creationTime",
+}
+
+Fields = dict[str, str]
+
+
+def _local(name: str) -> str:
+    return name.rpartition("}")[2]
+
+
+@dataclass
+class _Event:
+    line: int
+    fields: Fields
+    parts: dict[str, list[Fields]] = field(default_factory=lambda: {"origin": [], "magnitude": []})
+
+    def preferred(self, kind: str) -> Fields:
+        """Failing a preference, the first that is not rejected."""
+        wanted = self.fields.get(f"preferred{kind.title()}ID")
+        named = [part for part in self.parts[kind] if part.get("publicID", "").strip() == wanted]
+        sound = [part for part in self.parts[kind] if part.get("evaluationStatus") != "rejected"]
+        return next(iter(named + sound + self.parts[kind]), {})
+
+    def record(self) -> Record:
+        origin, magnitude, own = self.preferred("origin"), self.preferred("magnitude"), self.fields
+        # The USGS's id is the same as in its other formats only when put together from these two.
+        usgs_id = "eventsource" in own and "eventid" in own and own["eventsource"].lower() + own["eventid"]
+        # Some agencies date an event once, and only its origins and magnitudes after that.
+        stamps = [part.get("creationInfo/creationTime") for part in (own, origin, magnitude)]
+        return {
+            "id": usgs_id or own.get("publicID"),
+            "time": origin.get("time/value"),
+            "latitude": origin.get("latitude/value"),
+            "longitude": origin.get("longitude/value"),
+            "depth (m)": origin.get("depth/value"),
+            "mag": magnitude.get("mag/value"),
+            "type": own.get("type"),
+            "updated": own.get("creationInfo/modificationTime") or max(filter(None, stamps), default=None),
+        }
+
+
+class _Collector:
+    """The parser's target."""
+
+    def __init__(self) -> None:
+        self.parser = DefusedXMLParser(target=self)
+        self.records: list[tuple[str, Record | BadRow]] = []
+        self._path: list[str] = []
+        self._event: _Event | None = None
+        self._event_depth = 0
+        self._text: list[str] = []
+
+    def start(self, tag: str, attributes: Fields) -> None:
+        name, line = _local(tag), self.parser.parser.CurrentLineNumber
+        if not self._path and name not in ("quakeml", "eventParameters"):
+            raise InputError(f"this XML is not QuakeML: its root is {shown(name)}")
+        self._path.append(name)
+        self._text.clear()
+        if len(self._path) > limits.NESTING:
+            raise InputError(f"line {line}: XML nested deeper than {limits.NESTING} levels")
+        if self._event is None and self._path[-2:] == ["eventParameters", "event"]:
+            self._event = _Event(line, {_local(key): value for key, value in attributes.items()})
+            self._event_depth = len(self._path)
+        elif self._event and len(self._path) == self._event_depth + 1 and name in self._event.parts:
+            self._event.parts[name].append({"publicID": attributes.get("publicID", "")})
+
+    def data(self, text: str) -> None:
+        self._text.append(text)
+
+    def end(self, tag: str) -> None:
+        if event := self._event:
+            path = "/".join(self._path[self._event_depth :])
+            if not path:
+                self.records.append((f"line {event.line}", event.record()))
+                self._event = None
+            elif path in _WANTED:
+                kind, _, rest = path.partition("/")
+                fields, key = (event.parts[kind][-1], rest) if kind in event.parts else (event.fields, path)
+                # An agency's own element may have the same name as a standard one.
+                if key not in fields or "quakeml.org" in tag:
+                    fields[key] = "".join(self._text).strip()
+        self._path.pop()
+
+
+def quakeml_records(text: str) -> list[tuple[str, Record | BadRow]]:
+    collector = _Collector()
+    body = text.lstrip()
+    if len(body) < len(text):  # nothing may stand before the declaration, but the lines must still count
+        declaration, end, rest = body.partition("?>") if body.startswith("<?xml") else ("", "", body)
+        body = declaration + end + text[: len(text) - len(body)] + rest
+    try:
+        collector.parser.feed(body)
+        collector.parser.close()
+    except DefusedXmlException:
+        raise InputError("the XML declares entities, which are never expanded") from None
+    except ParseError as error:
+        raise InputError(f"not well-formed XML: {error}") from None
+    return collector.records

@@ -1,0 +1,227 @@
+"""Times in every spelling. What one value leaves open, the rest of its column may settle."""
+
+import calendar
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, timedelta, tzinfo
+from functools import cached_property
+
+from detector.errors import InputError
+from detector.units import DAY, from_datetime
+from stream_app.catalogs.problems import BadRow, shown
+from stream_app.catalogs.values import is_missing, number, tidy
+from stream_app.catalogs.zones import find_zone
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+EARLIEST = from_datetime(datetime(1, 1, 2))
+LATEST = from_datetime(datetime(9999, 12, 30))
+
+_MONTHS = "january february march april may june july august september october november december"
+_NUMERIC = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?")
+_COMPACT = re.compile(r"(1[6-9]\d\d|2[01]\d\d)(\d\d)(\d\d)(?:[T_ ]?(\d\d)(\d\d)(\d\d(?:[.,]\d+)?)?)? ?(Z?)")
+_CLOCK = re.compile(
+    r"(?<![\d:+])(\d\d?)[:h時] ?(\d\d?)(?:[:m分] ?(\d\d?(?:[.,]\d*)?)[s秒]?|分)? ?(?:([ap])\.?m\b\.?)?", re.I
+)
+_DOTTED_CLOCK = re.compile(r"(?<=\d[ T])(\d\d?)[.-](\d\d)[.-](\d\d(?:[.,]\d+)?)()")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", re.IGNORECASE)
+_THREE_NUMBERS = re.compile(r"(\d{1,4}) ?([-/.: 年]) ?(\d\d?) ?[-/.: 月] ?(\d{1,4})[日.]?")
+_DAY_OF_YEAR = re.compile(r"(\d{4})[-/.,: ](\d{3})")
+
+
+class Millis(int):
+    """A time that its format defines as milliseconds since 1970."""
+
+
+def _year(digits: str) -> int:
+    if len(digits) not in (2, 4):
+        raise ValueError(digits)
+    return int(digits) if len(digits) == 4 else int(digits) + (2000 if int(digits) < 69 else 1900)
+
+
+def _split(text: str) -> tuple[str, re.Match[str] | None, str]:
+    """The date, the time of day and the zone."""
+    text = _WEEKDAY.sub("", text)
+    clock = _CLOCK.search(text) or _DOTTED_CLOCK.search(text)
+    if not clock:
+        return text.removesuffix("Z"), None, ""
+    day = re.sub(r"(?:(?<=\d)[Tt]| at)$", "", text[: clock.start()].rstrip(" ,_-:"))
+    zone = text[clock.end() :].strip()
+    if year_last := re.fullmatch(r"(?:(\S+) )?(\d{4})", zone):  # as `date` prints it
+        day, zone = f"{day} {year_last[2]}", year_last[1] or ""
+    return day, clock, re.sub(r"(?<=\d) ?(\(.*\)|\[.*\]|[A-Z]{3,4})$", "", zone).strip("()")
+
+
+def _readings(day: str) -> dict[str, date]:
+    """Each order of day, month and year in which three numbers are a date."""
+    readings = {}
+    if match := _THREE_NUMBERS.fullmatch(day):
+        for order in DATE_ORDERS:
+            part = dict(zip(order, (match[1], match[3], match[4]), strict=True))
+            with suppress(ValueError):
+                readings[order] = date(_year(part["y"]), int(part["m"]), int(part["d"]))
+    return readings
+
+
+def _named_month(day: str) -> date:
+    words = re.findall(r"[a-z]+|\d+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", day.lower()))
+    [name] = (word for word in words if word.isalpha())
+    [month] = (n for n, full in enumerate(_MONTHS.split(), 1) if len(name) > 2 and full.startswith(name))
+    first, second = (word for word in words if word.isdigit())
+    year, day_number = (first, second) if len(first) == 4 else (second, first)
+    return date(_year(year), month, int(day_number))
+
+
+def _compact(text: str) -> str | None:
+    """20160101001250.65 with its separators put in."""
+    match = _COMPACT.fullmatch(text)
+    if not match:
+        return None
+    year, month, day, hour, minute, second, zone = match.groups()
+    possible = _readings(f"{year}-{month}-{day}") and int(hour or 0) < 24 and int(minute or 0) < 60
+    return f"{year}-{month}-{day} {hour or 0}:{minute or 0}:{second or 0}{zone}" if possible else None
+
+
+def decimal_year(value: float) -> int:
+    year = int(value)
+    return from_datetime(datetime(year, 1, 1)) + round((value - year) * (365 + calendar.isleap(year)) * DAY)
+
+
+@dataclass
+class TimeReader:
+    """Reads the times of one column. Without `column`, each value has to speak for itself.
+
+    >>> TimeReader().read("1 Jan 1970 9:00:01.5 AM JST")
+    1500
+    """
+
+    zone: tzinfo = UTC
+    date_order: str | None = None
+    unit: int | None = None  # ms in one unit of a numeric time
+    origin: int = 0
+    column: Callable[[], Iterable[object]] | None = None
+
+    def read(self, value: object, what: str = "time") -> int:
+        try:
+            time = self._read(value, what)
+        except InputError:
+            raise
+        except (ValueError, OverflowError):
+            raise BadRow(f"{what} {shown(value)} is not a date and time") from None
+        if not EARLIEST <= time <= LATEST:
+            raise BadRow(f"{what} {shown(value)} is outside the years 1 to 9999")
+        return time
+
+    def _read(self, value: object, what: str) -> int:
+        if isinstance(value, Millis):
+            return int(value)
+        if isinstance(value, str) and is_iso(value):
+            with suppress(ValueError):
+                return self._placed(datetime.fromisoformat(value))
+        if is_missing(value):
+            raise BadRow(f"no {what}")
+        if isinstance(value, bool) or not isinstance(value, str | int | float):
+            raise ValueError(value)
+        text = tidy(str(value))
+        if _NUMERIC.fullmatch(text) and not _THREE_NUMBERS.fullmatch(text):
+            return self._numeric(text, what)
+        return self._written(_compact(text) or text)
+
+    def _placed(self, moment: datetime) -> int:
+        return from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=self.zone))
+
+    def _written(self, text: str) -> int:
+        day, clock, zone_name = _split(text)
+        moment = datetime.combine(self._date(day), datetime.min.time())
+        if clock:
+            hour, minute, second = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
+            # Second 60 is a leap second or a rounding, and 24:00 is midnight.
+            if hour * 3600 + minute * 60 + second > 86401 or minute > 59 or second >= 61:
+                raise ValueError(text)
+            if clock[4] and hour <= 12:
+                hour = hour % 12 + 12 * (clock[4].lower() == "p")
+            moment += timedelta(hours=hour, minutes=minute, seconds=second)
+        zone = find_zone(zone_name) if zone_name else None
+        if zone_name and not zone:
+            if self.zone is UTC or not zone_name.isalpha():
+                raise BadRow(
+                    f"the zone {shown(zone_name)} is unknown or has several meanings: see --timezone"
+                )
+            zone = self.zone
+        return self._placed(moment.replace(tzinfo=zone))
+
+    def _date(self, day: str) -> date:
+        if match := _DAY_OF_YEAR.fullmatch(day):
+            found = date(int(match[1]), 1, 1) + timedelta(days=int(match[2]) - 1)
+            if found.year != int(match[1]):
+                raise ValueError(day)
+            return found
+        if not _THREE_NUMBERS.fullmatch(day):
+            return date.fromisoformat(day) if len(day) == 8 and day.isdigit() else _named_month(day)
+        readings = _readings(day)
+        if not day[:4].isdigit():
+            orders = {self.date_order} if self.date_order else self._possible_orders
+            if readings and not orders:
+                raise InputError(f"dates like {shown(day)} come in several orders: give --date-order")
+            if "." in day and "dmy" in orders:  # nobody puts the month first with dots
+                orders = {"dmy"}
+            readings = {order: found for order, found in readings.items() if order in orders}
+        if not readings:
+            raise ValueError(day)
+        if len(set(readings.values())) > 1:
+            choices = " or ".join(f"--date-order {order} ({found})" for order, found in readings.items())
+            raise InputError(f"the order of day and month in {shown(day)} is ambiguous: give {choices}")
+        return next(iter(readings.values()))
+
+    def _texts(self) -> Iterator[str]:
+        for value in self.column() if self.column else ():
+            if isinstance(value, str | int | float):
+                with suppress(BadRow):
+                    yield tidy(str(value))
+
+    @cached_property
+    def _possible_orders(self) -> set[str]:
+        orders = set(DATE_ORDERS)
+        for day in {_split(text)[0] for text in self._texts()}:
+            if not day[:4].isdigit():
+                orders &= set(_readings(day) or DATE_ORDERS)
+        return orders
+
+    @cached_property
+    def _typical_number(self) -> str | None:
+        """A column has one unit, though a time near 1970 is a small number in any."""
+        numbers = sorted(
+            (text for text in self._texts() if _NUMERIC.fullmatch(text)),
+            key=lambda text: len(re.split(r"[.,]", text.lstrip("+-"))[0]),
+        )
+        if not numbers:
+            return None
+        dates = [text for text in numbers if _compact(text)]
+        others = [text for text in numbers if not _compact(text)]
+        return dates[0] if len(dates) > 0.9 * len(numbers) else others[len(others) * 3 // 4]
+
+    def _numeric(self, text: str, what: str) -> int:
+        if re.fullmatch(r"[-+]?\d[.,]\d{1,5}E\+\d\d", text):
+            raise BadRow(f"{what} {shown(text)} has lost its last digits, as happens in a spreadsheet")
+        value = number(text, what, large=True) if self.unit or text.count(",") > 1 else number(text, what)
+        if self.unit:
+            return self.origin + round(value * self.unit)
+        typical = self._typical_number or text
+        if _compact(typical):
+            return self._written(_compact(text) or "")
+        size = abs(number(typical, what, large=typical.count(",") > 1))
+        if 1000 <= size < 2200 and not size.is_integer():
+            return decimal_year(value)
+        for least, ms_per_unit in ((1e17, 1e-6), (1e14, 1e-3), (1e11, 1), (1e8, 1000)):
+            if size >= least:
+                return round(value * ms_per_unit)
+        raise InputError(
+            f"{what} {shown(text)} is a number with no unit: give --time-unit, and --time-origin unless it "
+            "counts from 1970 (a spreadsheet's dates are --time-unit d --time-origin 1899-12-30)"
+        )
+
+
+def is_iso(text: str) -> bool:
+    """Whether `datetime.fromisoformat` is safe to try: it takes 2016-01-01T12.30 for 12:00:00.30."""
+    return text[4:17:3] in ("--T::", "-- ::") and len(text) < 40

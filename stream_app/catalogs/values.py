@@ -1,0 +1,152 @@
+"""Numbers, coordinates and text, as agencies and spreadsheets spell them."""
+
+import math
+import re
+import unicodedata
+
+from detector.errors import InputError
+from stream_app.catalogs import limits
+from stream_app.catalogs.problems import BadRow, MaybeSwapped, shown
+
+_MISSING = frozenset(
+    {"", "-", "--", "---", ".", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"}
+    | {"nd", "n.d.", "unk", "unknown", "不明"}
+)
+# What catalogs write for a magnitude or a depth that they do not have.
+NO_MAGNITUDE = frozenset({-9, -9.9, -9.99, -99, -99.9, -99.99, -999, -9999, 99, 99.9, 99.99, 999, 9999})
+NO_DEPTH = frozenset({-99, -99.9, -999, -999.9, -9999, 9999})
+
+_DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-") | dict.fromkeys("\ufeff\u200b\u200e\u200f"))
+_PLAIN = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_PART = r"(\d+(?:[.,]\d*)?)"
+_ANGLE = re.compile(
+    rf"([NSEW]?) ?([-+]?) ?{_PART}(?:[°ºoOD:\ufffd -]+{_PART}(?:['′’:\ufffd -]+{_PART})?)?"
+    r"[°ºoO'′’\"”\ufffd ]*([NSEW]?)"
+)
+_MAGNITUDE = re.compile(r"(?:m[a-z_]{0,5} ?=? ?)?(.*?)(?: ?\(?m[a-z_]{0,5}\)?)?", re.IGNORECASE)
+
+
+def tidy(value: str) -> str:
+    """Without padding, a spreadsheet's text marks, or look-alikes of digits, spaces and the minus."""
+    if len(value) > limits.FIELD_CHARACTERS:
+        raise BadRow(f"the field {shown(value, 20)} is longer than {limits.FIELD_CHARACTERS} characters")
+    if not value.isascii():
+        value = unicodedata.normalize("NFKC", value.replace("º", "°")).translate(_DASHES)
+    value = " ".join(value.split())
+    if value.startswith('="') and value.endswith('"'):
+        return value[2:-1]
+    return value.strip("'") if value.startswith("'") else value
+
+
+def is_missing(value: object) -> bool:
+    if isinstance(value, str):
+        return tidy(value).lower() in _MISSING
+    return value is None or (isinstance(value, float) and math.isnan(value))
+
+
+def number(value: object, what: str, *, large: bool = False) -> float:
+    """`large` is for quantities that may run to thousands, where 1,234 has two readings."""
+    spelled = value
+    if isinstance(value, str):
+        text = tidy(value)
+        grouped = _GROUPED.fullmatch(text) if large else None
+        if not _PLAIN.fullmatch(text):
+            spelled = text.replace(grouped[1], "").replace(",", ".") if grouped else None
+        elif grouped and grouped[1] == ",":
+            raise BadRow(f"{what} {shown(value)} has two readings: write it with no comma")
+        else:
+            spelled = text.replace(",", ".")
+    if isinstance(spelled, bool) or not isinstance(spelled, str | int | float):
+        raise BadRow(f"{what} {shown(value)} is not a number")
+    result = float(spelled) if not isinstance(spelled, int) or abs(spelled) < 1e300 else math.inf
+    if not math.isfinite(result):
+        raise BadRow(f"{what} is not a finite number")
+    return result
+
+
+def magnitude(value: object) -> float | None:
+    if not isinstance(value, float) or not math.isfinite(value):
+        if isinstance(value, str) and (match := _MAGNITUDE.fullmatch(tidy(value))):
+            value = match[1] or value
+        if is_missing(value):
+            return None
+        value = number(value, "magnitude")
+    return None if value in NO_MAGNITUDE else value
+
+
+def depth(value: object, in_metres: bool) -> float | None:
+    if not isinstance(value, float) or not math.isfinite(value):
+        if is_missing(value):
+            return None
+        if isinstance(value, str):
+            value = tidy(value).removesuffix("km")
+        value = number(value, "depth", large=in_metres)
+    if in_metres:
+        return round(value / 1000, 9)
+    return None if value in NO_DEPTH else value
+
+
+def _angle(value: object, what: str, hemispheres: str) -> float:
+    if isinstance(value, float) and math.isfinite(value):
+        return value
+    if is_missing(value):
+        raise BadRow(f"no {what}")
+    text = tidy(value).upper() if isinstance(value, str) else ""
+    match = None if _PLAIN.fullmatch(text) else _ANGLE.fullmatch(text)
+    if not match:
+        return number(value, what)
+    before, sign, *parts, after = match.groups()
+    degrees, minutes, seconds = (float(part.replace(",", ".")) if part else 0.0 for part in parts)
+    side = before + after
+    if len(side) == 1 and side not in hemispheres:
+        raise MaybeSwapped(f"{what} {shown(value)} is marked {side}")
+    fraction_too_soon = (parts[1] and degrees % 1) or (parts[2] and minutes % 1)
+    if len(side) > 1 or (side and sign == "-") or max(minutes, seconds) > 60 or fraction_too_soon:
+        raise BadRow(f"{what} {shown(value)} is not an angle")
+    angle = round(degrees + minutes / 60 + seconds / 3600, 9)
+    return -angle if sign == "-" or side == hemispheres[1] else angle
+
+
+def position(latitude: object, longitude: object) -> tuple[float, float]:
+    """Degrees north and east, the longitude within ±180.
+
+    >>> position("34°10'30\\"N", "242,5")
+    (34.175, -117.5)
+    """
+    north, east = _angle(latitude, "latitude", "NS"), _angle(longitude, "longitude", "EW")
+    if abs(north) > 90:
+        kind = MaybeSwapped if abs(north) <= 360 and abs(east) <= 90 else BadRow
+        raise kind(f"latitude {north:g} is beyond ±90")
+    if abs(east) > 360:
+        raise BadRow(f"longitude {east:g} is beyond ±360")
+    return north, east if abs(east) <= 180 else round(east - math.copysign(360, east), 10)
+
+
+def label(value: object, what: str) -> str | None:
+    """An id or a type. It must be fit to store."""
+    if isinstance(value, str):
+        text = value.strip()
+        if len(text) > limits.FIELD_CHARACTERS:
+            raise BadRow(f"the {what} is longer than {limits.FIELD_CHARACTERS} characters")
+        if "\ufffd" in text:
+            raise InputError(f"the {what} {shown(text)} is not UTF-8: name the code page with --encoding")
+        if not text.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
+            raise BadRow(f"the {what} {shown(text)} holds a control character")
+        return None if text.lower() in _MISSING else text
+    if is_missing(value):
+        return None
+    if isinstance(value, int) and not isinstance(value, bool):
+        return label(str(value), what)
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return str(int(value))
+    raise BadRow(f"the {what} {shown(value)} is neither text nor a whole number")
+
+
+def flag(value: object, what: str) -> bool:
+    if is_missing(value):
+        return False
+    word = str(value).strip().lower() if isinstance(value, str | int | float) else None
+    if word not in ("true", "yes", "t", "y", "1", "1.0", "false", "no", "f", "n", "0", "0.0"):
+        raise BadRow(f"{what} {shown(value)} is neither true nor false")
+    return word[0] in "ty1"

@@ -1,0 +1,83 @@
+"""Messages on the events topic."""
+
+from typing import Any, NamedTuple
+
+import orjson
+
+from detector.errors import InputError
+from detector.events import Event, Withdrawal
+from detector.units import format_time
+from stream_app.catalogs import limits
+from stream_app.catalogs.columns import MissingColumns
+from stream_app.catalogs.json_records import entries, flatten, load
+from stream_app.catalogs.options import Options
+from stream_app.catalogs.records import RowReader
+
+_KEPT_CHARACTERS = 10_000
+_MOST_REFUSALS = 1000
+_OPTIONS = Options()
+
+
+class Refusal(NamedTuple):
+    reason: str
+    text: str  # the message, or the one event in it, cut to a length that can be passed on
+
+
+def parse(raw: bytes | None) -> tuple[list[Event | Withdrawal], list[Refusal]]:
+    """Never raises: what cannot be used is refused, and spoils nothing else in the message.
+
+    >>> parse(b'[{"id": "a", "deleted": true}, 7]')[1]
+    [Refusal(reason='an event is a JSON object, not 7', text='7')]
+    """
+    if not raw:
+        return [], [Refusal("an empty message", "")]
+    try:
+        if len(raw) > limits.MESSAGE_BYTES:
+            raise InputError(f"the message is larger than {limits.MESSAGE_BYTES // limits.MIB} MiB")
+        document = load(raw)
+    except InputError as error:
+        return [], [Refusal(str(error), _excerpt(raw))]
+    reader = RowReader(_OPTIONS)
+    items: list[Event | Withdrawal] = []
+    refusals: list[Refusal] = []
+    for entry in entries(document):
+        try:
+            items.append(reader.read_record(flatten(entry)))
+        except InputError as error:
+            refusals.append(Refusal(_reason(error), _entry_text(entry)))
+            if len(refusals) > _MOST_REFUSALS and not items:
+                return [], [Refusal(f"the first {_MOST_REFUSALS:,} entries are no events", _excerpt(raw))]
+    return items, refusals
+
+
+def _reason(error: InputError) -> str:
+    """Without the advice on flags, which a producer has no use for."""
+    text = str(error)
+    if isinstance(error, MissingColumns):
+        return text.partition(" among ")[0]
+    return text.rpartition(": ")[0] if " --" in text.rpartition(": ")[2] else text
+
+
+def _excerpt(raw: bytes) -> str:
+    return raw[:_KEPT_CHARACTERS].decode(errors="replace")
+
+
+def _entry_text(entry: Any) -> str:
+    try:
+        return _excerpt(orjson.dumps(entry))
+    except orjson.JSONEncodeError:
+        return ascii(entry)[:_KEPT_CHARACTERS]
+
+
+def encode(item: Event | Withdrawal) -> dict[str, Any]:
+    """The canonical message. Fields without a value are left out."""
+    fields: dict[str, Any] = {"id": item.id}
+    if isinstance(item, Withdrawal):
+        fields["deleted"] = True
+    else:
+        fields["time"] = format_time(item.time)
+        fields["latitude"], fields["longitude"] = item.latitude, item.longitude
+        fields["mag"], fields["depth"], fields["type"] = item.mag, item.depth, item.type
+    fields["updated"] = None if item.updated is None else format_time(item.updated)
+    fields["aliases"] = list(item.aliases) or None
+    return {name: value for name, value in fields.items() if value is not None}
