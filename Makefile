@@ -1,0 +1,57 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test check install services services-stop faults
+
+demo: install
+	$(BIN)/stscore demo
+
+test: check
+	@command -v chromium chromium-browser google-chrome >/dev/null || $(MAKE) --no-print-directory chromium
+	$(BIN)/pytest
+
+check: .venv/.with-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+faults: .venv/.with-dev
+	$(BIN)/pytest tests/service/long_faults.py
+
+# Its standard output is the two `export` lines and nothing else: eval "$(make services)"
+services: | $(BIN)/python
+	@$(MAKE) --silent --no-print-directory install >&2
+	@$(BIN)/python -m deploy.local start
+
+services-stop: | $(BIN)/python
+	@$(BIN)/python -m deploy.local stop
+
+install: .venv/.installed
+
+.venv/.installed: pyproject.toml | $(BIN)/python
+	$(call install,.)
+	@touch $@
+
+.venv/.with-dev: pyproject.toml | $(BIN)/python
+	$(call install,'.[dev]')
+	@touch .venv/.installed $@
+
+# torch is several GB. A copy that $(PYTHON) already has is shared with the new environment.
+HAS_TORCH = -c 'import importlib.util as u, sys; sys.exit(not u.find_spec("torch"))'
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.12")'
+	@$(PYTHON) -m venv $$($(PYTHON) $(HAS_TORCH) && echo --system-site-packages) .venv
+
+# uv links packages from its cache, so a second clone takes seconds. It sees neither shared packages
+# nor pip's settings, so pip stands behind it.
+install = @if grep -q 'site-packages = true' .venv/pyvenv.cfg || ! { \
+		{ test -x $(BIN)/uv || $(BIN)/python -m pip install --quiet uv; } && \
+		UV_SYSTEM_CERTS=1 $(BIN)/uv pip install --python $(BIN)/python --editable $(1); }; \
+	then $(BIN)/python -m pip install --editable $(1); fi
+
+.PHONY: chromium
+chromium:
+	@test "$$(id -u)" = 0 && command -v apt-get >/dev/null || \
+		{ echo "The page's tests need Chromium. On Debian: sudo apt-get install chromium" >&2; exit 1; }
+	apt-get update --quiet
+	DEBIAN_FRONTEND=noninteractive apt-get install --quiet --yes --no-install-recommends chromium fonts-dejavu-core
