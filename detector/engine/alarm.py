@@ -1,0 +1,104 @@
+"""An alarm: the episodes, in one tile or several, that belong to one change."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import shapely
+
+from detector.engine.alert import CLOSED, MERGED
+from detector.engine.reports import from_plain, plain_findings, read_findings, to_plain
+from detector.findings import Finding
+from detector.grid import Grid
+
+GROWTH = 1.2  # a count is worth an update of its own once it has grown so much
+
+Origin = tuple[int, int, int]  # the time, tile and episode of the finding that opened an alarm
+
+
+class View(NamedTuple):
+    """What there is to say about an alarm at `time`."""
+
+    status: str
+    time: int
+    detected_at: int
+    change_time: int
+    kind: str
+    statistic: float
+    threshold: float
+    recurrence_days: float
+    observed: int
+    max_mag: float | None
+    region: shapely.MultiPolygon
+    merged_into: Origin | None = None
+
+    def is_news_after(self, shown: "View") -> bool:
+        return (
+            (self.kind, self.max_mag) != (shown.kind, shown.max_mag)
+            or not shown.observed / GROWTH < self.observed < shown.observed * GROWTH
+            or not (self.region == shown.region or self.region.equals(shown.region))
+        )
+
+    def to_plain(self) -> dict[str, Any]:
+        return to_plain(self._asdict())
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "View":
+        return cls(**from_plain(plain))
+
+
+def combine(findings: list[Finding]) -> Finding:
+    """Several episodes as one. What does not add up is taken from the one that lasts longest."""
+    if len(findings) == 1:
+        return findings[0]
+    own = sum(finding.observed_own for finding in findings)
+    return replace(
+        max(findings, key=lambda finding: (finding.until, finding.time)),
+        change_time=min(finding.change_time for finding in findings),
+        region=Grid.union(finding.region for finding in findings),
+        # Tiles share their halos, so only their own events add up.
+        observed=max(own, *(finding.observed for finding in findings)),
+        observed_own=own,
+        max_mag=max((finding.max_mag for finding in findings if finding.max_mag is not None), default=None),
+    )
+
+
+def describe(
+    status: str, time: int, origin: Origin, episodes: list[Finding], past: Iterable[Finding]
+) -> View:
+    whole = combine([*episodes, *past])
+    strongest = max(episodes, key=lambda finding: finding.statistic / finding.threshold)
+    return View(
+        *(status, time, origin[0], whole.change_time),
+        *(strongest.kind, strongest.statistic, strongest.threshold, strongest.recurrence_days),
+        *(whole.observed, whole.max_mag, whole.region),
+    )
+
+
+@dataclass(frozen=True)
+class Alarm:
+    origin: Origin
+    episodes: list[Finding]  # the latest finding of each that was still going on
+    past: list[Finding]  # those that are over, combined into one at most
+    latest: View
+    shown: View  # the last view that was worth an alert
+    until: int  # when it closes, or when it was merged
+
+    @property
+    def merged(self) -> bool:
+        return self.latest.status == MERGED
+
+    def standing(self, clock: int) -> View:
+        if self.until < clock and not self.merged:
+            return self.latest._replace(status=CLOSED, time=self.until)
+        return self.shown
+
+    def to_plain(self) -> list[Any]:
+        findings = plain_findings(self.episodes), plain_findings(self.past)
+        return [self.origin, *findings, self.latest.to_plain(), self.shown.to_plain(), self.until]
+
+    @classmethod
+    def from_plain(cls, plain: list[Any]) -> "Alarm":
+        origin, episodes, past, latest, shown, until = plain
+        views = View.from_plain(latest), View.from_plain(shown)
+        return cls(tuple(origin), read_findings(episodes), read_findings(past), *views, until)

@@ -1,0 +1,60 @@
+"""What the router sends to a tile: rows to add and rows to take away."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from detector.engine import stored
+from detector.events import Event
+from detector.findings import ROW
+from detector.grid import Grid
+
+NO_ROWS = np.zeros(0, ROW)
+
+
+class Change(NamedTuple):
+    """Both are in the order that a scan takes, and at least one holds a row."""
+
+    added: np.ndarray
+    removed: np.ndarray = NO_ROWS
+
+    @property
+    def since(self) -> int:
+        return min(int(rows["time"][0]) for rows in self if len(rows))
+
+
+def in_scan_order(rows: np.ndarray) -> np.ndarray:
+    return rows[np.lexsort((rows["mag"], rows["y"], rows["x"], rows["time"]))]
+
+
+def rows_by_tile(grid: Grid, events: Sequence[Event]) -> dict[int, np.ndarray]:
+    if not events:
+        return {}
+    time, latitude, longitude, mag = ([event[field] for event in events] for field in range(4))
+    index, tile, x, y = grid.route(np.array(longitude, float), np.array(latitude, float))
+    rows = np.empty(len(index), ROW)
+    rows["time"], rows["mag"] = np.array(time, np.int64)[index], np.array(mag, float)[index]
+    rows["x"], rows["y"] = x, y
+    order = np.lexsort((rows["mag"], y, x, rows["time"], tile))
+    numbers, starts = np.unique(tile[order], return_index=True)
+    return dict(zip(numbers.tolist(), np.split(rows[order], starts[1:]), strict=False))
+
+
+def changes_by_tile(grid: Grid, added: Sequence[Event], removed: Sequence[Event]) -> dict[int, Change]:
+    come, gone = rows_by_tile(grid, added), rows_by_tile(grid, removed)
+    return {tile: Change(come.get(tile, NO_ROWS), gone.get(tile, NO_ROWS)) for tile in sorted(come | gone)}
+
+
+def pack_changes(changes: dict[int, Change]) -> bytes:
+    sizes = [(tile, len(change.added), len(change.removed)) for tile, change in changes.items()]
+    rows = b"".join(part.tobytes() for change in changes.values() for part in change)
+    return stored.pack("batch", {"sizes": sizes}, {"rows": stored.as_array(rows)})
+
+
+def unpack_changes(data: bytes) -> dict[int, Change]:
+    header, arrays = stored.unpack("batch", data)
+    rows, changes = arrays["rows"].view(ROW), {}
+    for tile, added, removed in header["sizes"]:
+        changes[tile], rows = Change(rows[:added], rows[added : added + removed]), rows[added + removed :]
+    return changes

@@ -1,0 +1,93 @@
+"""The whole engine in one process."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from detector.engine import stored
+from detector.engine.alert import Alert
+from detector.engine.checks import checked, whole_milliseconds
+from detector.engine.identity import Item, Record
+from detector.engine.ledger import Ledger
+from detector.engine.router import Router
+from detector.engine.tile import Tile
+from detector.model import Model
+from detector.units import parse_duration
+
+
+class Monitor:
+    """Watches a stream whose events may be late, repeated, revised or withdrawn.
+
+    Events further than `horizon` behind the clock are refused. A `warm` monitor carries on from the end
+    of the model's reference and skips what is earlier; a cold one starts with no history, at any time.
+    """
+
+    def __init__(
+        self, model: Model, monitor: str = "stscore", horizon: str = "7d", warm: bool = True
+    ) -> None:
+        self.model = model
+        self.counts: Counter[str] = Counter()
+        self.refused: list[tuple[Item, str]] = []  # by the latest `feed`, with the reasons
+        self._router = Router(model, parse_duration(horizon), warm)
+        self._ledger = Ledger(model, monitor)
+        self._tiles: dict[int, Tile] = {}
+        self._registry: dict[str, Record] = {}
+        self._prune_at = 0  # the size of the registry
+
+    @property
+    def clock(self) -> int | None:
+        """How far the stream has come, in milliseconds since 1970."""
+        return self._router.clock
+
+    def feed(self, items: Iterable[Item]) -> list[Alert]:
+        """Take events and withdrawals, in any order, and return the alerts that follow from them."""
+        items = [checked(item, self.model) for item in items]
+        routed = self._router.route(items, self._registry)
+        self.counts += routed.counts
+        self.refused = [(items[index], reason) for index, reason in routed.refused]
+        reports = []
+        for number, change in routed.changes.items():
+            if number not in self._tiles:
+                self._tiles[number] = Tile(self.model, number, self._router.warm)
+            if report := self._tiles[number].apply(change, routed.floor):
+                reports.append(report)
+        if len(self._registry) >= self._prune_at:
+            self._prune()
+        return self._ledger.fold(reports, routed.clock, routed.floor)
+
+    def advance(self, time: int) -> list[Alert]:
+        """Say that `time` has come, with or without events, so that alarms close during a silence."""
+        self._router.advance(whole_milliseconds(time))
+        return self.feed([])
+
+    def alarms(self) -> list[Alert]:
+        """The latest alert of each open alarm, oldest first."""
+        return self._ledger.alarms()
+
+    def _prune(self) -> None:
+        limit = self._router.forget_before
+        self._registry = {
+            name: one for name, one in self._registry.items() if one.time is None or one.time >= limit
+        }
+        self._prune_at = len(self._registry) * 5 // 4
+
+    def snapshot(self) -> bytes:
+        """The whole state, for `Monitor.restore` with the same model."""
+        records = {record.key: record.to_bytes().decode() for record in self._registry.values()}
+        header = {"model": self.model.fingerprint, "counts": self.counts, "records": list(records.values())}
+        parts = {"router": self._router.snapshot(), "ledger": self._ledger.snapshot()}
+        parts |= {str(number): tile.snapshot() for number, tile in self._tiles.items()}
+        arrays = {name: stored.as_array(part) for name, part in parts.items()}
+        return stored.pack("monitor", header | {"prune_at": self._prune_at}, arrays)
+
+    @classmethod
+    def restore(cls, model: Model, data: bytes) -> "Monitor":
+        header, parts = stored.unpack("monitor", data, model.fingerprint)
+        monitor = cls(model)
+        monitor.counts, monitor._prune_at = Counter(header["counts"]), header["prune_at"]
+        monitor._registry = {
+            name: one for one in map(Record.from_bytes, header["records"]) for name in one.names
+        }
+        monitor._router = Router.restore(model, parts.pop("router").tobytes())
+        monitor._ledger = Ledger.restore(model, parts.pop("ledger").tobytes())
+        monitor._tiles = {int(number): Tile.restore(model, part.tobytes()) for number, part in parts.items()}
+        return monitor

@@ -1,0 +1,74 @@
+"""A finished catalog needs no registry and no checkpoints: its events go straight to the scans."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from detector.engine.alert import Alert
+from detector.engine.changes import rows_by_tile
+from detector.engine.checks import checked
+from detector.engine.clock import Clock, witness_reach
+from detector.engine.identity import Item, resolve
+from detector.engine.ledger import Ledger
+from detector.engine.reports import Report
+from detector.engine.router import BEGINNING, DEFAULT_HORIZON, timekeepers
+from detector.events import Event
+from detector.findings import Scan
+from detector.model import Model
+
+BATCH = 100_000  # events; a call to a scan costs as much as several rows, and there are thousands of tiles
+
+_time = attrgetter("time")
+
+
+class Batch(NamedTuple):
+    alerts: list[Alert]
+    times: np.ndarray  # of every row that a tile scored, in no order
+    levels: np.ndarray  # W/γ after each of them
+
+
+def watched(model: Model, events: Sequence[Event], warm: bool) -> list[Event]:
+    first = bisect_right(events, model.reference_end, key=_time) if warm else 0
+    return list(filter(model.settings.selection.accepts, events[first:]))
+
+
+def final_clock(model: Model, events: Sequence[Event]) -> int:
+    """Where a monitor's clock stands once it has been fed these events, which are in time order."""
+    clock, keeps_time = Clock(witness_reach(model, DEFAULT_HORIZON)), timekeepers(model).accepts
+    for event in filter(keeps_time, reversed(events)):
+        clock.add(event.time)
+        if clock.time is not None:
+            return clock.time
+    return BEGINNING
+
+
+def run(model: Model, events: Sequence[Event], clock: int, monitor: str, warm: bool) -> Iterator[Batch]:
+    """`events` are those to be watched, in time order. No alarm closes at `clock` or later."""
+    ledger, start = Ledger(model, monitor), 0
+    scans: dict[int, Scan] = {}
+    while start < len(events):
+        stop = bisect_right(events, events[min(start + BATCH, len(events)) - 1].time, key=_time)
+        reports, times, levels = [], [np.zeros(0, np.int64)], [np.zeros(0)]
+        for tile, rows in rows_by_tile(model.grid, events[start:stop]).items():
+            if tile not in scans:
+                scans[tile] = model.scan(tile, warm)
+            findings, level = scans[tile].advance(rows)
+            times.append(rows["time"])
+            levels.append(level)
+            if findings:
+                reports.append(Report(tile, findings[0].time, findings))
+        floor = events[stop].time if stop < len(events) else clock
+        yield Batch(
+            ledger.fold(reports, min(clock, floor), floor), np.concatenate(times), np.concatenate(levels)
+        )
+        start = stop
+
+
+def replay(model: Model, items: Iterable[Item], monitor: str = "stscore", warm: bool = True) -> list[Alert]:
+    """The alerts of a `Monitor` that is fed the final version of each event in time order, but sooner."""
+    events = resolve(checked(item, model) for item in items)
+    batches = run(model, watched(model, events, warm), final_clock(model, events), monitor, warm)
+    return [alert for batch in batches for alert in batch.alerts]

@@ -1,0 +1,38 @@
+"""The envelope of all that the engine hands out as bytes."""
+
+from typing import Any
+
+import numpy as np
+from safetensors import SafetensorError
+
+from detector import archive
+from detector.errors import InputError
+
+FORMAT = 1
+
+
+def pack(kind: str, header: dict[str, Any], arrays: archive.Arrays | None = None) -> bytes:
+    return archive.pack({"kind": kind, "format": FORMAT} | header, arrays or {})
+
+
+def unpack(kind: str, data: bytes, fingerprint: str | None = None) -> tuple[dict[str, Any], archive.Arrays]:
+    """With a `fingerprint`, the state must have been saved under that model."""
+    try:
+        header, arrays = archive.unpack(bytes(data))
+    except (SafetensorError, KeyError, ValueError) as error:
+        raise InputError(f"this is not the saved state of a {kind}, or it is damaged: {error}") from None
+    if header.get("kind") != kind:
+        raise InputError(f"this is not the saved state of a {kind}")
+    if header["format"] != FORMAT:
+        raise InputError(
+            f"the {kind} was saved in format {header['format']}; this stscore reads format {FORMAT}"
+        )
+    if fingerprint is not None and header["model"] != fingerprint:
+        raise InputError(
+            f"the {kind} was saved under model {header['model']}, and this model is {fingerprint}"
+        )
+    return header, arrays
+
+
+def as_array(data: bytes | np.ndarray) -> np.ndarray:
+    return np.frombuffer(data if isinstance(data, bytes) else data.tobytes(), np.uint8)

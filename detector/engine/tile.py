@@ -1,0 +1,158 @@
+"""One tile's scan, with the log and the checkpoints that let it go back in time."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from detector.engine import stored
+from detector.engine.changes import NO_ROWS, Change, in_scan_order
+from detector.engine.reports import Report
+from detector.findings import ROW, Finding, Scan
+from detector.model import Model
+from detector.units import HOUR
+
+SPACING = 256  # rows between checkpoints, at least: scoring them again costs a few snapshots' time
+LEAD = 16  # the newest checkpoint stays so many rows behind, since most late events are only a little late
+_SAME_ROW = 1e-4  # km; another processor may round a projection differently
+
+
+class Checkpoint(NamedTuple):
+    position: int  # it holds the rows of the log before this one
+    time: int | None  # of the last row that it holds
+    state: bytes  # empty for the state that the model starts with
+
+
+def hourly_peaks(times: np.ndarray, levels: np.ndarray) -> list[tuple[int, float]]:
+    """The highest level in each hour where it rose above 0. `times` are in order."""
+    if not len(times):
+        return []
+    hours, starts = np.unique(times // HOUR * HOUR, return_index=True)
+    peaks = np.maximum.reduceat(levels, starts)
+    return list(zip(hours[peaks > 0].tolist(), peaks[peaks > 0].tolist(), strict=True))
+
+
+class Tile:
+    """Checkpoints thin out with age, so a rewind scores a small multiple of the rows that it must."""
+
+    def __init__(self, model: Model, number: int, warm: bool = True) -> None:
+        self.model, self.number, self.warm = model, number, warm
+        self._rows, self._levels = NO_ROWS, np.zeros(0, np.float32)
+        self._checkpoints = [Checkpoint(0, None, b"")]
+        self._last_finding: int | None = None  # no finding that stands is later
+        self._scan: Scan | None = None  # has seen the whole log; made again from a checkpoint when absent
+
+    def apply(self, change: Change, floor: int) -> Report | None:
+        """None if the ledger has nothing to learn. Later changes must not reach back before `floor`."""
+        since, known = change.since, len(self._rows)
+        first = int(self._rows["time"].searchsorted(since))
+        tail = change.added
+        if first < known:
+            self._scan = None
+            tail = in_scan_order(np.concatenate([_without(self._rows[first:], change.removed), tail]))
+        self._rows = np.concatenate([self._rows[:first], tail])
+        self._levels = np.concatenate([self._levels[:first], np.zeros(len(tail), np.float32)])
+        # `levels` needs the whole of any hour that can still change.
+        findings = self._score(self._rewind(since) if self._scan is None else known, floor // HOUR * HOUR)
+        self._forget(min(floor, since) // HOUR * HOUR)
+
+        findings = [finding for finding in findings if finding.time >= since]
+        outdated = self._last_finding is not None and self._last_finding >= since
+        if not findings and not outdated:
+            return None
+        self._last_finding = findings[-1].time if findings else since - 1
+        return Report(self.number, since, findings)
+
+    def levels(self, since: int) -> tuple[int, list[tuple[int, float]]]:
+        """The start of the hour that holds `since`, and the highest W/γ of each hour from there on."""
+        start = since // HOUR * HOUR
+        first = self._rows["time"].searchsorted(start)
+        return start, hourly_peaks(self._rows["time"][first:], self._levels[first:])
+
+    def _rewind(self, since: int) -> int:
+        """Resume from the last checkpoint before `since`, and return its position."""
+        usable = [one for one in self._checkpoints if one.time is None or one.time < since]
+        if not usable:
+            raise ValueError(f"tile {self.number} was asked to change at {since}, which is below its floor")
+        self._checkpoints = usable
+        position, _, state = usable[-1]
+        self._scan = (
+            self.model.resume(self.number, state) if state else self.model.scan(self.number, self.warm)
+        )
+        return position
+
+    def _score(self, start: int, floor: int) -> list[Finding]:
+        assert self._scan is not None
+        findings, end = [], len(self._rows)
+        for stop in (*self._checkpoint_positions(start, floor), end):
+            if stop > start:
+                found, self._levels[start:stop] = self._scan.advance(self._rows[start:stop])
+                findings += found
+            if stop < end:
+                self._checkpoints.append(
+                    Checkpoint(stop, int(self._rows["time"][stop - 1]), self._scan.snapshot())
+                )
+            start = stop
+        return findings
+
+    def _checkpoint_positions(self, start: int, floor: int) -> list[int]:
+        times, end, last = self._rows["time"], len(self._rows), self._checkpoints[-1].position
+        if end - last <= SPACING or start == end:
+            return []
+        lowest = max(start, int(times.searchsorted(floor)))
+        wanted = sorted({min(max(end - LEAD * 4**power, lowest), end - 1) for power in range(12)})
+        positions = []
+        for position in times.searchsorted(times[wanted]).tolist():  # tied rows stay together
+            if position - last >= max(SPACING, (end - position) // 2):
+                positions.append(last := position)
+        return positions
+
+    def _forget(self, floor: int) -> None:
+        if len(self._checkpoints) == 1:
+            return
+        settled = sum(one.time is None or one.time < floor for one in self._checkpoints)
+        kept = self._checkpoints[max(settled - 1, 0) :]
+        for at in range(len(kept) - 2, 0, -1):
+            if kept[at + 1].position - kept[at - 1].position <= len(self._rows) - kept[at + 1].position:
+                del kept[at]
+        cut = kept[0].position
+        self._checkpoints = [one._replace(position=one.position - cut) for one in kept]
+        if cut:
+            self._rows, self._levels = self._rows[cut:].copy(), self._levels[cut:].copy()
+
+    def snapshot(self) -> bytes:
+        """The scan itself is left out: it follows from the last checkpoint and the log."""
+        header = {
+            "model": self.model.fingerprint,
+            "number": self.number,
+            "warm": self.warm,
+            "last_finding": self._last_finding,
+            "checkpoints": [(one.position, one.time) for one in self._checkpoints],
+        }
+        states = {f"state{at}": stored.as_array(one.state) for at, one in enumerate(self._checkpoints)}
+        return stored.pack(
+            "tile", header, {"rows": stored.as_array(self._rows), "levels": self._levels} | states
+        )
+
+    @classmethod
+    def restore(cls, model: Model, data: bytes) -> "Tile":
+        header, arrays = stored.unpack("tile", data, model.fingerprint)
+        tile = cls(model, header["number"], header["warm"])
+        tile._rows, tile._levels = arrays["rows"].view(ROW), arrays["levels"]
+        tile._last_finding = header["last_finding"]
+        tile._checkpoints = [
+            Checkpoint(position, time, arrays[f"state{at}"].tobytes())
+            for at, (position, time) in enumerate(header["checkpoints"])
+        ]
+        return tile
+
+
+def _without(rows: np.ndarray, removed: np.ndarray) -> np.ndarray:
+    """Each removed row takes away one row, also where several are alike."""
+    kept, times = np.ones(len(rows), bool), rows["time"]
+    for time, x, y, mag in removed.tolist():
+        tied = slice(times.searchsorted(time), times.searchsorted(time, "right"))
+        same = kept[tied] & (np.hypot(rows["x"][tied] - x, rows["y"][tied] - y) < _SAME_ROW)
+        same &= np.isnan(rows["mag"][tied]) if np.isnan(mag) else rows["mag"][tied] == mag
+        if same.any():
+            kept[tied.start + same.argmax()] = False
+    return rows[kept]
