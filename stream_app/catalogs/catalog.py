@@ -85,7 +85,9 @@ def read_all(paths: Sequence[Path], options: Options) -> Rows:
     if not paths:
         raise UsageError("name a catalog file")
     joined = Rows("")
-    for rows in (read_file(os.fspath(path), options) for path in paths):
+    for path in paths:
+        with _no_garbage_collection():
+            rows = read_file(os.fspath(path), options)
         joined.items += rows.items
         joined.unusable += rows.unusable
         joined.notes += rows.notes

@@ -1,5 +1,6 @@
 """QuakeML 1.0 to 1.2. Only the few elements that are used are kept in memory."""
 
+import re
 from dataclasses import dataclass, field
 
 from defusedxml import DefusedXmlException
@@ -52,6 +53,9 @@ class _Event:
         stamps = [part.get("creationInfo/creationTime") for part in (own, origin, magnitude)]
         return {
             "id": usgs_id or own.get("publicID"),
+            "aliases": re.findall(
+                r"^quakeml:eu\.emsc/event/(\w+)$", own.get("publicID", "")
+            ),  # as in its JSON
             "time": origin.get("time/value"),
             "latitude": origin.get("latitude/value"),
             "longitude": origin.get("longitude/value"),

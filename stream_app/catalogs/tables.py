@@ -29,13 +29,13 @@ class NoHeader(InputError):
 
 
 def _csv(lines: Any, delimiter: str, strict: bool = True) -> Any:
-    quoting = csv.QUOTE_NONE if delimiter == "|" and not strict else csv.QUOTE_MINIMAL
+    quoting: Any = csv.QUOTE_NONE if delimiter == "|" and not strict else csv.QUOTE_MINIMAL
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict, quoting=quoting)
 
 
 def _header(line: str, delimiter: str, options: Options) -> Layout:
     try:
-        names = next(_csv([line.strip("\ufeff ").lstrip("#% ")], delimiter), [])
+        names: list[str] = next(_csv([line.strip("\ufeff ").lstrip("#% ")], delimiter), [])
     except csv.Error:
         names = []
     layout = find_layout(tuple(names[:_MOST_COLUMNS]), options)
@@ -116,7 +116,7 @@ class _Table:
             (self.lines[i] + "\n" for i in range(at, min(at + 100, len(self.lines)))), self.delimiter
         )
         with suppress(csv.Error):
-            cells = next(reader, [])
+            cells: list[str] = next(reader, [])
             if reader.line_num == 1 or self._is_one_row(cells):
                 return cells, at + reader.line_num
         try:
@@ -173,7 +173,7 @@ class _Table:
         # With ids, a version outside the period may replace one inside.
         if "id" not in index and not (options.spans(min(times)) and options.spans(max(times))):
             keep = list(map(options.spans, times))
-            times, *columns = (list(compress(column, keep)) for column in (times, *columns))
+            times, columns = list(compress(times, keep)), [list(compress(cells, keep)) for cells in columns]
         field = {name: columns[i] for name, i in index.items()}
         types = {text: type_name(values.label(text, "type")) for text in set(field.get("type", ()))}
         statuses = {text.strip().lower() for text in set(field.get("status", ()))}

@@ -15,6 +15,7 @@ _MISSING = frozenset(
 # What catalogs write for a magnitude or a depth that they do not have.
 NO_MAGNITUDE = frozenset({-9, -9.9, -9.99, -99, -99.9, -99.99, -999, -9999, 99, 99.9, 99.99, 999, 9999})
 NO_DEPTH = frozenset({-99, -99.9, -999, -999.9, -9999, 9999})
+FORMULA_MARKS = ("=", "+", "-", "@")
 
 _DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-") | dict.fromkeys("\ufeff\u200b\u200e\u200f"))
 _PLAIN = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
@@ -133,6 +134,8 @@ def label(value: object, what: str) -> str | None:
             raise InputError(f"the {what} {shown(text)} is not UTF-8: name the code page with --encoding")
         if not text.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
             raise BadRow(f"the {what} {shown(text)} holds a control character")
+        if text[:1] == "'" and text[1:].startswith(FORMULA_MARKS):
+            return text[1:]
         return None if text.lower() in _MISSING else text
     if is_missing(value):
         return None

@@ -1,0 +1,94 @@
+"""`stscore produce`: feeds the events topic."""
+
+import argparse
+import signal
+import sys
+from pathlib import Path
+
+from detector.errors import UsageError
+from detector.units import parse_duration
+from stream_app import catalogs, settings
+from stream_app.catalogs.catalog import counted, describe_unusable, read_all
+from stream_app.catalogs.options import Given, Options
+from stream_app.feeds import query
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    catalogs.add_options(parser, required=False, types=False)
+    parser.add_argument(
+        "--batch",
+        type=int,
+        default=500,
+        metavar="N",
+        help="events in a message; 1 sends no arrays (default 500)",
+    )
+    query.add_options(parser, required=False)
+    add = parser.add_argument_group("following").add_argument
+    add(
+        "--feed",
+        metavar="URL",
+        help="a GeoJSON feed like the USGS's, or a websocket (wss://) like the EMSC's",
+    )
+    add("--poll", default="60s", metavar="DURATION", help="the wait between polls (default 60s)")
+    add("--lookback", default="7d", metavar="DURATION", help="how far back --fdsn is read again (default 7d)")
+    add("--state", type=Path, metavar="FILE", help="where progress is kept (default under ~/.local/state)")
+    settings.add_options(parser, database=False)
+
+
+def run(args: argparse.Namespace) -> None:
+    options, connection = Given.from_args(args).checked(), settings.from_args(args)
+    if bool(args.catalogs) == bool(args.fdsn or args.feed):
+        raise UsageError("give either catalog files or a live source (--fdsn URL, --feed URL)")
+    if args.batch < 1:
+        raise UsageError("--batch must be at least 1")
+    if options.plane:
+        raise UsageError("the service watches places on Earth: planar data works in fit and replay")
+    if not args.fdsn and (args.bbox or args.min_mag is not None):
+        raise UsageError(
+            "--bbox and --min-mag go with --fdsn; the worker applies the model's own to all events"
+        )
+    (_send_files if args.catalogs else _follow)(args, options, connection)
+
+
+def _send_files(args: argparse.Namespace, options: Options, connection: settings.Settings) -> None:
+    from stream_app.feeds.backlog import in_sending_order
+    from stream_app.feeds.topic import EventsTopic
+
+    rows = read_all(args.catalogs, options)
+    for line in describe_unusable(rows.unusable) + rows.notes:
+        print(line, file=sys.stderr)
+    items = in_sending_order(rows.items, options)
+    topic = EventsTopic(connection, args.batch)
+    topic.send(items)
+    outside = rows.outside + len(rows.items) - len(items)
+    left_out = f"; left out {outside:,} outside --start and --end" if outside else ""
+    print(f"Sent {counted(len(items), 'event')} to {topic.name}{left_out}", file=sys.stderr)
+
+
+def _follow(args: argparse.Namespace, options: Options, connection: settings.Settings) -> None:
+    import asyncio
+
+    from stream_app.feeds.follow import Plan, follow
+    from stream_app.feeds.topic import EventsTopic
+
+    feed = query.parse_url(args.feed, "--feed", ("https", "http", "wss", "ws")) if args.feed else None
+    pushed = feed is not None and feed.scheme.startswith("ws")
+    if args.fdsn and feed and not pushed:
+        raise UsageError("--fdsn goes with a websocket only: run a second `stscore produce` for the feed")
+    if (options.start is not None and not args.fdsn) or (options.end is not None and feed):
+        raise UsageError("a feed has only the latest events: --start and --end go with files or --fdsn")
+    if options != Options(start=options.start, end=options.end):
+        raise UsageError("the options on columns, zones, units and encodings go with files")
+    plan = Plan(
+        query=query.Query.from_args(args) if args.fdsn else None,
+        feed=None if pushed else feed,
+        socket=feed if pushed else None,
+        start=options.start,
+        end=options.end,
+        interval=parse_duration(args.poll),
+        lookback=parse_duration(args.lookback),
+        state=args.state,
+    )
+    # Progress is saved only after delivery, so any moment is a good one to stop.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    asyncio.run(follow(plan, lambda: EventsTopic(connection, args.batch)))

@@ -1,0 +1,82 @@
+"""Follows live sources until it is stopped."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import aiohttp
+from yarl import URL
+
+from detector.units import SECOND, format_time
+from stream_app.feeds import fdsn, web, websocket
+from stream_app.feeds.memory import Memory, default_path
+from stream_app.feeds.pollers import FdsnPoller, FeedPoller
+from stream_app.feeds.query import Query
+from stream_app.feeds.topic import EventsTopic
+
+
+@dataclass(frozen=True)
+class Plan:
+    query: Query | None
+    feed: URL | None
+    socket: URL | None
+    start: int | None
+    end: int | None
+    interval: int
+    lookback: int
+    state: Path | None
+
+    @property
+    def first_wait(self) -> float:
+        return min(1, self.interval / SECOND)
+
+
+async def follow(plan: Plan, connect: Callable[[], EventsTopic]) -> None:
+    async def attempt() -> tuple[EventsTopic, str]:
+        topic = connect()
+        return topic, topic.identity()
+
+    topic, identity = await web.Backoff(plan.first_wait).retry(attempt)
+    async with web.new_session() as session:
+        jobs = []
+        if plan.query or plan.feed:
+            poller = await _poller(plan, session, topic, identity)
+            # Live events must not pass the backfill. A refusal now is a mistake, and later an outage.
+            await web.Backoff(plan.first_wait).retry(poller.poll)
+            jobs.append(_keep_polling(poller, plan))
+        if plan.socket:
+            jobs.append(websocket.listen(session, plan.socket, topic.send, plan.first_wait))
+        await asyncio.gather(*jobs)
+
+
+async def _poller(
+    plan: Plan, session: aiohttp.ClientSession, topic: EventsTopic, identity: str
+) -> FdsnPoller | FeedPoller:
+    asked = f"{plan.query.url} {plan.query.areas} {plan.start} {plan.end}" if plan.query else plan.feed
+    source = f"{identity} {asked}"
+    memory = Memory.load(plan.state or default_path(source), source)
+    if (last := memory.reached or memory.polled) is not None:
+        web.say(f"Resuming from {format_time(last)}, as kept in {memory.path}")
+    else:
+        web.say(f"Starting afresh; progress is kept in {memory.path}")
+    memory.save()  # a folder that cannot be written to is better found now
+    if plan.query:
+        service = fdsn.Service(session, plan.query, web.Backoff(plan.first_wait))
+        await service.negotiate(following=True)
+        return FdsnPoller(service, memory, topic.send, plan.start, plan.end, plan.lookback)
+    assert plan.feed
+    return FeedPoller(session, plan.feed, memory, topic.send)
+
+
+async def _keep_polling(poller: FdsnPoller | FeedPoller, plan: Plan) -> None:
+    async def poll() -> None:
+        try:
+            await poller.poll()
+        except web.Refused as refusal:
+            raise web.Unavailable(str(refusal)) from None
+
+    backoff = web.Backoff(plan.first_wait)
+    while not poller.finished:
+        await asyncio.sleep(plan.interval / SECOND)
+        await backoff.retry(poll)

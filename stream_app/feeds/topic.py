@@ -1,0 +1,88 @@
+"""Writes to the events topic."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import orjson
+from confluent_kafka import KafkaError, KafkaException, TopicCollection
+from confluent_kafka.admin import AdminClient
+
+from detector.errors import StscoreError
+from stream_app import kafka, messages
+from stream_app.catalogs.problems import Item
+from stream_app.settings import Settings
+
+DELIVERY_TIMEOUT_MS = 60_000
+_MESSAGE_BYTES = 500_000  # half of what a broker takes by default
+
+
+def _packed(items: list[Item]) -> Iterator[tuple[bytes, int]]:
+    value = orjson.dumps([messages.encode(item) for item in items])
+    if len(value) <= _MESSAGE_BYTES or len(items) == 1:
+        yield value, len(items)
+    else:
+        yield from _packed(items[: len(items) // 2])
+        yield from _packed(items[len(items) // 2 :])
+
+
+def pack(items: Iterable[Item], batch: int) -> Iterator[tuple[bytes, int]]:
+    """Each message, and how many events it holds."""
+    items = iter(items)
+    if batch == 1:
+        yield from ((orjson.dumps(messages.encode(item)), 1) for item in items)
+    while chunk := list(islice(items, batch)):
+        yield from _packed(chunk)
+
+
+class EventsTopic:
+    def __init__(self, settings: Settings, batch: int):
+        kafka.ensure_topics(settings, {"events": kafka.PARTITIONS["events"]})
+        self.name = settings.topic("events")
+        self._settings, self._batch = settings, batch
+        self._producer = kafka.producer(settings, **{"delivery.timeout.ms": DELIVERY_TIMEOUT_MS})
+
+    def identity(self) -> str:
+        """Changes when the topic is made anew, so that nothing is taken for sent that it lacks."""
+        admin = AdminClient(kafka.client_config(self._settings))
+        try:
+            answer = admin.describe_topics(TopicCollection([self.name]), request_timeout=10)
+            return f"{self.name} {answer[self.name].result().topic_id}"
+        except KafkaException as error:
+            cause = self._settings.redact(error.args[0].str())
+            raise kafka.BrokerUnavailable(f"Kafka does not describe {self.name}: {cause}") from None
+
+    def send(self, items: Iterable[Item]) -> None:
+        """Returns once the broker has taken all of them."""
+        failures: list[KafkaError] = []
+        delivered: list[int] = []
+        try:
+            for value, count in pack(items, self._batch):
+                self._queue(value, count, delivered, failures)
+                if failures:
+                    self._producer.purge()  # what follows a hole would arrive out of order
+                    break
+            while self._producer.flush(0.2):  # in short waits, so that signals are heard
+                pass
+        except KafkaException as error:
+            failures.append(error.args[0])
+        if failures:
+            cause = failures[0]
+            passing = cause.retriable() or cause.code() == KafkaError._MSG_TIMED_OUT
+            text = f"delivery to {self.name} failed after {sum(delivered):,} events: {cause.str()}"
+            raise (kafka.BrokerUnavailable if passing else StscoreError)(self._settings.redact(text))
+
+    def _queue(self, value: bytes, count: int, delivered: list[int], failures: list[KafkaError]) -> None:
+        def report(error: KafkaError | None, _message: object) -> None:
+            if error:
+                failures.append(error)
+            else:
+                delivered.append(count)
+
+        while not failures:
+            try:
+                # One key, so one partition: the events stay in order however many the topic has.
+                self._producer.produce(self.name, value, key=b"stscore", on_delivery=report)
+                break
+            except BufferError:
+                self._producer.poll(0.2)
+        self._producer.poll(0)

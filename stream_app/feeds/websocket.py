@@ -1,0 +1,60 @@
+"""A websocket that pushes events, such as the EMSC's."""
+
+import time
+
+import aiohttp
+from yarl import URL
+
+from stream_app import messages
+from stream_app.catalogs import limits
+from stream_app.catalogs.problems import Item
+from stream_app.feeds import web
+from stream_app.feeds.pollers import Send, describe
+
+_PING_SECONDS = 15
+_STEADY_SECONDS = 60  # a connection that lasted this long was no failure
+
+
+async def listen(session: aiohttp.ClientSession, url: URL, send: Send, first_wait: float) -> None:
+    """Never returns: a connection that ends is made again."""
+    backoff, reached = web.Backoff(first_wait), False
+    while True:
+        began = time.monotonic()
+        try:
+            async with session.ws_connect(
+                url, heartbeat=_PING_SECONDS, max_msg_size=limits.MESSAGE_BYTES
+            ) as socket:
+                web.say(f"Listening to {web.shown_url(url)}")
+                reached = True
+                async for message in socket:
+                    if isinstance(message.data, str | bytes) and (items := _read(message.data)):
+                        await _deliver(items, send, first_wait)
+                        backoff.reset()
+            cause = f"{web.shown_url(url)} closed the connection"
+        except (aiohttp.ClientError, TimeoutError) as error:
+            if (
+                not reached
+                and isinstance(error, aiohttp.WSServerHandshakeError)
+                and error.status in (200, 401, 403, 404)
+            ):
+                raise web.Refused(url, error.status, b"this is no websocket that is open to us") from None
+            cause = web.explain(url, error)
+        if time.monotonic() - began > _STEADY_SECONDS:
+            backoff.reset()
+        await backoff.wait(web.Unavailable(cause))
+
+
+def _read(data: str | bytes) -> list[Item]:
+    items, refusals = messages.parse(data.encode() if isinstance(data, str) else data)
+    for refusal in refusals[:3]:
+        web.say(f"Left out a message: {refusal.reason}: {refusal.text[:200]!r}")
+    # Without `updated`, a revision would lose to the version that had one.
+    return [item._replace(updated=web.now()) if item.id and item.updated is None else item for item in items]
+
+
+async def _deliver(items: list[Item], send: Send, first_wait: float) -> None:
+    async def attempt() -> None:
+        send(items)
+
+    await web.Backoff(first_wait).retry(attempt)
+    web.say(f"Sent {describe(items)}")
