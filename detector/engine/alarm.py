@@ -69,7 +69,7 @@ def describe(
     whole = combine([*episodes, *past])
     strongest = max(episodes, key=lambda finding: finding.statistic / finding.threshold)
     return View(
-        *(status, time, origin[0], whole.change_time),
+        *(status, time, origin[0], min(whole.change_time, origin[0])),
         *(strongest.kind, strongest.statistic, strongest.threshold, strongest.recurrence_days),
         *(whole.observed, whole.max_mag, whole.region),
     )

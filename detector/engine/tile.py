@@ -51,11 +51,11 @@ class Tile:
             tail = in_scan_order(np.concatenate([_without(self._rows[first:], change.removed), tail]))
         self._rows = np.concatenate([self._rows[:first], tail])
         self._levels = np.concatenate([self._levels[:first], np.zeros(len(tail), np.float32)])
+        start = self._rewind(since) if self._scan is None else known
         # `levels` needs the whole of any hour that can still change.
-        findings = self._score(self._rewind(since) if self._scan is None else known, floor // HOUR * HOUR)
+        findings = self._score(start, first, floor // HOUR * HOUR)
         self._forget(min(floor, since) // HOUR * HOUR)
 
-        findings = [finding for finding in findings if finding.time >= since]
         outdated = self._last_finding is not None and self._last_finding >= since
         if not findings and not outdated:
             return None
@@ -80,17 +80,20 @@ class Tile:
         )
         return position
 
-    def _score(self, start: int, floor: int) -> list[Finding]:
+    def _score(self, start: int, changed: int, floor: int) -> list[Finding]:
+        """Score the log from `start` on, and return the findings from the row `changed` on."""
         assert self._scan is not None
-        findings, end = [], len(self._rows)
-        for stop in (*self._checkpoint_positions(start, floor), end):
+        findings, due = [], self._checkpoint_positions(start, floor)
+        for stop in sorted({*due, changed, len(self._rows)}):
+            found: list[Finding] = []
             if stop > start:
                 found, self._levels[start:stop] = self._scan.advance(self._rows[start:stop])
+            if start >= changed:
                 findings += found
-            if stop < end:
-                self._checkpoints.append(
-                    Checkpoint(stop, int(self._rows["time"][stop - 1]), self._scan.snapshot())
-                )
+            # To outline one finding again would take longer than a snapshot.
+            if stop in due or found:
+                time = int(self._rows["time"][stop - 1])
+                self._checkpoints.append(Checkpoint(stop, time, self._scan.snapshot()))
             start = stop
         return findings
 

@@ -1,0 +1,76 @@
+"""`stscore replay`: the alerts that the service would publish for a catalog."""
+
+import argparse
+import gc
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from detector.errors import InputError
+from detector.events import Event
+from detector.units import DAY
+from stream_app import settings
+from stream_app.catalogs.catalog import counted
+from stream_app.commands import watching
+
+if TYPE_CHECKING:
+    from detector.engine.replay import Batch
+    from detector.model import Model
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    watching.add_options(parser)
+    parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a self-contained page")
+    settings.add_options(parser, kafka=False, database=False)
+
+
+def run(args: argparse.Namespace) -> None:
+    from detector.engine import replay
+
+    monitor = settings.from_args(args).monitor
+    if args.report and (args.report.is_dir() or not args.report.parent.is_dir()):
+        raise InputError(f"cannot write the report {args.report}: name a file in a folder that exists")
+    model, events, clock, warm = watching.from_args(args)
+    gc.freeze()  # the catalog stays to the end, and every collection would walk through it
+    statuses: Counter[str] = Counter()
+    batches = []
+    for batch in replay.run(model, events, clock, monitor, warm):
+        sys.stdout.writelines(alert.to_json().decode() + "\n" for alert in batch.alerts)
+        statuses.update(alert.status for alert in batch.alerts)
+        if args.report:
+            batches.append(batch)
+    print(_summary(model, events, statuses), file=sys.stderr)
+    if args.report:
+        _write_report(args, model, events, batches)
+
+
+def _summary(model: "Model", events: list[Event], statuses: Counter[str]) -> str:
+    if not events:
+        return "Watched no events"
+    days = (events[-1].time - events[0].time) / DAY
+    still_open = statuses["opened"] - statuses["closed"] - statuses["merged"]
+    return (
+        f"Watched {counted(len(events), 'event')} over {days:,.1f} days: "
+        f"{counted(statuses['opened'], 'alarm')} ({statuses['merged']:,} merged, {still_open:,} still open) "
+        f"in {counted(statuses.total(), 'alert')}. "
+        f"A stream like the reference would raise about {days / model.settings.arl_days:,.1f} alarms."
+    )
+
+
+def _write_report(
+    args: argparse.Namespace, model: "Model", events: list[Event], batches: list["Batch"]
+) -> None:
+    import numpy as np
+
+    from stream_app.page import report
+
+    report.write(
+        args.report,
+        alerts=[alert.to_feature() for batch in batches for alert in batch.alerts],
+        events=events,
+        levels=np.concatenate([np.zeros((0, 2)), *(np.c_[batch.times, batch.levels] for batch in batches)]),
+        title=", ".join(Path(path).name for path in args.catalogs),
+        plane=model.settings.plane,
+    )
+    print(f"Wrote {args.report}", file=sys.stderr)
