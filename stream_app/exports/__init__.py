@@ -1,0 +1,1 @@
+"""Stored alarms and events for people and for other programs."""

@@ -1,0 +1,73 @@
+"""Boxes of longitude and latitude that may cross 180°."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+
+from detector.projection import KM_PER_DEGREE
+
+
+class Box(NamedTuple):
+    """West is never above east: a box across 180° has an edge beyond ±180. On a plane, x and y."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    @classmethod
+    def around(cls, region: shapely.Geometry) -> "Box":
+        """The narrowest box that holds a region which is cut at 180°."""
+        return cls._holding(shapely.bounds(shapely.get_parts(region)), planar=False)
+
+    @classmethod
+    def of_geojson(cls, regions: Iterable[Mapping[str, Any]], planar: bool = False) -> "Box":
+        """`around`, for several MultiPolygons in GeoJSON."""
+        shells = (np.array(polygon[0]) for region in regions for polygon in region["coordinates"])
+        return cls._holding(np.array([(*shell.min(0), *shell.max(0)) for shell in shells]), planar)
+
+    @classmethod
+    def _holding(cls, bounds: np.ndarray, planar: bool) -> "Box":
+        west, south, east, north = bounds.T
+        box = cls(float(west.min()), float(south.min()), float(east.max()), float(north.max()))
+        if planar or len(west) == 1:
+            return box
+        order = np.argsort(west)
+        starts, reached = west[order][1:], np.maximum.accumulate(east[order])[:-1]
+        gap = np.argmax(starts - reached)
+        if starts[gap] - reached[gap] <= 360 - (box.east - box.west):
+            return box
+        return box._replace(west=float(starts[gap]), east=float(reached[gap]) + 360)
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        """Longitude and latitude, on the globe."""
+        return ((self.west + self.east) / 2 + 180) % 360 - 180, (self.south + self.north) / 2
+
+    def spans(self, longitude: np.ndarray) -> np.ndarray:
+        return (longitude - self.west) % 360 <= self.east - self.west
+
+    def scaled(self, factor: float) -> "Box":
+        x, y = (factor - 1) * (self.east - self.west) / 2, (factor - 1) * (self.north - self.south) / 2
+        return Box(self.west - x, self.south - y, self.east + x, self.north + y)
+
+    def widened(self, km: float) -> "Box":
+        """Holds every place on the globe within `km` of this box."""
+        degrees = km / KM_PER_DEGREE
+        south, north = self.south - degrees, self.north + degrees
+        farthest = max(abs(south), abs(north))
+        turn = 180 if farthest >= 90 else degrees / math.cos(math.radians(farthest))
+        return Box(self.west - turn, max(south, -90), self.east + turn, min(north, 90))
+
+    def sides(self) -> list["Box"]:
+        """The same part of the globe as one or two boxes within ±180°."""
+        if self.east - self.west >= 360:
+            return [self._replace(west=-180, east=180)]
+        shift = 360 * math.floor((self.west + 180) / 360)
+        west, east = self.west - shift, self.east - shift
+        if east <= 180:
+            return [self._replace(west=west, east=east)]
+        return [self._replace(west=west, east=180), self._replace(west=-180, east=east - 360)]

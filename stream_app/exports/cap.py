@@ -1,0 +1,124 @@
+"""Alerts in the Common Alerting Protocol 1.2: one message, or an Atom feed of them."""
+
+import uuid
+from collections.abc import Sequence
+from urllib.parse import quote
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from sqlalchemy import Row
+
+from detector.units import format_time, to_datetime
+from stream_app.exports import wording
+from stream_app.exports.boxes import Box
+from stream_app.exports.criteria import OPEN
+from stream_app.exports.features import alert_properties
+
+CAP = "urn:oasis:names:tc:emergency:cap:1.2"
+ATOM = "http://www.w3.org/2005/Atom"
+
+_MESSAGE_TYPES = {"opened": "Alert", "merged": "Cancel", "retracted": "Cancel"}
+_ENDINGS = {
+    "closed": "Activity is back to normal.",
+    "merged": "This alarm goes on as part of alarm {merged_into}.",
+    "retracted": "Revised events no longer support this alarm.",
+}
+_CAUTION = "An alarm reports a change in activity. It predicts nothing."
+
+
+def _add(parent: Element, tag: str, **children: object) -> Element:
+    element = SubElement(parent, tag)
+    _fill(element, **children)
+    return element
+
+
+def _fill(element: Element, **children: object) -> None:
+    """CAP fixes the order of elements, which is that of the keywords."""
+    for tag, value in children.items():
+        if value is not None:
+            SubElement(element, tag).text = str(value)
+
+
+def _time(time: int) -> str:
+    """CAP allows no fraction of a second and no Z."""
+    return to_datetime(time).isoformat(timespec="seconds").replace("+00:00", "-00:00")
+
+
+def _identifier(row: Row) -> str:
+    return f"{quote(row.alarm_id, safe='')}:{row.revision}"
+
+
+def _sender(monitor: str) -> str:
+    return f"{monitor}@stscore"
+
+
+def _headline(row: Row) -> str:
+    place = wording.position(*Box.around(row.region).centre)
+    return f"Unusual activity near {place}: {row.kind}" + ("" if row.status in OPEN else f" ({row.status})")
+
+
+def message(row: Row, revisions: Sequence[Row]) -> Element:
+    """`revisions` are the alarm's, with `revision` and `stored_at`. The message supersedes the earlier."""
+    sender, properties = _sender(row.monitor), alert_properties(row)
+    earlier = [one for one in revisions if one.revision < row.revision]
+    alert = Element("alert", xmlns=CAP)
+    _fill(
+        alert,
+        identifier=_identifier(row),
+        sender=sender,
+        sent=_time(row.stored_at),
+        status="Actual",
+        msgType=_MESSAGE_TYPES.get(row.status, "Update"),
+        scope="Restricted",
+        restriction="Automatic and unreviewed: for the staff who operate this monitor.",
+        references=" ".join(f"{sender},{_identifier(one)},{_time(one.stored_at)}" for one in earlier) or None,
+        incidents=quote(row.alarm_id, safe=""),
+    )
+    ending = _ENDINGS.get(row.status, "").format(merged_into=row.merged_into)
+    info = _add(
+        alert,
+        "info",
+        language="en",
+        category="Other" if row.max_mag is None else "Geo",
+        event="Change in activity",
+        responseType="Assess" if row.status in OPEN else "None",
+        urgency="Unknown" if row.status in OPEN else "Past",
+        severity="Unknown",
+        certainty="Unlikely" if row.status == "retracted" else "Observed",
+        onset=_time(row.change_time),
+        headline=_headline(row),
+        description=" ".join(filter(None, (wording.sentence(properties), ending, _CAUTION))),
+    )
+    for name, value in properties.items():
+        if value is not None:
+            _add(info, "parameter", valueName=name, value=value)
+    place = wording.position(*Box.around(row.region).centre)
+    area = _add(info, "area", areaDesc=f"{wording.amount(row.area_km2)} km² around {place}")
+    for polygon in row.region.geoms:  # CAP has no holes
+        _fill(area, polygon=" ".join(f"{y:.6f},{x:.6f}" for x, y in polygon.exterior.coords))
+    return alert
+
+
+def feed(monitor: str, rows: Sequence[Row], messages: Sequence[Element], now: int) -> Element:
+    def urn(name: str) -> str:
+        return uuid.uuid5(uuid.NAMESPACE_URL, f"stscore:{monitor}/{name}").urn
+
+    root = Element("feed", xmlns=ATOM)
+    _fill(root, id=urn(""), title=f"Alarms of monitor {monitor}", updated=format_time(now))
+    _add(root, "author", name=_sender(monitor))
+    for row, alert in zip(rows, messages, strict=True):
+        entry = _add(
+            root,
+            "entry",
+            id=urn(_identifier(row)),
+            title=_headline(row),
+            updated=format_time(row.stored_at),
+            summary=wording.sentence(alert_properties(row)),
+        )
+        SubElement(entry, "content", type="application/cap+xml").append(alert)
+    return root
+
+
+def to_xml(root: Element) -> str:
+    """In ASCII, which is also the UTF-8 that it declares, whatever the terminal's encoding."""
+    indent(root)
+    return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root).decode()

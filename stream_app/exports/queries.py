@@ -1,0 +1,108 @@
+"""Reading alarms and events, with the same answers on PostGIS and SQLite."""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from sqlalchemy import Column, ColumnElement, Connection, Engine, Row, and_, func, literal_column, or_, select
+
+from stream_app import store
+from stream_app.exports.criteria import OPEN, Criteria
+from stream_app.store.columns import SRID
+from stream_app.store.tables import alarm_revisions, alarms, events, monitors
+from stream_app.store.writes import among
+
+
+@contextmanager
+def reading(engine: Engine) -> Iterator[Connection]:
+    """A connection on which the database itself refuses to write, and which sees one state throughout."""
+    with store.explained(engine), engine.connect() as connection:
+        if engine.dialect.name == "postgresql":
+            yield connection.execution_options(postgresql_readonly=True, isolation_level="REPEATABLE READ")
+            return
+        connection.exec_driver_sql("PRAGMA query_only = ON")
+        try:
+            connection.exec_driver_sql("BEGIN")
+            yield connection
+        finally:
+            connection.exec_driver_sql("PRAGMA query_only = OFF")
+
+
+def absent_monitor_note(connection: Connection, monitor: str) -> str | None:
+    """A mistyped name must not pass for a monitor with no alarms."""
+    names = sorted(connection.scalars(select(monitors.c.monitor).union(select(alarms.c.monitor))))
+    if monitor in names:
+        return None
+    others = f" It has {', '.join(names)}: choose with --monitor." if names else ""
+    return f"No worker has run monitor {monitor} on this database.{others}"
+
+
+def _alarm_conditions(
+    connection: Connection, monitor: str, wanted: Criteria
+) -> Iterator[ColumnElement[bool]]:
+    yield alarms.c.monitor == monitor
+    if wanted.start is not None:
+        yield alarms.c.status.in_(OPEN) | (alarms.c.time >= wanted.start)
+    if wanted.end is not None:
+        yield alarms.c.detected_at < wanted.end
+    if wanted.statuses:
+        yield alarms.c.status.in_(wanted.statuses)
+    if wanted.alarm_id is not None:
+        yield alarms.c.alarm_id == wanted.alarm_id
+    if connection.dialect.name == "postgresql":
+        for box in wanted.boxes:
+            overlaps = literal_column("alarms.region").bool_op("&&")
+            yield or_(*(overlaps(func.ST_MakeEnvelope(*side, SRID)) for side in box.sides()))
+
+
+def find_alarms(connection: Connection, monitor: str, wanted: Criteria) -> tuple[Sequence[Row], int]:
+    """Open alarms first, then the newest; and how many there are without the limit."""
+    conditions = list(_alarm_conditions(connection, monitor, wanted))
+    order = alarms.c.status.in_(OPEN).desc(), alarms.c.detected_at.desc(), alarms.c.alarm_id
+    query = select(alarms).where(*conditions).order_by(*order)
+    if wanted.boxes:
+        rows = [row for row in connection.execute(query) if wanted.meets(row.region)]
+        return rows[: wanted.limit], len(rows)
+    matched = connection.execute(select(func.count()).where(*conditions)).scalar_one()
+    return connection.execute(query.limit(wanted.limit)).all(), matched
+
+
+def find_revisions(
+    connection: Connection, monitor: str, alarm_ids: Collection[str], *columns: Column
+) -> dict[str, list[Row]]:
+    """Each alarm's revisions in order: the named columns, or else all."""
+    table = alarm_revisions.c
+    query = select(table.alarm_id, *columns) if columns else select(alarm_revisions)
+    query = query.where(table.monitor == monitor).order_by(table.revision)
+    found: dict[str, list[Row]] = {alarm_id: [] for alarm_id in alarm_ids}
+    for named in among(connection, table.alarm_id, alarm_ids):
+        for row in connection.execute(query.where(named)):
+            found[row.alarm_id].append(row)
+    return found
+
+
+def event_conditions(monitor: str, wanted: Criteria) -> Iterator[ColumnElement[bool]]:
+    yield events.c.monitor == monitor
+    if wanted.start is not None:
+        yield events.c.time >= wanted.start
+    if wanted.end is not None:
+        yield events.c.time < wanted.end
+    if wanted.box:
+        yield or_(
+            *(
+                and_(events.c.longitude.between(west, east), events.c.latitude.between(south, north))
+                for west, south, east, north in wanted.box.sides()
+            )
+        )
+
+
+def find_events(
+    connection: Connection, monitor: str, wanted: Criteria, *columns: Any
+) -> tuple[Sequence[Row], int]:
+    """The newest first; and how many there are without the limit."""
+    conditions = list(event_conditions(monitor, wanted))
+    query = select(*columns or [events]).where(*conditions).order_by(events.c.time.desc())
+    rows = connection.execute(query.limit(wanted.limit)).all()
+    if len(rows) != wanted.limit:
+        return rows, len(rows)
+    return rows, connection.execute(select(func.count()).where(*conditions)).scalar_one()

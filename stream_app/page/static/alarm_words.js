@@ -1,0 +1,87 @@
+// An alarm in words and figures.
+import { link, linkTo } from "address";
+import { byId, element, fill } from "dom";
+import { amount, degrees, duration, magnitude, moment, rounded } from "format";
+import { corners, extent, near } from "geometry";
+import { labels } from "labels";
+import { plane } from "setup";
+
+const KINDS = {
+  burst: "Events come far faster than usual, whatever set them off.",
+  sustained: "More events than the earlier ones explain, as in a swarm.",
+  clustering: "Events follow each other more closely than usual, in time or space.",
+};
+
+const terms = (pairs) =>
+  pairs.filter(Boolean).map(([term, value, note]) =>
+    element("div", {}, element("dt", {}, term), element("dd", {}, value, note && element("small", {}, note))),
+  );
+
+function navigation() {
+  const back = element("a", { href: linkTo(null) }, "← All alarms");
+  return element("nav", {}, back, element("button", { id: "share", type: "button" }, "Copy link"));
+}
+
+byId("summary").addEventListener("click", async ({ target }) => {
+  if (target.id !== "share") return;
+  try {
+    await navigator.clipboard.writeText(location.href);
+    target.textContent = "Copied";
+  } catch {
+    prompt("Link to this alarm", location.href); // browsers keep the clipboard from plain HTTP
+  }
+});
+
+function notice(alert, latest) {
+  const say = (...words) => element("p", { class: "notice" }, ...words);
+  if (alert !== latest) {
+    const now = element("a", { href: link({ revision: null }) }, "Show the latest");
+    return say(`As it stood at ${moment(alert.time)}. `, now);
+  }
+  if (alert.state === "retracted") return say("Revised events no longer support this alarm.");
+  const heir = alert.merged_into && element("a", { href: linkTo(alert.merged_into) }, "another alarm");
+  return heir && say("It goes on as part of ", heir, ".");
+}
+
+function figures(alert) {
+  const ratio = alert.expected > 0 && alert.observed / alert.expected;
+  return terms([
+    ratio && ["Against usual", ratio >= 1000 ? "> 1,000×" : `${amount(ratio)}×`],
+    alert.max_mag !== null && ["Largest", magnitude(alert.max_mag)],
+    ["Area", `${amount(alert.area_km2)} km²`],
+  ]);
+}
+
+function centre(alert) {
+  const { x, y } = extent(corners(alert.polygons));
+  return plane ? `${rounded(x, 6)}, ${rounded(y, 6)}` : `${degrees(y, "NS", 3)} ${degrees(near(x, 0), "EW", 3)}`;
+}
+
+function facts(alert, lastEvent) {
+  const delay = alert.detected_at - alert.change_time;
+  const evidence = `W = ${amount(alert.statistic)} against a threshold of ${amount(alert.threshold)}`;
+  return terms([
+    ["Began (τ̂)", moment(alert.change_time)],
+    ["Detected (ν)", moment(alert.detected_at), delay > 0 && `${duration(delay)} after it began`],
+    lastEvent && ["Latest event", moment(lastEvent.time), lastEvent.mag !== null && magnitude(lastEvent.mag)],
+    [alert.state === "closed" ? "Closed" : "Figures as of", moment(alert.time)],
+    ["Evidence", Object.hasOwn(KINDS, alert.kind) ? KINDS[alert.kind] : alert.kind, alert.statistic !== null && evidence],
+    ["Centre", centre(alert)],
+    ["Alarm", alert.alarm_id],
+  ]);
+}
+
+export function showWords({ alert, latest, lastEvent, now }) {
+  byId("summary").dataset.tone = alert.state;
+  fill(
+    byId("summary"),
+    navigation(),
+    labels(alert, now),
+    element("h1", {}, latest.place),
+    element("p", { class: "sentence" }, alert.summary),
+    element("dl", { class: "figures" }, ...figures(alert)),
+    notice(alert, latest),
+  );
+  const caution = element("p", {}, "An alarm reports a change in activity. It predicts nothing.");
+  fill(byId("facts"), element("dl", {}, ...facts(alert, lastEvent)), caution);
+}

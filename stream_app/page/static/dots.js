@@ -1,0 +1,55 @@
+// Events on the map: larger with magnitude, and named when pointed at.
+import { colour, element } from "dom";
+import { magnitude, moment } from "format";
+import { near } from "geometry";
+import { addSheet } from "sheet";
+
+// Sizes go by the magnitudes at hand, so that one catalog's M 1 and another's M 4 are both small dots.
+export function sizer(events) {
+  const mags = Float64Array.from(events.filter(({ mag }) => mag !== null), ({ mag }) => mag).sort();
+  const usual = mags[mags.length >> 1];
+  const least = events.length > 3000 ? 1.2 : events.length > 300 ? 1.9 : 2.8;
+  return ({ mag }) => (mag === null ? least + 0.4 : least + Math.min(11, 0.9 * Math.max(0, mag - usual) ** 1.4));
+}
+
+// Returns a function that shows groups of events, each in its colour, the first lowest.
+export function addDots(map) {
+  let groups = [];
+  let radius;
+  let painted = [];
+
+  const repaint = addSheet(map, 300, (context, size) => {
+    const centre = map.getCenter().lng;
+    painted = [];
+    for (const { events, tone, alpha } of groups) {
+      Object.assign(context, { fillStyle: colour(tone), strokeStyle: colour("ink"), lineWidth: 0.8 });
+      const visible = events
+        .map((event) => ({ event, r: radius(event), ...map.latLngToContainerPoint([event.y, near(event.x, centre)]) }))
+        .filter(({ x, y }) => x > -15 && y > -15 && x < size.x + 15 && y < size.y + 15)
+        .sort((a, b) => a.r - b.r);
+      context.globalAlpha = alpha;
+      for (const { x, y, r } of visible) {
+        context.beginPath();
+        context.arc(x, y, r, 0, 2 * Math.PI);
+        context.fill();
+        if (r > 4.5) context.stroke();
+      }
+      painted = painted.concat(visible);
+    }
+  });
+
+  const tooltip = L.tooltip({ direction: "bottom", offset: [0, 8] });
+  map.on("mouseout movestart", () => tooltip.remove());
+  map.on("mousemove click", ({ containerPoint: at }) => {
+    const dot = painted.findLast(({ x, y, r }) => Math.hypot(x - at.x, y - at.y) <= r + 2);
+    if (!dot) return tooltip.remove();
+    const { mag, time } = dot.event;
+    tooltip.setContent(element("span", {}, mag !== null && `${magnitude(mag)}, `, moment(time)));
+    return tooltip.setLatLng(map.containerPointToLatLng([dot.x, dot.y])).addTo(map);
+  });
+
+  return (shown, sizes) => {
+    [groups, radius] = [shown, sizes];
+    repaint();
+  };
+}

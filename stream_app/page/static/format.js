@@ -1,0 +1,37 @@
+// Times and numbers as text. Times are UTC; on a plane they are the data's own numbers.
+import { plane } from "setup";
+
+export const SECOND = 1000;
+export const MINUTE = 60 * SECOND;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
+export const YEAR = 365.25 * DAY;
+export const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+
+const SPANS = [["year", YEAR, 2], ["month", YEAR / 12, 3], ["day", DAY, 2], ["hour", HOUR, 2], ["minute", MINUTE, 2]];
+const GROUPED = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
+
+export const whole = (number) => GROUPED.format(number);
+export const rounded = (number, digits = 2) => String(Number(number.toPrecision(digits)));
+export const amount = (number) => (number >= 10 ? whole(number) : rounded(number));
+export const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
+export const magnitude = (mag) => `M ${mag.toFixed(1)}`;
+export const timeOfDay = (time) => new Date(time).toISOString().slice(11, 16);
+
+export function day(time) {
+  if (plane) return `t = ${rounded(time / plane.ms_per_unit, 6)}`;
+  const date = new Date(time);
+  return `${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]} ${date.getUTCFullYear()}`;
+}
+
+export const moment = (time) => (plane ? day(time) : `${day(time)}, ${timeOfDay(time)} UTC`);
+
+export function duration(span) {
+  const [name, length] = SPANS.find(([, length, least]) => span >= least * length) ?? ["second", SECOND];
+  return counted(Math.max(0, Math.round(span / length)), name);
+}
+
+export function degrees(value, [positive, negative], digits = 8) {
+  const size = Number(Math.abs(value).toFixed(digits));
+  return `${size}°${size === 0 || size === 180 ? "" : value > 0 ? positive : negative}`;
+}

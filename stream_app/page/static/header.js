@@ -1,0 +1,34 @@
+// Whether what the page shows is current: the feed, the stream's clock and the server.
+import { byId, fill } from "dom";
+import { day, duration, moment } from "format";
+import { title } from "setup";
+
+function feed({ feed, now, last_arrival, heartbeat }) {
+  if (feed === "alive") return ["good", `Feed alive, last event ${duration(now - last_arrival)} ago`];
+  if (feed === "quiet") return ["warn", `Feed quiet for ${duration(now - last_arrival)}`];
+  if (feed === "waiting") return ["warn", "Waiting for the first event"];
+  return ["open", heartbeat === null ? "No worker has run" : `No worker for ${duration(now - heartbeat)}`];
+}
+
+function showFeed([tone, text]) {
+  byId("feed").dataset.tone = tone;
+  fill(byId("feed"), text);
+}
+
+export function showStatus(status, live) {
+  const { open, start, clock } = status;
+  document.title = live && open ? `(${open} open) ${title}` : title;
+  if (live) showFeed(feed(status));
+  if (clock !== null) fill(byId("clock"), live ? `Events up to ${moment(clock)}` : `${day(start)} to ${day(clock)}`);
+}
+
+export function showTrouble(text) {
+  byId("trouble").hidden = !text;
+  fill(byId("trouble"), text);
+}
+
+export function showOutage(error, lastContact) {
+  showFeed(["warn", "Not updating"]);
+  byId("verdict").dataset.tone = "warn";
+  showTrouble(`Not updating: ${error.message}.${lastContact ? ` What you see is from ${moment(lastContact)}.` : ""}`);
+}

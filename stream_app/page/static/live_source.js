@@ -1,0 +1,45 @@
+// The data of `stscore serve`. Addresses are relative, so the page works under any path of a proxy.
+import { toAlert, toEvents, toStory } from "records";
+
+const PATIENCE = 20_000;
+
+async function get(path, parameters = {}) {
+  const query = new URLSearchParams(Object.entries(parameters).filter(([, value]) => value));
+  const response = await fetch(`${path}?${query}`, { signal: AbortSignal.timeout(PATIENCE) }).catch(() => {
+    throw new Error("the server does not answer");
+  });
+  if (response.status === 404) return null;
+  if (response.ok) return response.json();
+  const body = await response.json().catch(() => ({}));
+  throw new Error(body.error ?? `the server answers ${response.status}`);
+}
+
+const iso = (time) => (time === null ? null : new Date(time).toISOString());
+const parsed = (text) => (text === null ? null : Date.parse(text));
+
+export const liveSource = {
+  live: true,
+
+  async status() {
+    const status = await get("status.json");
+    const times = ["now", "clock", "last_arrival", "heartbeat"].map((name) => [name, parsed(status[name])]);
+    return { ...status, ...Object.fromEntries(times) };
+  },
+
+  async alarms({ status, start, end }, limit) {
+    const found = await get("alarms.geojson", { status, start: iso(start), end: iso(end), limit });
+    return { alarms: found.features.map(toAlert), matched: found.numberMatched };
+  },
+
+  async activity({ start, end }) {
+    const activity = await get("page/activity", { start: iso(start), end: iso(end) });
+    return { ...activity, events: toEvents(activity.events) };
+  },
+
+  async story(id) {
+    const story = await get(`page/alarms/${encodeURIComponent(id)}`);
+    return story && toStory(story);
+  },
+
+  ground: (square) => get(`page/ground/${square}`),
+};

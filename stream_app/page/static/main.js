@@ -1,0 +1,60 @@
+// Chooses the view from the address, and keeps it up to date.
+import * as address from "address";
+import { createAlarmView } from "alarm_view";
+import { onThemeChange } from "dom";
+import { showOutage, showStatus, showTrouble } from "header";
+import { liveSource } from "live_source";
+import { createMap } from "map";
+import { createOverview } from "overview";
+import { reportSource } from "report_source";
+import { report } from "setup";
+
+const POLL = 2000;
+const RELOAD = 20_000; // also with no news: a tile's levels are stored a moment after its events
+
+const source = report ? reportSource(report) : liveSource;
+const map = createMap(source);
+const views = { overview: createOverview(source, map, refresh), alarm: createAlarmView(source, map) };
+
+let drawn = { subject: null, news: null, at: 0 };
+let turn = 0;
+let busy = 0;
+let lastContact = null;
+
+async function update(always) {
+  const mine = ++turn;
+  const status = await source.status();
+  const news = [status.accepted, status.alerts, status.clock, status.feed].join();
+  showStatus(status, source.live);
+  if (always || news !== drawn.news || Date.now() - drawn.at > RELOAD) {
+    const { alarm, revision, ...filters } = address.current();
+    const drawAlarm = alarm && (await views.alarm.load(status));
+    const draw = drawAlarm || (await views.overview.load(status));
+    if (mine !== turn) return; // the reader has gone on meanwhile
+    const subject = drawAlarm ? alarm : JSON.stringify(filters);
+    if (subject !== drawn.subject) map.release();
+    if (subject !== drawn.subject && drawAlarm) scrollTo(0, 0);
+    document.body.dataset.view = drawAlarm ? "alarm" : "overview";
+    showTrouble(alarm && !drawAlarm && `There is no alarm ${alarm} here.`);
+    draw();
+    drawn = { subject, news, at: Date.now() };
+  }
+  lastContact = status.now;
+}
+
+async function refresh(always = true) {
+  busy++;
+  try {
+    await update(always);
+  } catch (error) {
+    drawn.news = null;
+    showOutage(error, lastContact);
+  } finally {
+    document.body.ariaBusy = String(--busy > 0);
+  }
+}
+
+addEventListener("hashchange", () => refresh());
+onThemeChange(() => refresh());
+refresh();
+if (source.live) setInterval(() => busy || refresh(false), POLL);

@@ -1,0 +1,45 @@
+// Alarms' regions on the map. One too small to see gets a ring.
+import { element } from "dom";
+import { corners, edges, extent, near } from "geometry";
+
+const RING = 9; // pixels
+
+function shapes(map, { alert, tone }) {
+  const box = extent(corners(alert.polygons));
+  const middle = near(box.x, map.getCenter().lng);
+  const place = (line) => line.map(([x, y]) => [y, near(x, middle)]);
+  const style = (part) => ({ className: `region ${tone} ${part}` });
+  const [low, high] = place([[box.west, box.south], [box.east, box.north]]).map((corner) => map.project(corner));
+  const made = [
+    L.polygon(alert.polygons.map((rings) => rings.map(place)), { ...style("area"), stroke: false }),
+    L.polyline(alert.polygons.flat().flatMap(edges).map(place), style("edge")),
+  ];
+  const small = low.distanceTo(high) < 2 * RING;
+  return small ? [L.circleMarker([box.y, middle], { ...style("ring"), radius: RING }), ...made] : made;
+}
+
+// Returns a function that shows regions, the first lowest. One with an `href` leads there.
+export function addOutlines(map) {
+  const layer = L.layerGroup().addTo(map);
+  let regions = [];
+
+  function redraw() {
+    layer.clearLayers();
+    for (const region of regions) {
+      const group = L.featureGroup(shapes(map, region));
+      if (region.href) {
+        group.bindTooltip(() => element("b", {}, region.alert.place), { direction: "top", sticky: true });
+        group.on("click", () => location.assign(region.href));
+      } else {
+        group.eachLayer((shape) => L.setOptions(shape, { interactive: false }));
+      }
+      layer.addLayer(group);
+    }
+  }
+
+  map.on("moveend", redraw);
+  return (shown) => {
+    regions = shown;
+    redraw();
+  };
+}

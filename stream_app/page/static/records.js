@@ -1,0 +1,26 @@
+// Alerts and events as the views use them.
+const TIMES = ["time", "detected_at", "change_time"];
+
+// An alert's properties with times in milliseconds, its polygons, and `state`: opened and updated are open.
+export function toAlert({ properties, geometry }) {
+  const state = ["opened", "updated"].includes(properties.status) ? "open" : properties.status;
+  const times = Object.fromEntries(TIMES.map((name) => [name, Date.parse(properties[name])]));
+  return { ...properties, ...times, state, polygons: geometry.coordinates };
+}
+
+// `weight` is how many events one stands for, where there were too many to send.
+export function toEvents({ gap, longitude, latitude, mag, weight }) {
+  let time = 0;
+  return gap.map((step, at) => {
+    time += step;
+    return { time, x: longitude[at], y: latitude[at], mag: mag[at], weight: weight?.[at] ?? 1 };
+  });
+}
+
+export const toStory = ({ revisions, events, start }) => ({
+  revisions: revisions.map(toAlert),
+  events: toEvents(events),
+  start,
+});
+
+export const total = (events) => events.reduce((sum, event) => sum + event.weight, 0);

@@ -1,0 +1,30 @@
+// A Leaflet layer that is one canvas the size of the map, painted anew whenever the map moves.
+import { onThemeChange } from "dom";
+
+export function addSheet(map, zIndex, paint) {
+  const pane = map.createPane(`sheet${zIndex}`);
+  pane.style.zIndex = zIndex;
+  const canvas = L.DomUtil.create("canvas", "", pane);
+  let waiting = false;
+
+  function repaint() {
+    waiting = false;
+    const size = map.getSize();
+    L.DomUtil.setPosition(canvas, map.containerPointToLayerPoint([0, 0]));
+    Object.assign(canvas, { width: size.x * devicePixelRatio, height: size.y * devicePixelRatio });
+    Object.assign(canvas.style, { width: `${size.x}px`, height: `${size.y}px` });
+    const context = canvas.getContext("2d");
+    context.scale(devicePixelRatio, devicePixelRatio);
+    if (size.x && size.y) paint(context, size);
+  }
+
+  function request() {
+    if (!waiting) requestAnimationFrame(repaint);
+    waiting = true;
+  }
+
+  map.on("move zoom resize", request);
+  onThemeChange(request);
+  request();
+  return request;
+}

@@ -1,0 +1,45 @@
+"""What the page shows of one alarm: its revisions in words, and the events around it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from detector.events import Plane
+from detector.units import HOUR
+from stream_app.exports import wording
+from stream_app.exports.boxes import Box
+from stream_app.exports.criteria import OPEN
+from stream_app.exports.features import Feature
+from stream_app.page import points, towns
+
+MOST_EVENTS = 30_000
+LEAD_IN = 0.25  # of an alarm's length: how much of the time before it is shown
+SURROUNDINGS = 2.0  # events are shown in a box so many times the size of the region's
+
+EventFinder = Callable[[Box, int, int | None], points.Points]  # in a box, from one time up to another
+
+
+def described(alert: Feature, plane: Plane | None = None) -> Feature:
+    """The alert with `summary` and `place`."""
+    box = Box.of_geojson([alert["geometry"]], planar=bool(plane))
+    if plane:
+        place = f"Around x = {(box.west + box.east) / 2:.6g}, y = {(box.south + box.north) / 2:.6g}"
+    else:
+        place = towns.place(*box.centre)
+    words = {"summary": wording.sentence(alert["properties"], plane), "place": place}
+    return alert | {"properties": alert["properties"] | words}
+
+
+def tell(
+    revisions: Sequence[Feature], find: EventFinder, plane: Plane | None = None, most: int = MOST_EVENTS
+) -> dict[str, Any]:
+    latest = revisions[-1]["properties"]
+    onset = min(wording.moment(alert["properties"]["change_time"]) for alert in revisions)
+    end = max(wording.moment(alert["properties"]["time"]) for alert in revisions)
+    start = onset - round(LEAD_IN * (end - onset or HOUR))
+    box = Box.of_geojson([alert["geometry"] for alert in revisions], planar=bool(plane))
+    around = find(box.scaled(SURROUNDINGS), start, None if latest["status"] in OPEN else end)
+    return {
+        "revisions": [described(alert, plane) for alert in revisions],
+        "start": start,
+        "events": points.to_columns(around, most, onset),
+    }
