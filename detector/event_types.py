@@ -1,5 +1,6 @@
 """Which of the types that seismic catalogs use are not earthquakes. The names are QuakeML's."""
 
+import unicodedata
 from functools import lru_cache
 
 # The ISC's and the EMSC's codes start with k (known) or s (suspected).
@@ -31,10 +32,10 @@ SCEDC_CODES = {"sn": "sonic boom", "sh": "controlled explosion", "se": "slow ear
 # Digits mean other things in other catalogs, so only the reader of JMA's records applies these.
 JMA_CODES = {
     "1": "earthquake",
-    "2": "earthquake",
+    "2": "earthquake",  # seen by few stations
     "3": "anthropogenic event",
     "4": "volcanic eruption",
-    "5": "low-frequency earthquake",
+    "5": "earthquake",  # of low frequency
 }
 
 _WITHDRAWN = frozenset({"not existing", "duplicate"})
@@ -66,7 +67,7 @@ _NOT_EARTHQUAKE_WORDS = ("explosion", "blast", "sonic", "collapse", "crash", "av
 
 
 def _plain(event_type: str) -> str:
-    return " ".join(event_type.lower().replace("_", " ").split())
+    return " ".join(unicodedata.normalize("NFKC", event_type).lower().replace("_", " ").split()).rstrip(".")
 
 
 @lru_cache(maxsize=1024)

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
@@ -15,12 +16,13 @@ from detector.engine.identity import resolve
 from detector.errors import UsageError
 from detector.event_types import is_non_earthquake
 from detector.events import Event, Plane
-from detector.units import format_time
+from detector.units import HOUR, format_time
 from stream_app.catalogs.files import read_file
 from stream_app.catalogs.options import Given, Options
-from stream_app.catalogs.problems import Rows, Unusable
+from stream_app.catalogs.problems import Item, Rows, Unusable
 
-_NAMED_ROWS = 10
+_NAMED_ROWS = 10  # with their reasons
+_LISTED_ROWS = 200
 
 Path = str | os.PathLike[str]
 
@@ -64,13 +66,28 @@ def describe_unusable(unusable: list[Unusable]) -> list[str]:
     lines = [f"Left out {counted(len(unusable), 'unusable row')}:"]
     lines += [f"  {row.where}: {row.reason}" for row in unusable[:_NAMED_ROWS]]
     if rest := unusable[_NAMED_ROWS:]:
-        places = [row.where.rpartition(", ")[2] for row in rest[:40]]
-        lines.append(f"  and {len(rest):,} more: {', '.join(places)}{', …' if len(rest) > 40 else ''}")
+        for name, rows in groupby(rest[:_LISTED_ROWS], key=lambda row: row.where.rpartition(" ")[0]):
+            lines.append(f"  also {name} " + ", ".join(row.where.rpartition(" ")[2] for row in rows))
+    if len(rest) > _LISTED_ROWS:
+        lines.append(f"  and {len(rest) - _LISTED_ROWS:,} more")
     return lines
 
 
+def _reused_ids(items: list[Item]) -> list[str]:
+    """Row numbers taken for ids would make unrelated events replace one another."""
+    first: dict[str, int] = {}
+    undated = (item for item in items if isinstance(item, Event) and item.updated is None)
+    reused = [e.id for e in undated if e.id and abs(first.setdefault(e.id, e.time) - e.time) > HOUR]
+    if not reused:
+        return []
+    return [
+        f"Warning: {counted(len(reused), 'row')} replaced an event with the same id ({reused[0]!r}, for one) "
+        "but quite another time. If these are no event ids, give --columns id="
+    ]
+
+
 @contextmanager
-def _no_garbage_collection() -> Iterator[None]:
+def no_garbage_collection() -> Iterator[None]:
     """Events form no cycles, and looking for some would take a third of the time."""
     was_on = gc.isenabled()
     gc.disable()
@@ -86,12 +103,12 @@ def read_all(paths: Sequence[Path], options: Options) -> Rows:
         raise UsageError("name a catalog file")
     joined = Rows("")
     for path in paths:
-        with _no_garbage_collection():
-            rows = read_file(os.fspath(path), options)
+        rows = read_file(os.fspath(path), options)
         joined.items += rows.items
         joined.unusable += rows.unusable
         joined.notes += rows.notes
         joined.outside += rows.outside
+    joined.notes += _reused_ids([item for item in joined.items if item.id])
     return joined
 
 
@@ -112,7 +129,7 @@ def settle(rows: Rows, options: Options) -> Catalog:
 
 def _read(paths: Sequence[Path], given: Given) -> Catalog:
     options = given.checked()
-    with _no_garbage_collection():
+    with no_garbage_collection():
         return settle(read_all(paths, options), options)
 
 

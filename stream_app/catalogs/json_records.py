@@ -28,15 +28,24 @@ def _check_nesting(raw: bytes) -> None:
         raise BadRow(f"JSON nested deeper than {limits.NESTING} levels")
 
 
+def _not_json(error: json.JSONDecodeError) -> str:
+    before, after = error.doc[max(0, error.pos - 100) : error.pos + 1], error.doc[error.pos : error.pos + 100]
+    if "\ufffd" in before:
+        return "not JSON in UTF-8: name the code page with --encoding"
+    comma = re.search(r",\s*[}\]]$", before) or re.match(r",\s*[}\]]", after)
+    cause = "a comma before the closing bracket" if comma else error.msg
+    return f"not JSON: {cause} at {f'line {error.lineno}, ' * (error.lineno > 1)}column {error.colno}"
+
+
 def load(raw: bytes) -> Any:
     _check_nesting(raw)
     try:
         return orjson.loads(raw)
     except orjson.JSONDecodeError as error:
-        problem = f"not JSON: {error}"
+        problem = _not_json(error)
     try:
         return json.loads(raw)  # takes NaN, which Python producers write, and UTF-16
-    except ValueError:
+    except (ValueError, RecursionError):
         raise BadRow(problem) from None
 
 
@@ -60,7 +69,11 @@ def flatten(entry: Any) -> Record:
     if "action" in entry and isinstance(entry.get("data"), dict):
         record = _feature(entry["data"]) if "properties" in entry["data"] else entry["data"]
         return record | {"deleted": True} if entry["action"] in ("delete", "remove") else record
-    return _feature(entry) if entry.get("type") == "Feature" or "geometry" in entry else entry
+    return (
+        _feature(entry)
+        if entry.get("type") == "Feature" or {"geometry", "properties"} <= entry.keys()
+        else entry
+    )
 
 
 def _feature(feature: dict[str, Any]) -> dict[str, Any]:
@@ -68,7 +81,13 @@ def _feature(feature: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(properties, dict):
         raise BadRow("a GeoJSON feature without properties")
     record = dict(properties)
-    if feature.get("id") is not None and not record.keys() & {"unid", "publicID", "publicid", "eventId"}:
+    if feature.get("id") is not None and not record.keys() & {
+        "id",
+        "unid",
+        "publicID",
+        "publicid",
+        "eventId",
+    }:
         record["id"] = feature["id"]
     if record.keys() & {"net", "ids", "code"}:  # the USGS's times are milliseconds, however near to 1970
         record |= {key: Millis(record[key]) for key in ("time", "updated") if type(record.get(key)) is int}
@@ -99,8 +118,10 @@ def _values(text: str) -> Iterator[tuple[int, Any]]:
         line, counted = line + text.count("\n", counted, at), at
         try:
             document, at = decoder.raw_decode(text, at)
-        except ValueError as error:
-            raise InputError(f"not JSON: {error}") from None
+        except json.JSONDecodeError as error:
+            raise InputError(_not_json(error)) from None
+        except ValueError:
+            raise InputError(f"line {line}: a number of thousands of digits") from None
         yield line, document
 
 

@@ -1,5 +1,6 @@
 """Listings without a usable header: the JMA's records, the SCEDC's catalogs and ZMAP."""
 
+import csv
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -69,7 +70,8 @@ def _scedc(line: str) -> Record:
 
 
 def _zmap(line: str) -> Record:
-    cells = [None if is_missing(cell) else number(cell, "a field") for cell in _zmap_cells(line)]
+    texts = enumerate(_zmap_cells(line))
+    cells = [None if is_missing(text) else number(text, "a field", large=i == 2) for i, text in texts]
     longitude, latitude, year, month, day, mag, depth, hour, minute, second = [*cells, None][:10]
     if year is None:
         raise BadRow("no time")
@@ -87,8 +89,8 @@ def _zmap(line: str) -> Record:
 def _zmap_cells(line: str) -> list[str]:
     for delimiter in "\t;":
         if delimiter in line.strip():
-            return line.strip(" ").split(delimiter)
-    return line.split() if len(line.split()) > 8 and ", " not in line else line.split(",")
+            return line.replace('"', "").strip(" ").split(delimiter)
+    return line.split() if len(line.split()) > 8 and ", " not in line else next(csv.reader([line[:1000]]))
 
 
 def _is_zmap(line: str) -> bool:

@@ -13,7 +13,7 @@ from stream_app.catalogs import limits, values
 from stream_app.catalogs.columns import Layout, MissingColumns, find_layout, require_event
 from stream_app.catalogs.options import Options
 from stream_app.catalogs.problems import BadRow, Item, Rows, shown
-from stream_app.catalogs.times import TimeReader
+from stream_app.catalogs.times import Millis, TimeReader
 from stream_app.catalogs.zones import find_zone
 
 Cells = Sequence[object]
@@ -26,6 +26,10 @@ def _time_text(layout: Layout, cells: Cells) -> object:
     """The time's columns as one value."""
     if len(layout.time) == 1:
         return cells[layout.time[0]]
+    if isinstance(whole := cells[layout.time[-1]], Millis) or (
+        isinstance(whole, str | int | float) and _HAS_DATE.search(values.tidy(str(whole)))
+    ):
+        return whole
     if any(values.is_missing(cells[i]) for i in layout.time[:5]):
         raise BadRow("no time, or only part of one")
     if any(isinstance(cells[i], list | dict) for i in layout.time):
@@ -38,18 +42,16 @@ def _time_text(layout: Layout, cells: Cells) -> object:
         day, clock = f"{year}-{parts[1]}-{parts[2]}", ":".join(parts[3:]) or "0:0"
         if len(parts) == 6 and values.is_missing(cells[layout.time[5]]):
             clock = ":".join(parts[3:5])
-    if _HAS_DATE.search(clock):
-        return clock
     if digits := re.fullmatch(r"(\d{1,6})([.,]\d+)?", clock):
         heading = layout.names[layout.time[-1]].lower()
         if heading.strip() in ("hour", "hr", "hh") and len(clock) <= 2:
             return f"{day} {clock}:00"
         short = "ss" not in heading and ("acq" in heading or "hhmm" in heading or len(clock) == 4)
-        whole = digits[1].zfill(4) + "00" if short and len(digits[1]) <= 4 else digits[1]
-        if len(whole) < 5 and "ss" not in heading:
+        six = digits[1].zfill(4) + "00" if short and len(digits[1]) <= 4 else digits[1]
+        if len(six) < 5 and "ss" not in heading:
             raise BadRow(f"the time of day {shown(clock)} is neither HHMM nor HHMMSS")
-        whole = whole.zfill(6)
-        clock = f"{whole[:2]}:{whole[2:4]}:{whole[4:]}{digits[2] or ''}"
+        six = six.zfill(6)
+        clock = f"{six[:2]}:{six[2:4]}:{six[4:]}{digits[2] or ''}"
     return f"{day} {clock}"
 
 
@@ -90,7 +92,9 @@ class RowReader:
         row = {field: cells[i] for field, i in layout.index.items()}
         self._times.zone = self._updates.zone = layout.zone or self._options.zone or UTC
         if isinstance(zone := row.get("zone"), str) and not values.is_missing(zone):
-            self._times.zone = find_zone(values.tidy(zone)) or self._times.zone
+            if not (own_zone := find_zone(values.tidy(zone)) or self._options.zone):
+                raise BadRow(f"the zone {shown(zone)} is unknown or has several meanings: see --timezone")
+            self._times.zone = own_zone
         event_id = values.label(row.get("id"), "id")
         aliases = _aliases(row.get("aliases"), event_id)
         kind = type_name(values.label(row.get("type"), "type"))

@@ -2,10 +2,11 @@
 
 import csv
 import math
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from itertools import compress, islice, repeat
+from itertools import compress, islice, repeat, zip_longest
 from typing import Any
 
 from detector.errors import InputError
@@ -21,6 +22,7 @@ from stream_app.catalogs.times import EARLIEST, LATEST, is_iso
 _DELIMITERS = ",;\t| "
 _HEADER_WITHIN = 200  # lines
 _MOST_COLUMNS = 2000
+_LONGEST_HEADER = 100_000  # characters
 _CHUNK = 2000  # lines
 
 
@@ -29,13 +31,12 @@ class NoHeader(InputError):
 
 
 def _csv(lines: Any, delimiter: str, strict: bool = True) -> Any:
-    quoting: Any = csv.QUOTE_NONE if delimiter == "|" and not strict else csv.QUOTE_MINIMAL
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict, quoting=quoting)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
 def _header(line: str, delimiter: str, options: Options) -> Layout:
     try:
-        names: list[str] = next(_csv([line.strip("\ufeff ").lstrip("#% ")], delimiter), [])
+        names: list[str] = next(_csv([line[:_LONGEST_HEADER].strip("\ufeff ").lstrip("#% ")], delimiter), [])
     except csv.Error:
         names = []
     layout = find_layout(tuple(names[:_MOST_COLUMNS]), options)
@@ -84,8 +85,23 @@ class _Table:
     def __init__(self, lines: list[str], options: Options, rows: Rows):
         self.start, self.delimiter, self.layout = _find_header(lines, options)
         self.lines = [line.strip() for line in lines] if self.delimiter == " " else lines
+        self._header_line = self.lines[self.start - 1].strip() if self.start else None
         self.options, self.rows = options, rows
         self.reader = RowReader(options, self._every_row)
+        self._take_units()
+
+    def _take_units(self) -> None:
+        """From a row below the header, where there is one."""
+        line = self.lines[self.start] if self.start < len(self.lines) else ""
+        if not re.search(r"(?i)\b(deg\w*|km|utc)\b|°", line[:1000]) or re.search(r"\d", line):
+            return
+        with suppress(BadRow):
+            units, after = self._cells(self.start)
+            pairs = zip_longest(self.layout.names, units[: len(self.layout.names)], fillvalue="")
+            names = tuple(f"{name} ({unit.strip('()[] ')})" if unit else name for name, unit in pairs)
+            self.start = after
+            if not self.options.columns:
+                self.layout = find_layout(names, self.options)
 
     def read(self) -> None:
         if self.layout.date_only:
@@ -120,9 +136,10 @@ class _Table:
             if reader.line_num == 1 or self._is_one_row(cells):
                 return cells, at + reader.line_num
         try:
-            return next(_csv([self.lines[at]], self.delimiter, strict=False), []), at + 1
+            cells = next(_csv([self.lines[at]], self.delimiter, strict=False), [])
         except csv.Error:
             raise BadRow(f"a field is longer than {csv.field_size_limit():,} characters") from None
+        return cells if len(cells) >= len(self.layout.names) else self.lines[at].split(self.delimiter), at + 1
 
     def _is_one_row(self, cells: list[str]) -> bool:
         """Not two rows with a stray quote each."""
@@ -150,14 +167,14 @@ class _Table:
 
     def _is_decoration(self, at: int) -> bool:
         """A comment, a rule, or the header again where files were joined."""
-        line = self.lines[at].strip("\ufeff ")
+        line = self.lines[at].lstrip("\ufeff").strip()
         if not any(map(str.isdigit, line[:200])) or line.startswith("#"):
             with suppress(MissingColumns):
                 names = _header(line, self.delimiter, self.options).names
-                if names != self.layout.names and not line.startswith("# "):
+                if line != self._header_line and names != self.layout.names and not line.startswith("# "):
                     raise InputError(f"line {at + 1} starts a table with other columns: give it its own file")
                 return True
-        return line.startswith("#") or not line.strip("-=+|: \t") or line == self.lines[self.start - 1]
+        return line.startswith("#") or not line.strip("-=+|: \t") or line == self._header_line
 
     def _read_regular(self, lines: list[str]) -> None:
         """What `RowReader` would make of plain rows, a column at a time. ValueError for any others."""
@@ -231,7 +248,7 @@ def _numbers(texts: Sequence[str], limit: float) -> list[float]:
 def _optional_numbers(texts: Sequence[str], absent: frozenset[float]) -> list[float | None]:
     distinct = list(set(texts) - {""})
     pairs = zip(distinct, _numbers(distinct, math.inf), strict=True)
-    return list(map({text: number for text, number in pairs if number not in absent}.get, texts))
+    return list(map({text: number + 0.0 for text, number in pairs if number not in absent}.get, texts))
 
 
 def read_table(lines: list[str], options: Options, rows: Rows) -> None:

@@ -27,6 +27,7 @@ _NOT_TEXT = {
     b"%PDF": "a PDF",
     b"MATL": "a MAT file",
 }
+_CONTROLS = re.compile(r"[\x01-\x08\x0e-\x19]|\0(?!\0)")
 
 
 def _bounded(stream: Any) -> bytes:
@@ -97,12 +98,17 @@ def decode(raw: bytes, encoding: str | None) -> str:
         text = raw.decode(name, errors="replace")
     except (LookupError, UnicodeError):
         raise InputError(f"the encoding {name!r} is unknown: name another with --encoding") from None
-    if "\0" in text[:1000]:
+    if len(_CONTROLS.findall(text[:1000])) > len(text[:1000]) / 20:
         raise InputError("this is not a text file")
+    return _cleaned(text)
+
+
+def _cleaned(text: str) -> str:
+    """Without what terminals, chats, web pages and fixed-width exports add."""
     if "\r" in text:
-        text = (
-            re.sub(r"\r+\n?", "\n", text)
-            if "\r\r\n" in text
-            else text.replace("\r\n", "\n").replace("\r", "\n")
-        )
-    return text.lstrip("\ufeff").rstrip("\0\x1a")
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\x1b" in text:
+        text = re.sub(r"\x1b\[[\d;]*m", "", text)
+    if "```" in text:
+        text = re.sub(r"(?m)^```\w* *$", "", text)
+    return text.replace("\0", "").replace("\xa0", " ").lstrip("\ufeff").rstrip("\x1a")

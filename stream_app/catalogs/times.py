@@ -9,7 +9,7 @@ from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import cached_property
 
 from detector.errors import InputError
-from detector.units import DAY, from_datetime
+from detector.units import DAY, from_datetime, to_datetime
 from stream_app.catalogs.problems import BadRow, shown
 from stream_app.catalogs.values import is_missing, number, tidy
 from stream_app.catalogs.zones import find_zone
@@ -152,6 +152,8 @@ class TimeReader:
         return self._placed(moment.replace(tzinfo=zone))
 
     def _date(self, day: str) -> date:
+        if re.fullmatch(r"\d{1,6}", day):
+            return to_datetime(self._numeric(day, "date")).date()
         if match := _DAY_OF_YEAR.fullmatch(day):
             found = date(int(match[1]), 1, 1) + timedelta(days=int(match[2]) - 1)
             if found.year != int(match[1]):

@@ -20,6 +20,7 @@ FORMULA_MARKS = ("=", "+", "-", "@")
 _DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-") | dict.fromkeys("\ufeff\u200b\u200e\u200f"))
 _PLAIN = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_ACCOUNTANTS = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _PART = r"(\d+(?:[.,]\d*)?)"
 _ANGLE = re.compile(
     rf"([NSEW]?) ?([-+]?) ?{_PART}(?:[°ºoOD:\ufffd -]+{_PART}(?:['′’:\ufffd -]+{_PART})?)?"
@@ -51,6 +52,8 @@ def number(value: object, what: str, *, large: bool = False) -> float:
     spelled = value
     if isinstance(value, str):
         text = tidy(value)
+        if negative := _ACCOUNTANTS.fullmatch(text):
+            text = "-" + (negative[1] or negative[2])
         grouped = _GROUPED.fullmatch(text) if large else None
         if not _PLAIN.fullmatch(text):
             spelled = text.replace(grouped[1], "").replace(",", ".") if grouped else None
@@ -63,7 +66,7 @@ def number(value: object, what: str, *, large: bool = False) -> float:
     result = float(spelled) if not isinstance(spelled, int) or abs(spelled) < 1e300 else math.inf
     if not math.isfinite(result):
         raise BadRow(f"{what} is not a finite number")
-    return result
+    return result + 0.0  # not -0.0
 
 
 def magnitude(value: object) -> float | None:
@@ -73,7 +76,7 @@ def magnitude(value: object) -> float | None:
         if is_missing(value):
             return None
         value = number(value, "magnitude")
-    return None if value in NO_MAGNITUDE else value
+    return None if value in NO_MAGNITUDE else value + 0.0
 
 
 def depth(value: object, in_metres: bool) -> float | None:
@@ -85,7 +88,7 @@ def depth(value: object, in_metres: bool) -> float | None:
         value = number(value, "depth", large=in_metres)
     if in_metres:
         return round(value / 1000, 9)
-    return None if value in NO_DEPTH else value
+    return None if value in NO_DEPTH else value + 0.0
 
 
 def _angle(value: object, what: str, hemispheres: str) -> float:
@@ -115,6 +118,8 @@ def position(latitude: object, longitude: object) -> tuple[float, float]:
     >>> position("34°10'30\\"N", "242,5")
     (34.175, -117.5)
     """
+    if not isinstance(latitude, float) and is_missing(latitude) and is_missing(longitude):
+        raise BadRow("no position")
     north, east = _angle(latitude, "latitude", "NS"), _angle(longitude, "longitude", "EW")
     if abs(north) > 90:
         kind = MaybeSwapped if abs(north) <= 360 and abs(east) <= 90 else BadRow
@@ -136,6 +141,8 @@ def label(value: object, what: str) -> str | None:
             raise BadRow(f"the {what} {shown(text)} holds a control character")
         if text[:1] == "'" and text[1:].startswith(FORMULA_MARKS):
             return text[1:]
+        if text.endswith(".0") and text[:-2].isdecimal():  # a number that has been through a float
+            return text[:-2]
         return None if text.lower() in _MISSING else text
     if is_missing(value):
         return None

@@ -8,7 +8,7 @@ from pathlib import Path
 from detector.errors import UsageError
 from detector.units import parse_duration
 from stream_app import catalogs, settings
-from stream_app.catalogs.catalog import counted, describe_unusable, read_all
+from stream_app.catalogs.catalog import counted, describe_unusable, no_garbage_collection, read_all
 from stream_app.catalogs.options import Given, Options
 from stream_app.feeds import query
 
@@ -54,10 +54,11 @@ def _send_files(args: argparse.Namespace, options: Options, connection: settings
     from stream_app.feeds.backlog import in_sending_order
     from stream_app.feeds.topic import EventsTopic
 
-    rows = read_all(args.catalogs, options)
+    with no_garbage_collection():
+        rows = read_all(args.catalogs, options)
+        items = in_sending_order(rows.items, options)
     for line in describe_unusable(rows.unusable) + rows.notes:
         print(line, file=sys.stderr)
-    items = in_sending_order(rows.items, options)
     topic = EventsTopic(connection, args.batch)
     topic.send(items)
     outside = rows.outside + len(rows.items) - len(items)

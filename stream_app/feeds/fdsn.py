@@ -10,6 +10,7 @@ from detector.events import Event
 from detector.units import DAY, SECOND, format_time
 from stream_app.catalogs.problems import Item, Unusable
 from stream_app.feeds import web
+from stream_app.feeds.memory import current
 from stream_app.feeds.query import Parameters, Query
 from stream_app.feeds.web import Backoff, Overloaded, Refused
 
@@ -122,8 +123,7 @@ class Service:
 
     async def _window(self, start: int, end: int, parameters: Parameters) -> Window:
         parts = [await self._everything(start, end, area | parameters) for area in self._query.areas]
-        items = [item for part in parts for item in part.items]
-        items.sort(key=lambda item: (1, item.time) if isinstance(item, Event) else (0, 0))
+        items = current([item for part in parts for item in part.items])
         return Window(end, items, [row for part in parts for row in part.unusable])
 
     async def search(self, start: int, end: int, updated_after: int | None = None) -> AsyncIterator[Window]:

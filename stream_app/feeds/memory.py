@@ -37,6 +37,18 @@ def _digest(data: object) -> str:
     return hashlib.blake2b(orjson.dumps(data), digest_size=8).hexdigest()
 
 
+def current(items: list[Item]) -> list[Item]:
+    """One entry for each event of a listing: withdrawals, then events in time order.
+
+    The USGS may list one network's deleted origin beside another's that stands, with the same ids.
+    """
+    by_age = sorted(items, key=lambda item: item.updated or 0)
+    events = {names(item)[0]: item for item in by_age if isinstance(item, Event)}.values()
+    standing = {name for event in events for name in names(event)}
+    withdrawals = {i.id: i for i in by_age if isinstance(i, Withdrawal) and standing.isdisjoint(names(i))}
+    return [*withdrawals.values(), *sorted(events, key=lambda event: event.time)]
+
+
 def default_path(source: str) -> Path:
     folder = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state"
     return Path(folder) / "stscore" / f"feed-{_digest(source)}.json"
@@ -86,16 +98,16 @@ class Memory:
         draft.replace(self.path)
 
     def news(self, items: list[Item], now: int) -> News:
-        """Each gets an `updated` above that of its last version, which not every source sees to."""
+        """Each gets an `updated` above that of its last version, which not every source sees to.
+
+        QuakeML's may even fall, when an agency goes back to an earlier origin.
+        """
         news = News([], {})
         for item in items:
             name, content = names(item)[0], _digest(tuple(item._replace(updated=None)))
             former = [old for n in names(item) if (old := news.sent.get(n) or self.sent.get(n))]
             last = max(former, key=lambda old: old.stamp, default=None)
-            if last and item.updated is not None and last.updated is not None and item.updated < last.updated:
-                if isinstance(item, Event) or last.time is None:
-                    continue  # from a cache that is behind
-            elif last and (last.content, last.updated) == (content, item.updated):
+            if last and (last.content, last.updated) == (content, item.updated):
                 continue
             stamp = now if item.updated is None else item.updated
             stamp = max(stamp, last.stamp + 1) if last else stamp
@@ -107,6 +119,11 @@ class Memory:
                 if alias in self.sent or alias in news.sent:
                     news.sent[alias] = news.sent[name]._replace(time=None, aliases=())
         return news
+
+    def is_stale(self, item: Item) -> bool:
+        """Whether the source has given a later version before."""
+        former = (self.sent[name].updated for name in names(item) if name in self.sent)
+        return item.updated is not None and any(then is not None and then > item.updated for then in former)
 
     def vanished(self, listed: set[str], start: int, end: int) -> News | None:
         """`listed` names all that the source has between these times. None if too much is gone to believe."""

@@ -12,7 +12,7 @@ from stream_app.catalogs.catalog import counted
 from stream_app.catalogs.problems import Item, Unusable
 from stream_app.feeds import web
 from stream_app.feeds.fdsn import Service
-from stream_app.feeds.memory import Memory, News
+from stream_app.feeds.memory import Memory, News, current
 
 Send = Callable[[list[Item]], None]
 
@@ -124,13 +124,12 @@ class FeedPoller(_Poller):
         if answer.status != 304 and answer.body.strip():
             rows = web.read_answer(self._url, answer.body)
             self._complain(rows.unusable)
-            self._take(rows.items, began)
+            self._take(current(rows.items), began)
             self._tag = answer.tag
         self._memory.polled = began
         self._memory.save()
 
     def _take(self, items: list[Item], began: int) -> None:
-        items.sort(key=lambda item: (1, item.time) if isinstance(item, Event) else (0, 0))
         oldest = next((item.time for item in items if isinstance(item, Event)), None)
         polled = self._memory.polled
         if oldest is not None and polled is not None and oldest > polled + _OVERLAP:
@@ -138,7 +137,8 @@ class FeedPoller(_Poller):
                 f"The feed begins at {format_time(oldest)}, but the last poll was at {format_time(polled)}: "
                 "events between may be missing. A longer feed or --fdsn would bridge such a gap"
             )
-        self._pass_on(self._memory.news(items, began))
+        # Feeds are served from caches, and one may be behind another.
+        self._pass_on(self._memory.news([item for item in items if not self._memory.is_stale(item)], began))
         if oldest is not None:
             self._withdraw_vanished({name for item in items for name in names(item)}, oldest, began + DAY)
             self._memory.forget(oldest - DAY, began)

@@ -1,10 +1,10 @@
 """HTTP requests, and waiting after a failure."""
 
-import asyncio
 import random
 import re
 import sys
 import time
+from asyncio import sleep
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
@@ -149,7 +149,7 @@ class Backoff:
         usual = min(self._first * 2 ** min(self._failures - 1, 20), LONGEST_WAIT) * random.uniform(0.8, 1)
         seconds = max(usual, getattr(error, "wait", 0))
         say(f"{error}; trying again in {seconds:.1f} s")
-        await asyncio.sleep(seconds)
+        await sleep(seconds)
 
     async def retry(self, attempt: Callable[[], Awaitable[T]]) -> T:
         self.reset()
