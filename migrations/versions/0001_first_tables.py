@@ -65,7 +65,7 @@ def _create_for_users(postgis: bool) -> None:
         "monitors",
         [],
         *_required(format=sa.Integer, model=sa.Text, settings=sa.JSON, horizon_ms=sa.BigInteger),
-        *_optional(clock=TIME, last_arrival=TIME, heartbeat=TIME),
+        *_optional(quiet_after_ms=sa.BigInteger, clock=TIME, last_arrival=TIME, heartbeat=TIME),
         *_required(accepted=sa.BigInteger, rejected=sa.BigInteger, late=sa.BigInteger, lost=sa.BigInteger),
         *_required(next_batch=sa.BigInteger),
         *_optional(router=sa.LargeBinary),
@@ -74,16 +74,13 @@ def _create_for_users(postgis: bool) -> None:
 
 def _create_for_workers() -> None:
     number, blob = sa.BigInteger, sa.LargeBinary
-    _create(
-        "offsets",
-        ["partition"],
-        *_required(partition=sa.Integer, next_offset=number),
-        *_optional(watermark=number),
-    )
+    _create("offsets", ["partition"], *_required(partition=sa.Integer, next_offset=number))
+    _create("identities", ["name"], *_required(name=sa.Text, record=sa.Text), *_optional(time=number))
+    op.create_index("identities_by_time", "identities", ["time"])
     _create(
         "batches",
         ["partition", "number"],
-        *_required(partition=sa.Integer, number=number, payload=blob, sent=sa.Boolean),
+        *_required(partition=sa.Integer, number=number, checksum=number, payload=blob),
     )
     _create(
         "shards",
@@ -91,13 +88,20 @@ def _create_for_workers() -> None:
         *_required(partition=sa.Integer, next_offset=number, next_batch=number, checkpoint=number),
     )
     _create("tiles", ["tile"], *_required(tile=number, snapshot=blob))
-    _create("reports", ["number", "partition"], *_required(number=number, partition=sa.Integer, payload=blob))
+    _create(
+        "reports",
+        ["number", "partition"],
+        *_required(number=number, partition=sa.Integer, floor=number),
+        *_optional(clock=number, payload=blob),
+    )
     _create("ledgers", [], *_required(next_batch=number, checkpoint=number), *_optional(snapshot=blob))
+    _create("relays", [], *_required(next_batch=number))
     op.create_table(
         "outbox",
         sa.Column("id", number().with_variant(sa.Integer, "sqlite"), primary_key=True),
         *_required(monitor=sa.Text, stream=sa.Text),
         *_optional(key=sa.Text),
         *_required(headers=sa.JSON, value=blob),
+        sqlite_autoincrement=True,
     )
-    op.create_index("outbox_by_monitor", "outbox", ["monitor", "id"])
+    op.create_index("outbox_in_order", "outbox", ["monitor", "stream", "id"])

@@ -3,7 +3,6 @@
 from sqlalchemy import (
     JSON,
     BigInteger,
-    Boolean,
     Column,
     Double,
     Index,
@@ -80,6 +79,7 @@ monitors = _table(
     Column("model", Text, nullable=False),  # its fingerprint
     Column("settings", JSON, nullable=False),
     Column("horizon_ms", BigInteger, nullable=False),
+    Column("quiet_after_ms", BigInteger),  # a feed that sends nothing for so long has gone quiet
     Column("clock", Time),  # how far the stream has come, in event time
     Column("last_arrival", Time),  # when a usable message last came, by the wall clock
     Column("heartbeat", Time),  # when a worker last showed that it was reading, by the wall clock
@@ -97,7 +97,15 @@ offsets = _table(
     "offsets",
     Column("partition", Integer, primary_key=True),  # of the events topic
     Column("next_offset", BigInteger, nullable=False),
-    Column("watermark", BigInteger),  # how far this partition has come, in event time
+)
+
+# What the router knows of recent events, under each of their names.
+identities = _table(
+    "identities",
+    Column("name", Text, primary_key=True),
+    Column("time", BigInteger),
+    Column("record", Text, nullable=False),
+    Index("identities_by_time", "time"),
 )
 
 # What the router sends to each tiles partition. It is kept until a checkpoint covers it.
@@ -105,8 +113,8 @@ batches = _table(
     "batches",
     Column("partition", Integer, primary_key=True),
     Column("number", BigInteger, primary_key=True),
+    Column("checksum", BigInteger, nullable=False),
     Column("payload", LargeBinary, nullable=False),
-    Column("sent", Boolean, nullable=False),
 )
 
 shards = _table(
@@ -123,11 +131,14 @@ tiles = _table(
     Column("snapshot", LargeBinary, nullable=False),
 )
 
+# What a shard found in a batch. Partition 0 always writes a row, since the ledger needs the clock.
 reports = _table(
     "reports",
     Column("number", BigInteger, primary_key=True),
     Column("partition", Integer, primary_key=True),
-    Column("payload", LargeBinary, nullable=False),
+    Column("clock", BigInteger),
+    Column("floor", BigInteger, nullable=False),
+    Column("payload", LargeBinary),
 )
 
 ledgers = _table(
@@ -135,6 +146,11 @@ ledgers = _table(
     Column("next_batch", BigInteger, nullable=False),
     Column("checkpoint", BigInteger, nullable=False),  # `snapshot` holds all batches before this one
     Column("snapshot", LargeBinary),
+)
+
+relays = _table(
+    "relays",
+    Column("next_batch", BigInteger, nullable=False),  # the broker has taken all before this one
 )
 
 outbox = Table(
@@ -146,5 +162,6 @@ outbox = Table(
     Column("key", Text),
     Column("headers", JSON, nullable=False),
     Column("value", LargeBinary, nullable=False),
-    Index("outbox_by_monitor", "monitor", "id"),
+    Index("outbox_in_order", "monitor", "stream", "id"),
+    sqlite_autoincrement=True,
 )

@@ -1,0 +1,67 @@
+"""stscore worker"""
+
+import argparse
+import os
+import re
+import signal
+import threading
+
+from detector.errors import UsageError
+from detector.units import parse_duration
+from stream_app import settings
+
+
+def partition_count(text: str) -> int:
+    if not text.isdecimal() or not 1 <= int(text) <= 1000:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 1000")
+    return int(text)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    def option(flag: str, metavar: str, text: str, default: str | None = None, **more: object) -> None:
+        variable = "STSCORE_" + flag[2:].upper().replace("-", "_")
+        value = os.environ.get(variable) or default
+        parser.add_argument(flag, metavar=metavar, default=value, help=f"{text} [{variable}]", **more)  # type: ignore[arg-type]
+
+    option("--model", "MODEL", "the file that `stscore fit` wrote")
+    option("--horizon", "DURATION", "how far back events may be added or revised (default 7d)", "7d")
+    option(
+        "--quiet-after", "DURATION", "report a feed silent for so long (default: from the reference's rate)"
+    )
+    option("--http", "[HOST:]PORT", "serve /health and /metrics; HOST is 127.0.0.1 unless given")
+    option("--partitions", "N", "of a new tiles topic: the most workers (default 8)", type=partition_count)
+    option("--log-level", "LEVEL", "debug, info (default), warning or error", "info", type=str.lower)
+    settings.add_options(parser)
+
+
+def _address(text: str) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:\[?(.*?)\]?:)?(\d+)", text)
+    if not match or not 0 < int(match[2]) < 65536:
+        raise UsageError(f"--http {text!r} is not a port or HOST:PORT")
+    return match[1] or "127.0.0.1", int(match[2])
+
+
+def run(args: argparse.Namespace) -> None:
+    if not args.model:
+        raise UsageError("the worker needs --model MODEL; `stscore fit` writes one")
+    if args.log_level not in ("debug", "info", "warning", "error"):
+        raise UsageError("--log-level must be debug, info, warning or error")
+    connection = settings.from_args(args)
+    horizon = parse_duration(args.horizon)
+    quiet_after = parse_duration(args.quiet_after) if args.quiet_after else None
+    address = _address(args.http) if args.http else None
+    stopping = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stopping.set())
+
+    from detector.model import Model
+    from stream_app.service import logs, status
+    from stream_app.service.worker import Options, Worker
+
+    logs.configure(connection, args.log_level)
+    worker = Worker(
+        connection, Model.load(args.model), Options(horizon, quiet_after, args.partitions), stopping
+    )
+    if address:
+        status.serve(worker, *address)
+    worker.run()

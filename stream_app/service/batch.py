@@ -1,0 +1,74 @@
+"""A batch: what one step of the router changes. Each tiles partition gets its share, even an empty one."""
+
+import struct
+import zlib
+from typing import NamedTuple
+
+from sqlalchemy import Connection
+
+from detector.engine.changes import Change, pack_changes, unpack_changes
+from detector.engine.router import BEGINNING
+from stream_app.store.tables import batches
+
+FORMAT = 1
+LARGEST_PAYLOAD = 500_000  # a larger one stays in the database, and its record only points there
+
+_SHARE = struct.Struct("<qq?")
+_RECORD = struct.Struct("<BQI")
+
+
+class Batch(NamedTuple):
+    changes: dict[int, Change]
+    clock: int | None
+    floor: int
+    rebuilding: bool = False  # it brings a new model up to date, and leaves the stored levels alone
+
+    def pack(self) -> bytes:
+        header = _SHARE.pack(BEGINNING if self.clock is None else self.clock, self.floor, self.rebuilding)
+        return header + pack_changes(self.changes) if self.changes else header
+
+    @classmethod
+    def unpack(cls, payload: bytes) -> "Batch":
+        clock, floor, rebuilding = _SHARE.unpack_from(payload)
+        changes = unpack_changes(payload[_SHARE.size :]) if len(payload) > _SHARE.size else {}
+        return cls(changes, None if clock == BEGINNING else clock, floor, rebuilding)
+
+
+def partition_of(tile: int, partitions: int) -> int:
+    """Neighbours are scattered, so that one sequence's tiles go to several workers."""
+    return ((tile * 0x9E3779B97F4A7C15) >> 32 & 0xFFFFFFFF) * partitions >> 32
+
+
+def store_batch(connection: Connection, monitor: str, number: int, batch: Batch, partitions: int) -> None:
+    shares: list[dict[int, Change]] = [{} for _ in range(partitions)]
+    for tile, change in batch.changes.items():
+        shares[partition_of(tile, partitions)][tile] = change
+    payloads = (batch._replace(changes=share).pack() for share in shares)
+    rows = [
+        {"monitor": monitor, "partition": at, "number": number, "checksum": zlib.crc32(data), "payload": data}
+        for at, data in enumerate(payloads)
+    ]
+    connection.execute(batches.insert(), rows)
+
+
+class Notice(NamedTuple):
+    """A record of the tiles topic."""
+
+    number: int
+    checksum: int
+    payload: bytes  # empty if it was too large
+
+
+def as_record(number: int, checksum: int, payload: bytes) -> bytes:
+    return _RECORD.pack(FORMAT, number, checksum) + (payload if len(payload) <= LARGEST_PAYLOAD else b"")
+
+
+def from_record(value: bytes) -> Notice | None:
+    """None for anything that no router wrote."""
+    if len(value) < _RECORD.size:
+        return None
+    version, number, checksum = _RECORD.unpack_from(value)
+    payload = value[_RECORD.size :]
+    if version != FORMAT or number >= 2**63 or (payload and zlib.crc32(payload) != checksum):
+        return None
+    return Notice(number, checksum, payload)

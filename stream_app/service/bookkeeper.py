@@ -1,0 +1,69 @@
+"""Folds each batch's reports into alarms, once every partition has scanned that batch."""
+
+import time
+from itertools import groupby
+from operator import attrgetter
+
+from sqlalchemy import Connection, func, select
+
+from detector.engine.alert import Alert
+from detector.engine.ledger import Ledger
+from detector.engine.reports import unpack_reports
+from detector.model import Model
+from stream_app.service.outbox import add_alerts
+from stream_app.store.tables import ledgers, reports, shards
+
+BATCHES_AT_ONCE = 20
+CHECKPOINT_SECONDS = 10
+
+
+class Bookkeeper:
+    """Any worker may fold, under the lock on the ledger's row. Each first redoes what others have folded."""
+
+    def __init__(self, monitor: str, model: Model) -> None:
+        self._monitor, self._model = monitor, model
+        self._ledger: Ledger | None = None
+        self._next_batch = 0
+        self._saved_at = time.monotonic()
+        self.unfinished = True  # there may be batches to fold although no shard has moved
+
+    def fold(self, connection: Connection, checkpoint: bool) -> list[Alert]:
+        mine = ledgers.c.monitor == self._monitor
+        query = select(ledgers.c.next_batch, ledgers.c.checkpoint).where(mine).with_for_update()
+        stored = connection.execute(query).one()
+        # Asked under the lock: of two workers that finish a batch together, the second sees both.
+        slowest = select(func.min(shards.c.next_batch)).where(shards.c.monitor == self._monitor)
+        scanned = connection.execute(slowest).scalar_one()
+        stop = min(scanned, stored.next_batch + BATCHES_AT_ONCE)
+        self.unfinished = stop < scanned
+        if stop == (stored.checkpoint if checkpoint else stored.next_batch):
+            return []
+        if self._ledger is None or not stored.checkpoint <= self._next_batch <= stored.next_batch:
+            snapshot = connection.execute(select(ledgers.c.snapshot).where(mine)).scalar_one()
+            self._ledger, self._next_batch = Ledger.restore(self._model, snapshot), stored.checkpoint
+        alerts = self._fold_until(connection, self._ledger, stop)
+        update = ledgers.update().where(mine).values(next_batch=stop)
+        # No alert lies between a checkpoint and the present, so redoing can never number one differently.
+        if alerts or checkpoint or time.monotonic() - self._saved_at > CHECKPOINT_SECONDS:
+            update = update.values(checkpoint=stop, snapshot=self._ledger.snapshot())
+            connection.execute(
+                reports.delete().where(reports.c.monitor == self._monitor, reports.c.number < stop)
+            )
+            self._saved_at = time.monotonic()
+        connection.execute(update)
+        add_alerts(connection, self._monitor, [alert.to_feature() for alert in alerts])
+        return alerts
+
+    def _fold_until(self, connection: Connection, ledger: Ledger, stop: int) -> list[Alert]:
+        rows = connection.execute(
+            select(reports)
+            .where(reports.c.monitor == self._monitor, reports.c.number.between(self._next_batch, stop - 1))
+            .order_by(reports.c.number)
+        )
+        alerts = []
+        for _, group in groupby(rows.all(), attrgetter("number")):
+            shares = list(group)
+            found = [report for share in shares if share.payload for report in unpack_reports(share.payload)]
+            alerts += ledger.fold(sorted(found, key=attrgetter("tile")), shares[0].clock, shares[0].floor)
+        self._next_batch = stop
+        return alerts

@@ -1,0 +1,162 @@
+"""The detector: batches in; tile state, alarms, outbox and next offsets out, in one transaction."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from sqlalchemy import Engine, select
+
+from detector.model import Model
+from stream_app.service import registration
+from stream_app.service.batch import Batch, Notice, from_record
+from stream_app.service.bookkeeper import Bookkeeper
+from stream_app.service.inbox import Inbox
+from stream_app.service.shard import Output, Shard, claim
+from stream_app.service.stage import Stage, log
+from stream_app.store.tables import batches, reports, shards
+
+STEP_SECONDS = 0.25
+# A checkpoint is written when a successor would have this much to redo.
+REDO_SECONDS = 4
+REDO_BATCHES = 250
+
+
+class _Queued(NamedTuple):
+    offset: int
+    notice: Notice
+
+
+class Detection(Stage):
+    name = "detector"
+
+    def __init__(self, engine: Engine, monitor: str, model: Model, on_commit: Callable[[], None]) -> None:
+        self.inbox = Inbox()
+        super().__init__(engine, self.inbox.changed)
+        self._monitor, self._model, self._on_commit = monitor, model, on_commit
+        self.rows_scanned = 0
+        self.forget()
+
+    def forget(self) -> None:
+        self._shards: dict[int, Shard] = {}
+        self._queues: dict[int, deque[_Queued]] = {}
+        self._ends: dict[int, int] = {}
+        self._bookkeeper = Bookkeeper(self._monitor, self._model)
+        self._unsaved_seconds = 0.0
+        self._warned = False
+        self.inbox.open({})
+
+    def step(self) -> bool:
+        if self._shards.keys() != self.inbox.assigned:
+            self._open(self.inbox.assigned)
+        self._receive()
+        output, began = Output(), time.thread_time()
+        more = self._scan(output, until=began + STEP_SECONDS)
+        moved = [shard for shard in self._shards.values() if shard.next_batch > shard.stored_batch]
+        self._unsaved_seconds += time.thread_time() - began if moved or more else 0
+        behind = max((shard.next_batch - shard.checkpoint for shard in self._shards.values()), default=0)
+        if moved or self._bookkeeper.unfinished:
+            self._commit(output, checkpoint=self._unsaved_seconds > REDO_SECONDS or behind > REDO_BATCHES)
+        return more or self._bookkeeper.unfinished
+
+    def save(self) -> None:
+        """After the last step, so that the next worker has nothing to redo."""
+        self._commit(Output(), checkpoint=True)
+
+    def _open(self, partitions: frozenset[int]) -> None:
+        with self.engine.connect() as connection:
+            rows = connection.execute(select(shards).where(shards.c.monitor == self._monitor)).all()
+            # Read last: a model that is replaced after this fails the guard on those rows.
+            registration.require(connection, self._monitor, self._model)
+        registration.require_partitions(
+            self._monitor, len(rows), max(len(rows), max(partitions, default=0) + 1)
+        )
+        kept, self._shards = self._shards, {}
+        for row in sorted(rows, key=lambda row: row.partition):
+            if row.partition in partitions:
+                old = kept.get(row.partition)
+                unchanged = old and (old.stored_batch, old.checkpoint) == (row.next_batch, row.checkpoint)
+                self._shards[row.partition] = (
+                    old if old and unchanged else Shard(self.engine, self._model, row)
+                )
+        self._queues = {partition: deque() for partition in self._shards}
+        self._ends = {partition: shard.next_offset for partition, shard in self._shards.items()}
+        self.inbox.open({partition: offset or None for partition, offset in self._ends.items()})
+        log.info("scanning", extra={"partitions": list(self._shards)})
+
+    def _receive(self) -> None:
+        """Queues the records that the database vouches for: the topic may outlive it, or a backup of it."""
+        arrived: list[tuple[int, _Queued]] = []
+        for partition, shard in self._shards.items():
+            for fetched in () if self._queues[partition] else self.inbox.take(partition):
+                if fetched.lost:
+                    log.error(
+                        "lost records of the tiles topic; the database has them",
+                        extra={"partition": partition},
+                    )
+                self._ends[partition] = fetched.end
+                for offset, value in fetched.records:
+                    if (notice := from_record(value)) and notice.number >= shard.stored_batch:
+                        arrived.append((partition, _Queued(offset, notice)))
+        if not arrived:
+            return
+        numbers = [queued.notice.number for _, queued in arrived]
+        query = select(batches.c.partition, batches.c.number, batches.c.checksum).where(
+            batches.c.monitor == self._monitor,
+            batches.c.partition.in_(list(self._shards)),
+            batches.c.number.between(min(numbers), max(numbers)),
+        )
+        with self.engine.connect() as connection:
+            known = set(map(tuple, connection.execute(query)))
+        for partition, queued in arrived:
+            if (partition, *queued.notice[:2]) in known:
+                self._queues[partition].append(queued)
+            elif not self._warned:
+                self._warned = True
+                log.warning(
+                    "skipping tiles records that this database does not know: do all workers share it?"
+                )
+
+    def _scan(self, output: Output, until: float) -> bool:
+        """Applies batches, the oldest first, for a while. True if some are left."""
+        while True:
+            for partition, queue in self._queues.items():
+                while queue and queue[0].notice.number < self._shards[partition].next_batch:
+                    queue.popleft()
+            ready = [
+                s for s in self._shards.values() if self._queues[s.partition] or s.next_batch < s.stored_batch
+            ]
+            if not ready or time.thread_time() > until:
+                return bool(ready)
+            shard = min(ready, key=lambda one: one.next_batch)
+            queue = self._queues[shard.partition]
+            sent = queue[0].notice.payload if queue and queue[0].notice.number == shard.next_batch else None
+            batch = Batch.unpack(sent or shard.stored_payload())
+            shard.apply(batch, output)
+            self.rows_scanned += sum(len(change.added) for change in batch.changes.values())
+
+    def _commit(self, output: Output, checkpoint: bool) -> None:
+        moved = []
+        for partition, shard in self._shards.items():
+            since = shard.checkpoint if checkpoint else shard.stored_batch
+            if shard.next_batch >= shard.stored_batch and shard.next_batch > since:
+                queue = self._queues[partition]
+                shard.next_offset = queue[0].offset if queue else self._ends[partition]
+                moved.append(shard)
+
+        with self.engine.begin() as connection:
+            claim(connection, moved, checkpoint)
+            for shard in moved if checkpoint else ():
+                shard.write_checkpoint(connection)
+            output.write_levels(connection, self._monitor)
+            if output.reports:
+                connection.execute(reports.insert(), output.reports)
+            alerts = self._bookkeeper.fold(connection, checkpoint)
+
+        self._unsaved_seconds = 0 if checkpoint else self._unsaved_seconds
+        self.inbox.commit({shard.partition: shard.next_offset for shard in moved})
+        self.committed()
+        if alerts:
+            self._on_commit()
+        for alert in alerts:
+            log.info("alert", extra={"id": alert.id, "status": alert.status, "kind": alert.kind})

@@ -1,0 +1,123 @@
+"""Where a topic's records wait between Faust and the stage that commits them.
+
+The stage says where each partition starts, and the inbox takes only what follows on without a hole. So
+nothing that Faust drops or repeats in a rebalance can be lost or counted twice.
+"""
+
+import threading
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+MAX_BYTES = 1 << 20  # of one partition, above which no more is fetched
+RECORD_OVERHEAD = 200
+
+
+class Record(NamedTuple):
+    offset: int
+    value: bytes
+
+
+@dataclass(frozen=True)
+class Fetched:
+    """All that a partition holds in [start, end). Transactions and compaction leave offsets unused."""
+
+    partition: int
+    start: int
+    end: int
+    records: list[Record]
+    highwater: int | None  # None until the broker has said
+    at: float  # time.monotonic()
+    lost: bool = False  # the broker no longer has `start`, and reading goes on at `end`
+
+
+@dataclass
+class _Lane:
+    position: int | None  # None: wherever the partition begins
+    waiting: list[Fetched] = field(default_factory=list)
+    size: int = 0
+    must_seek: bool = True
+
+
+class Inbox:
+    def __init__(self) -> None:
+        self.assigned: frozenset[int] = frozenset()
+        self.changed = threading.Event()
+        self.polled_at: float | None = None  # when the consumer, as a member of the group, last asked
+        self._lanes: dict[int, _Lane] = {}
+        self._committed: dict[int, int] = {}
+        self._lock = threading.Lock()
+
+    # The consumer's side
+
+    def assign(self, partitions: Iterable[int]) -> None:
+        self.assigned = frozenset(partitions)
+        self.seek_again()
+        self.changed.set()
+
+    def seek_again(self) -> None:
+        with self._lock:
+            for lane in self._lanes.values():
+                lane.must_seek = True
+
+    def wanted(self) -> tuple[list[int], dict[int, int]]:
+        """The partitions to fetch from, and the seeks to make first."""
+        self.polled_at = time.monotonic()
+        with self._lock:
+            lanes = {
+                p: lane for p, lane in self._lanes.items() if p in self.assigned and lane.size < MAX_BYTES
+            }
+            seeks = {partition: lane.position or 0 for partition, lane in lanes.items() if lane.must_seek}
+            for lane in lanes.values():
+                lane.must_seek = False
+            return list(lanes), seeks
+
+    def put(self, fetches: Iterable[Fetched]) -> None:
+        with self._lock:
+            for fetched in fetches:
+                if lane := self._lanes.get(fetched.partition):
+                    self._append(lane, fetched)
+        self.changed.set()
+
+    @staticmethod
+    def _append(lane: _Lane, fetched: Fetched) -> None:
+        position = lane.position or 0
+        if lane.position is None and fetched.lost and fetched.start == 0:
+            fetched = replace(fetched, lost=False)  # gone before this monitor first looked
+        if fetched.start != position:
+            if fetched.lost or not fetched.start < position <= fetched.end:
+                lane.must_seek = True
+                return
+            fetched = replace(
+                fetched, start=position, records=[r for r in fetched.records if r.offset >= position]
+            )
+        if lane.waiting and lane.waiting[-1].start == lane.waiting[-1].end:
+            lane.waiting.pop()  # it only told the time
+        if fetched.highwater is not None or fetched.end != position:
+            lane.position = fetched.end
+        lane.waiting.append(fetched)
+        lane.size += sum(len(record.value) + RECORD_OVERHEAD for record in fetched.records)
+
+    def committed(self) -> dict[int, int]:
+        with self._lock:
+            return {p: offset for p, offset in self._committed.items() if p in self.assigned}
+
+    # The stage's side
+
+    def open(self, offsets: dict[int, int | None]) -> None:
+        """Forgets what is waiting, and starts these partitions at these offsets."""
+        with self._lock:
+            self._lanes = {partition: _Lane(offset) for partition, offset in offsets.items()}
+            self._committed = {p: offset for p, offset in offsets.items() if offset is not None}
+
+    def take(self, partition: int) -> list[Fetched]:
+        with self._lock:
+            lane = self._lanes[partition]
+            taken, lane.waiting, lane.size = lane.waiting, [], 0
+            return taken
+
+    def commit(self, offsets: dict[int, int]) -> None:
+        """For the consumer group, where the usual tools look for lag. The database is what counts."""
+        with self._lock:
+            self._committed |= offsets

@@ -1,0 +1,131 @@
+"""The tiles of one partition. Their stored state is a checkpoint and the batches since."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from sqlalchemy import Connection, Engine, Row, bindparam, select
+
+from detector.engine.reports import pack_reports
+from detector.engine.tile import Tile
+from detector.model import Model
+from stream_app.service.batch import Batch
+from stream_app.service.stage import Superseded
+from stream_app.store.tables import batches, levels, shards, tiles
+from stream_app.store.writes import among, upsert, upsert_plain
+
+CACHED_TILES = 500  # beyond this, a checkpoint lets go of those that have not changed since the last
+
+
+class Shard:
+    def __init__(self, engine: Engine, model: Model, row: Row) -> None:
+        self._engine, self._model = engine, model
+        self.monitor, self.partition = row.monitor, row.partition
+        self.next_batch: int = row.checkpoint  # the next one to apply; below `stored_batch` it is redone
+        self.stored_batch: int = row.next_batch
+        self.checkpoint: int = row.checkpoint
+        self.next_offset: int = row.next_offset
+        self._tiles: dict[int, Tile] = {}
+        self._changed: set[int] = set()
+
+    def stored_payload(self) -> bytes:
+        query = select(batches.c.payload).where(*self._mine(batches), batches.c.number == self.next_batch)
+        with self._engine.connect() as connection:
+            payload = connection.scalar(query)
+        if payload is None:
+            raise Superseded  # another worker's checkpoint has taken it away
+        return payload
+
+    def apply(self, batch: Batch, output: "Output") -> None:
+        self._load(batch.changes.keys() - self._tiles.keys())
+        fresh, reports = self.next_batch >= self.stored_batch, []
+        for number, change in batch.changes.items():
+            tile = self._tiles[number]
+            if report := tile.apply(change, batch.floor):
+                reports.append(report)
+            if fresh and not batch.rebuilding:
+                output.replace_levels(number, *tile.levels(change.since))
+        if fresh and (reports or self.partition == 0):
+            row = {"monitor": self.monitor, "number": self.next_batch, "partition": self.partition}
+            payload = pack_reports(reports) if reports else None
+            output.reports.append(row | {"clock": batch.clock, "floor": batch.floor, "payload": payload})
+        self._changed |= batch.changes.keys()
+        self.next_batch += 1
+
+    def _load(self, numbers: set[int]) -> None:
+        if not numbers:
+            return
+        with self._engine.connect() as connection:
+            for wanted in among(connection, tiles.c.tile, numbers):
+                for row in connection.execute(select(tiles).where(tiles.c.monitor == self.monitor, wanted)):
+                    self._tiles[row.tile] = Tile.restore(self._model, row.snapshot)
+        for number in numbers - self._tiles.keys():
+            self._tiles[number] = Tile(self._model, number)
+
+    def write_checkpoint(self, connection: Connection) -> None:
+        rows = [
+            {"monitor": self.monitor, "tile": n, "snapshot": self._tiles[n].snapshot()} for n in self._changed
+        ]
+        upsert(connection, tiles, rows)
+        connection.execute(batches.delete().where(*self._mine(batches), batches.c.number < self.next_batch))
+        if len(self._tiles) > CACHED_TILES:
+            self._tiles = {number: self._tiles[number] for number in self._changed}
+        self._changed = set()
+
+    def _mine(self, table: Any) -> tuple:
+        return table.c.monitor == self.monitor, table.c.partition == self.partition
+
+
+_CLAIM = (
+    shards.update()
+    .where(
+        shards.c.monitor == bindparam("name"),
+        shards.c.partition == bindparam("shard"),
+        shards.c.next_batch == bindparam("old_batch"),
+        shards.c.checkpoint == bindparam("old_checkpoint"),
+    )
+    .values(next_batch=bindparam("batch"), checkpoint=bindparam("saved"), next_offset=bindparam("offset"))
+)
+
+
+def claim(connection: Connection, moved: Iterable[Shard], checkpoint: bool) -> None:
+    """Moves each shard's row on, unless another worker has. After a rollback the shards are of no use."""
+    rows = []
+    for shard in moved:
+        old = {"old_batch": shard.stored_batch, "old_checkpoint": shard.checkpoint}
+        shard.stored_batch = shard.next_batch
+        shard.checkpoint = shard.next_batch if checkpoint else shard.checkpoint
+        new = {"batch": shard.next_batch, "saved": shard.checkpoint, "offset": shard.next_offset}
+        rows.append({"name": shard.monitor, "shard": shard.partition} | old | new)
+    if rows and connection.execute(_CLAIM, rows).rowcount != len(rows):
+        raise Superseded
+
+
+class Output:
+    """What the shards have made since the last commit."""
+
+    def __init__(self) -> None:
+        self.reports: list[dict[str, Any]] = []
+        self._levels: dict[int, tuple[int, list[tuple[int, float]]]] = {}
+
+    def replace_levels(self, tile: int, start: int, peaks: list[tuple[int, float]]) -> None:
+        first, kept = self._levels.get(tile, (start, []))
+        while kept and kept[-1][0] >= start:
+            kept.pop()
+        self._levels[tile] = (min(first, start), kept + peaks)
+
+    def write_levels(self, connection: Connection, monitor: str) -> None:
+        if not self._levels:
+            return
+        since = min(start for start, _ in self._levels.values())
+        rows = [(hour, tile, level) for tile, (_, peaks) in self._levels.items() for hour, level in peaks]
+        fresh = {(hour, tile) for hour, tile, _ in rows}
+        mine = levels.c.monitor == monitor
+        # Only a rewind can leave an hour without a level, so there is seldom anything to delete.
+        for touched in among(connection, levels.c.tile, self._levels):
+            query = select(levels.c.time, levels.c.tile).where(mine, levels.c.time >= since, touched)
+            for hour, tile in connection.execute(query).all():
+                if hour >= self._levels[tile][0] and (hour, tile) not in fresh:
+                    connection.execute(
+                        levels.delete().where(mine, levels.c.time == hour, levels.c.tile == tile)
+                    )
+        upsert_plain(connection, levels, monitor, rows)

@@ -1,0 +1,90 @@
+"""A thread that works from the database's last commit, and goes back to it after any failure."""
+
+import logging
+import threading
+import time
+from abc import ABC, abstractmethod
+
+from sqlalchemy import Engine
+
+from detector.errors import StscoreError
+from stream_app.store import explained
+
+log = logging.getLogger("stscore.worker")
+
+
+class Superseded(Exception):
+    """Another worker has committed this work first."""
+
+
+class Refusal(StscoreError):
+    """This worker must not touch the monitor's state."""
+
+
+class Stage(ABC):
+    name: str
+    idle_seconds = 1.0
+
+    def __init__(self, engine: Engine, wake: threading.Event) -> None:
+        self.engine, self.wake = engine, wake
+        self.failures = 0
+        self.failure: str | None = None  # why it has not worked since
+        self.refusal: Refusal | None = None
+        self.busy_seconds = 0.0
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=self._run, name=self.name, daemon=True)
+
+    @abstractmethod
+    def step(self) -> bool:
+        """Does a little work in one transaction. True if more is waiting."""
+
+    @abstractmethod
+    def forget(self) -> None:
+        """Drops whatever memory holds that may not have been committed."""
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self, timeout: float) -> bool:
+        """True once the current step has ended."""
+        self._stopping.set()
+        self.wake.set()
+        self._thread.join(max(timeout, 0))
+        return not self._thread.is_alive()
+
+    def _run(self) -> None:
+        pause = 0.0
+        while not self._stopping.wait(pause):
+            self.wake.clear()
+            began = time.thread_time()
+            try:
+                with explained(self.engine):
+                    more = self.step()
+            except Refusal as refusal:
+                self.refusal = refusal
+                return
+            except Superseded:
+                log.info("another worker got there first", extra={"stage": self.name})
+                self.forget()
+                pause = 0.1
+            except Exception as error:
+                self._report(error)
+                self.forget()
+                pause = min(2 * pause + 0.2, 3)
+            else:
+                self.busy_seconds += time.thread_time() - began
+                pause = 0
+                if not more:
+                    self.wake.wait(self.idle_seconds)
+
+    def _report(self, error: Exception) -> None:
+        self.failures += 1
+        expected = isinstance(error, StscoreError)
+        self.failure = str(error) if expected else repr(error)
+        details = {"stage": self.name, "cause": self.failure}
+        log.error("a step failed and will be tried again", extra=details, exc_info=not expected)
+
+    def committed(self) -> None:
+        if self.failure:
+            log.info("working again", extra={"stage": self.name})
+        self.failure = None

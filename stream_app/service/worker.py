@@ -1,0 +1,138 @@
+"""One worker process: waits for Kafka and the database, runs the agents and stages, and drains when told."""
+
+import asyncio
+import contextlib
+import os
+import sys
+import threading
+import time
+from dataclasses import dataclass
+
+from detector.engine.changes import rows_by_tile
+from detector.errors import StscoreError
+from detector.events import Event
+from detector.model import Model
+from stream_app import kafka, store
+from stream_app.service import probe, registration
+from stream_app.service.agents import Agents
+from stream_app.service.detection import Detection
+from stream_app.service.relay import Relay
+from stream_app.service.routing import Routing
+from stream_app.service.stage import Superseded, log
+from stream_app.settings import Settings
+from stream_app.store import schema
+from stream_app.store.database import DatabaseUnavailable
+
+DRAIN_SECONDS = 6
+EXIT_SECONDS = 9  # Docker allows 10 after SIGTERM
+QUIET_GAPS = 20  # by default a feed is quiet after so many of the reference's mean gaps between events
+QUIET_AT_LEAST = 15 * 60_000
+
+
+@dataclass(frozen=True)
+class Options:
+    horizon: int
+    quiet_after: int | None = None
+    partitions: int | None = None  # of the tiles topic, if it has to be created
+
+
+class Worker:
+    def __init__(self, settings: Settings, model: Model, options: Options, stopping: threading.Event) -> None:
+        self.settings, self._model, self._options, self._stopping = settings, model, options, stopping
+        self.engine = store.connect(settings.database_url, create=True)
+        self.relay = Relay(self.engine, settings)
+        self.routing = Routing(self.engine, settings.monitor, model, options.horizon, self.relay.wake.set)
+        self.detection = Detection(self.engine, settings.monitor, model, self.relay.wake.set)
+        self.probe = probe.Probe(self.engine, settings)
+        self.stages = (self.routing, self.detection, self.relay, self.probe)
+        self.waiting: str | None = "starting"
+
+    def run(self) -> None:
+        """Returns once `stopping` is set and the work in hand is committed."""
+        if self._set_up():
+            self._warm_up()
+            for stage in self.stages:
+                stage.start()
+            log.info(
+                "started", extra={"model": self._model.fingerprint, "database": store.describe(self.engine)}
+            )
+            asyncio.run(self._consume())
+        self.engine.dispose()
+        log.info("stopped")
+
+    def _register(self) -> None:
+        options, name = self._options, self.settings.monitor
+        schema.require_current(self.engine, set_up_empty=True)
+        with self.engine.connect() as connection:
+            tiles = registration.stored_partitions(connection, name) or options.partitions
+        wanted = kafka.PARTITIONS | ({"tiles": tiles} if tiles else {})
+        found = kafka.ensure_topics(self.settings, wanted, timeout=3)
+        quiet_after = options.quiet_after or max(QUIET_AT_LEAST, round(QUIET_GAPS * self._model.mean_gap))
+        registration.register(self.engine, name, self._model, found["tiles"], options.horizon, quiet_after)
+
+    def _set_up(self) -> bool:
+        while not self._stopping.is_set():
+            try:
+                with store.explained(self.engine):
+                    self._register()
+            except (DatabaseUnavailable, kafka.BrokerUnavailable) as error:
+                self.waiting = str(error)
+                log.warning("waiting to start", extra={"cause": self.waiting})
+                self._stopping.wait(1)
+            else:
+                self.waiting = None
+                return True
+        return False
+
+    def _warm_up(self) -> None:
+        """The scan is compiled on first use. Better now than while this worker holds partitions."""
+        longitude, latitude = self._model.grid.origin
+        event = Event(self._model.reference_end + 1, latitude, longitude)
+        for tile, rows in rows_by_tile(self._model.grid, [event]).items():
+            self._model.scan(tile).advance(rows)
+
+    async def _consume(self) -> None:
+        agents = Agents(self.settings, self.routing.inbox, self.detection.inbox)
+        starting = asyncio.create_task(agents.start())
+        failure: BaseException | None = None
+        while not (failure or self._stopping.is_set()):
+            await asyncio.sleep(0.1)
+            crash = agents.crash_reason or (starting.done() and starting.exception())
+            failure = next((stage.refusal for stage in self.stages if stage.refusal), None)
+            failure = failure or (StscoreError(f"the Kafka consumer failed: {crash!r}") if crash else None)
+        self.waiting = "stopping"
+        # Faust blocks for good if the broker is away. Leaving at any moment loses nothing.
+        deadline = threading.Timer(EXIT_SECONDS, _abandon, [failure and self.settings.redact(str(failure))])
+        deadline.daemon = True
+        deadline.start()
+        await asyncio.to_thread(self._drain, 0 if failure else DRAIN_SECONDS)
+        await agents.stop()
+        deadline.cancel()
+        if failure:
+            raise failure
+
+    def _drain(self, seconds: float) -> None:
+        """Takes no more events, and sees those already routed through to the alerts topic."""
+        deadline = time.monotonic() + seconds
+        for stage in (self.probe, self.routing):
+            stage.stop(0)
+        self.routing.stop(seconds)
+        with contextlib.suppress(StscoreError, Superseded), store.explained(self.engine):
+            while time.monotonic() < deadline and not self._drained():
+                time.sleep(0.05)
+            if self.detection.stop(1):
+                self.detection.save()
+        for stage in self.stages:
+            stage.stop(0.1)
+
+    def _drained(self) -> bool:
+        with self.engine.connect() as connection:
+            return probe.read(connection, self.settings.monitor).drained
+
+
+def _abandon(failure: str | None) -> None:
+    log.warning("stopped without leaving the consumer group")
+    if failure:
+        print(f"stscore: {failure}", file=sys.stderr)
+    sys.stdout.flush()
+    os._exit(1 if failure else 0)

@@ -1,0 +1,45 @@
+"""Runs stscore with one fault planted: python -m tests.service.saboteur ACTION PLACE -- worker ..."""
+
+import os
+import signal
+import sys
+
+from stream_app.cli import main
+from stream_app.service import bookkeeper, inbox, relay, routing
+
+# The fault strikes just after this function, the first time that its arguments pass the test.
+PLACES = {
+    "routing": (routing, "store_batch", lambda _, monitor, number, batch, partitions: batch.changes),
+    "detecting": (bookkeeper, "add_alerts", lambda _, monitor, features: features),
+    "publishing": (relay.Relay, "_publish", lambda _, routed, messages: messages),
+    "agent": (inbox.Inbox, "put", lambda _, fetches: any(one.records for one in fetches)),
+}
+
+
+def strike(action):
+    print('{"message": "sabotage"}', file=sys.stderr, flush=True)
+    if action == "raise":
+        raise RuntimeError("sabotage")
+    os.kill(os.getpid(), {"kill": signal.SIGKILL, "freeze": signal.SIGSTOP}[action])
+
+
+def plant(action, place):
+    owner, name, applies = PLACES[place]
+    original = getattr(owner, name)
+
+    def faulty(*arguments):
+        due = applies(*arguments)
+        if not (due and place == "agent"):  # the agent loses its records
+            original(*arguments)
+        if due:
+            setattr(owner, name, original)
+            strike(action)
+
+    setattr(owner, name, faulty)
+
+
+if __name__ == "__main__":
+    split = sys.argv.index("--")
+    for place in sys.argv[2:split]:
+        plant(sys.argv[1], place)
+    sys.exit(main(sys.argv[split + 1 :]))

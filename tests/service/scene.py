@@ -1,0 +1,77 @@
+"""A simulated region: a reference, then a stream with swarms in it."""
+
+import threading
+from contextlib import AbstractContextManager
+from operator import attrgetter
+
+import numpy as np
+import orjson
+
+from detector import simulate
+from detector.engine.replay import replay
+from detector.fitting import fit
+from detector.units import DAY
+from stream_app import messages
+from tests.service.rig import comparable
+
+START = 1_500_000_000_000
+BBOX = (10.0, 44.0, 12.0, 46.0)
+REFERENCE_DAYS = 120
+
+
+def background(days, start, seed):
+    return simulate.hawkes(15, days, bbox=BBOX, branching=0.3, start=start, seed=seed)
+
+
+def fit_model(events=None, **settings):
+    events = events or background(REFERENCE_DAYS, START, seed=1)
+    return fit(events, **{"delta": "10km", "tile": "60km", "arl": "60d", "min_mag": 1.05} | settings)
+
+
+def swarm(start, west, south, seed, days=2):
+    return simulate.hawkes(40, days, bbox=(west, south, west + 0.1, south + 0.08), start=start, seed=seed)
+
+
+def named(events, prefix="e"):
+    ordered = sorted(events, key=attrgetter("time"))
+    return [event._replace(id=f"{prefix}{at}", updated=event.time) for at, event in enumerate(ordered)]
+
+
+def stream(days=150, seed=2):
+    """A swarm every ten days, so that alerts are on their way whenever a fault strikes."""
+    start, rng = START + REFERENCE_DAYS * DAY, np.random.default_rng(seed)
+    events = background(days, start, seed)
+    for day in range(3, days - 5, 10):
+        events += swarm(start + day * DAY, rng.uniform(10.1, 11.8), rng.uniform(44.1, 45.8), seed + day)
+    return named(events)
+
+
+def assert_equals_replay(rig, model, events):
+    """Drains, and compares every stored and published alert. Returns how many were delivered twice."""
+    rig.drain()
+    expected = comparable(alert.to_feature() for alert in replay(model, events, rig.settings.monitor))
+    assert len(expected) >= 3
+    assert comparable(rig.stored()) == expected
+    watched = {event.id for event in events if model.settings.selection.accepts(event)}
+    assert {row.id for row in rig.rows("events")} == watched
+    return rig.check_delivery()
+
+
+class Feeder(AbstractContextManager):
+    """Sends the stream in the background, at a pace that lasts until the `with` block ends."""
+
+    def __init__(self, rig, events, per_second=60):
+        self._hurry = threading.Event()
+        self._thread = threading.Thread(target=self._feed, args=(rig, events, per_second // 10))
+        self._thread.start()
+
+    def _feed(self, rig, events, at_once):
+        for start in range(0, len(events), at_once):
+            for event in events[start : start + at_once]:
+                rig.send_raw(orjson.dumps(messages.encode(event)))
+            self._hurry.wait(0.1)
+        rig.producer.flush(120)
+
+    def __exit__(self, *_):
+        self._hurry.set()
+        self._thread.join()
