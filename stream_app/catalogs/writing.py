@@ -15,7 +15,7 @@ from stream_app.catalogs.values import FORMULA_MARKS
 _COLUMNS = ("time", "latitude", "longitude", "depth", "mag", "id", "type", "updated")
 
 
-def _cell(value: object) -> object:
+def spreadsheet_cell(value: object) -> object:
     """A spreadsheet would run text that starts like a formula."""
     return "'" + value if isinstance(value, str) and value.startswith(FORMULA_MARKS) else value
 
@@ -27,7 +27,7 @@ def _write(events: list[Event], file: IO[str], as_json: bool) -> None:
     else:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(_COLUMNS)
-        writer.writerows([_cell(record.get(name)) for name in _COLUMNS] for record in records)
+        writer.writerows([spreadsheet_cell(record.get(name)) for name in _COLUMNS] for record in records)
 
 
 def write_catalog(events: list[Event], path: Path | None) -> None:
