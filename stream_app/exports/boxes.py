@@ -47,12 +47,9 @@ class Box(NamedTuple):
         """Longitude and latitude, on the globe."""
         return ((self.west + self.east) / 2 + 180) % 360 - 180, (self.south + self.north) / 2
 
-    def spans(self, longitude: np.ndarray) -> np.ndarray:
-        return (longitude - self.west) % 360 <= self.east - self.west
-
-    def scaled(self, factor: float) -> "Box":
-        x, y = (factor - 1) * (self.east - self.west) / 2, (factor - 1) * (self.north - self.south) / 2
-        return Box(self.west - x, self.south - y, self.east + x, self.north + y)
+    def holds(self, x: np.ndarray, y: np.ndarray, planar: bool = False) -> np.ndarray:
+        eastward = x - self.west if planar else (x - self.west) % 360
+        return (eastward >= 0) & (eastward <= self.east - self.west) & (self.south <= y) & (y <= self.north)
 
     def widened(self, km: float) -> "Box":
         """Holds every place on the globe within `km` of this box."""

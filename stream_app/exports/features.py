@@ -12,7 +12,7 @@ from stream_app.store.tables import alarms
 
 Feature = dict[str, Any]
 
-PROPERTIES = [column.name for column in alarms.columns if column.name not in ("region", "stored_at")]
+PROPERTIES = [str(column.name) for column in alarms.columns if column.name not in ("region", "stored_at")]
 _TIMES = {column.name for column in alarms.columns if isinstance(column.type, Time)}
 
 

@@ -4,7 +4,19 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from sqlalchemy import Column, ColumnElement, Connection, Engine, Row, and_, func, literal_column, or_, select
+from sqlalchemy import (
+    Column,
+    ColumnElement,
+    Connection,
+    Engine,
+    Row,
+    and_,
+    case,
+    func,
+    literal_column,
+    or_,
+    select,
+)
 
 from stream_app import store
 from stream_app.exports.criteria import OPEN, Criteria
@@ -56,9 +68,11 @@ def _alarm_conditions(
 
 
 def find_alarms(connection: Connection, monitor: str, wanted: Criteria) -> tuple[Sequence[Row], int]:
-    """Open alarms first, then the newest; and how many there are without the limit."""
+    """Open alarms by their latest alert, then the others by detection; and their number without the limit."""
     conditions = list(_alarm_conditions(connection, monitor, wanted))
-    order = alarms.c.status.in_(OPEN).desc(), alarms.c.detected_at.desc(), alarms.c.alarm_id
+    is_open = alarms.c.status.in_(OPEN)
+    newness = case((is_open, alarms.c.time), else_=alarms.c.detected_at)
+    order = is_open.desc(), newness.desc(), alarms.c.alarm_id
     query = select(alarms).where(*conditions).order_by(*order)
     if wanted.boxes:
         rows = [row for row in connection.execute(query) if wanted.meets(row.region)]

@@ -1,1 +1,1 @@
-"""The operator's page: one front end, fed by `server` from the database or by `report` from the file itself."""
+"""The operator's page: one front end, whose data comes from `server` or lies in a `report`."""

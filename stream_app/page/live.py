@@ -43,7 +43,7 @@ def status(connection: Connection, monitor: str) -> dict[str, Any]:
         "feed": _feed(row, time),
         "note": None if row else queries.absent_monitor_note(connection, monitor),
         "now": format_time(time),
-        **{c.name: None if known.get(c.name) is None else format_time(known[c.name]) for c in times},
+        **{str(c.name): None if known.get(c.name) is None else format_time(known[c.name]) for c in times},
         "accepted": known.get("accepted", 0),
         "alarms": total,
         "open": opened,

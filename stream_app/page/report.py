@@ -22,11 +22,10 @@ LEVEL_BINS = 10_000
 SQUARES = {3: 16, 6: 40}  # how many of the atlas are taken along, by zoom
 
 
-def _between(everything: points.Points, planar: bool, box: Box, start: int, end: int | None) -> points.Points:
-    first, stop = np.searchsorted(everything[0], (start, np.inf if end is None else end + 1))
-    _, y, x, _ = during = everything[:, first:stop]
-    across = (box.west <= x) & (x <= box.east) if planar else box.spans(x)
-    return during[:, across & (box.south <= y) & (y <= box.north)].T
+def _between(columns: np.ndarray, planar: bool, box: Box, start: int, end: int | None) -> points.Points:
+    first, stop = np.searchsorted(columns[0], (start, np.inf if end is None else end + 1))
+    _, y, x, _ = during = columns[:, first:stop]
+    return during[:, box.holds(x, y, planar)].T
 
 
 def _peaks(levels: np.ndarray, span: int) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from detector.events import Plane
+from detector.projection import KM_PER_DEGREE
 from detector.units import HOUR
 from stream_app.exports import wording
 from stream_app.exports.boxes import Box
@@ -11,9 +12,8 @@ from stream_app.exports.criteria import OPEN
 from stream_app.exports.features import Feature
 from stream_app.page import points, towns
 
-MOST_EVENTS = 30_000
+MOST_EVENTS = 60_000
 LEAD_IN = 0.25  # of an alarm's length: how much of the time before it is shown
-SURROUNDINGS = 2.0  # events are shown in a box so many times the size of the region's
 
 EventFinder = Callable[[Box, int, int | None], points.Points]  # in a box, from one time up to another
 
@@ -29,6 +29,14 @@ def described(alert: Feature, plane: Plane | None = None) -> Feature:
     return alert | {"properties": alert["properties"] | words}
 
 
+def _surroundings(box: Box, plane: Plane | None) -> Box:
+    """About what the map shows beside the region."""
+    size = max(box.east - box.west, box.north - box.south)
+    if plane:
+        return Box(box.west - size, box.south - size, box.east + size, box.north + size)
+    return box.widened(size * KM_PER_DEGREE)
+
+
 def tell(
     revisions: Sequence[Feature], find: EventFinder, plane: Plane | None = None, most: int = MOST_EVENTS
 ) -> dict[str, Any]:
@@ -37,9 +45,11 @@ def tell(
     end = max(wording.moment(alert["properties"]["time"]) for alert in revisions)
     start = onset - round(LEAD_IN * (end - onset or HOUR))
     box = Box.of_geojson([alert["geometry"] for alert in revisions], planar=bool(plane))
-    around = find(box.scaled(SURROUNDINGS), start, None if latest["status"] in OPEN else end)
+    around = find(_surroundings(box, plane), start, None if latest["status"] in OPEN else end)
+    counted = box.holds(around[:, 2], around[:, 1], planar=bool(plane))
     return {
         "revisions": [described(alert, plane) for alert in revisions],
         "start": start,
-        "events": points.to_columns(around, most, onset),
+        "events": points.to_columns(around[counted], most, onset),
+        "nearby": points.to_columns(around[~counted], most // 10),
     }

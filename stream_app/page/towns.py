@@ -28,7 +28,7 @@ class Towns(NamedTuple):
 
     def inside(self, box: Box) -> np.ndarray:
         first, stop = np.searchsorted(self.latitude, (box.south, box.north))
-        return first + np.flatnonzero(box.spans(self.longitude[first:stop]))
+        return first + np.flatnonzero(box.holds(self.longitude[first:stop], self.latitude[first:stop]))
 
 
 @cache

@@ -1,9 +1,23 @@
 // All that a link has to carry is after the #: the alarm, its revision and the filters.
-export const current = () => Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+let pending = null;
+
+export const current = () => Object.fromEntries(new URLSearchParams((pending ?? location.hash).slice(1)));
 
 export function link(changes, base = current()) {
   return `#${new URLSearchParams(Object.entries({ ...base, ...changes }).filter(([, value]) => value))}`;
 }
 
 export const linkTo = (alarm) => link({ alarm, revision: null });
-export const replace = (changes) => history.replaceState(null, "", link(changes));
+
+function write() {
+  if (pending !== null) history.replaceState(null, "", pending);
+  pending = null;
+}
+
+// Browsers refuse changes to the history that come as fast as a slider makes them.
+export function replace(changes) {
+  if (pending === null) setTimeout(write, 300);
+  pending = link(changes);
+}
+
+addEventListener("hashchange", () => (pending = null));

@@ -5,7 +5,7 @@ import { amount, counted, magnitude, whole } from "format";
 import { total } from "records";
 
 const MOST_STEPS = 1500;
-const MOST_DOTS = 2500;
+const COLUMNS = 300;
 
 // Counted from τ̂, as the alert counts. The time before it runs below zero.
 function cumulative(before, since, start, end) {
@@ -44,26 +44,27 @@ function showCounts(frame, alert, before, since) {
   });
 }
 
-// The largest events, and an even sample of the others.
-function sample(events) {
-  const ranked = events.filter(({ mag }) => mag !== null).sort((a, b) => b.mag - a.mag);
-  const stride = Math.ceil(ranked.length / MOST_DOTS);
-  return ranked.filter((_, at) => at < MOST_DOTS / 5 || at % stride === 0).reverse();
+// Of dots that would fall on each other, one is enough.
+function distinct(events, { start, end }) {
+  const spot = ({ time, mag }) => `${Math.round((COLUMNS * (time - start)) / (end - start))} ${Math.round(mag * 12)}`;
+  const measured = events.filter(({ mag }) => mag !== null);
+  return [...new Map(measured.map((event) => [spot(event), event])).values()].sort((a, b) => a.mag - b.mag);
 }
 
 function showMagnitudes(frame, before, since, radius) {
   const dots = (events, tone) => ({
     data: events.map((event) => ({ x: event.time, y: event.mag })),
-    pointRadius: events.map((event) => Math.min(7, radius(event))),
+    pointRadius: events.map((event) => Math.min(6, 0.4 + 0.8 * radius(event))),
     pointBackgroundColor: `${colour(tone)}a0`,
-    pointBorderWidth: 0,
+    pointBorderColor: colour("paper"),
+    pointBorderWidth: events.map((event) => (radius(event) > 4.5 ? 0.7 : 0)),
     clip: 8,
   });
   plot("magnitude-chart", {
     ...frame,
     type: "scatter",
-    datasets: [dots(sample(since), "counted"), dots(sample(before), "event")],
-    y: { grace: "5%", ticks: { maxTicksLimit: 7 } },
+    datasets: [dots(distinct(since, frame), "counted"), dots(distinct(before, frame), "event")],
+    y: { ticks: { maxTicksLimit: 9 } },
     describe: ({ y }) => magnitude(y),
   });
 }
@@ -74,7 +75,9 @@ export function showHistory({ alert, before, since, start, until, radius, hasMag
     { x: alert.change_time, text: "began τ̂", tone: "ink", before: true, dashed: true },
     { x: alert.detected_at, text: "detected ν", tone: "open" },
   ];
-  const frame = { start, until, end: until + 0.02 * (until - start), marks, padding: { top: 22, right: 10 } };
+  // An alarm that is one instant old would have both its marks at the very edge.
+  const end = until + (until > alert.change_time ? 0.02 : 1) * (until - start);
+  const frame = { start, until, end, marks, padding: { top: 22, right: 10 } };
   byId("magnitudes").hidden = !hasMagnitudes;
   showCounts(frame, alert, before, since);
   if (hasMagnitudes) showMagnitudes(frame, before, since, radius);

@@ -34,15 +34,17 @@ export function createAlarmView(source, map) {
       (!within(event) ? outside : event.time < alert.change_time ? before : since).push(event);
     }
 
-    showWords({ alert, latest, lastEvent: since.at(-1), now: status.now });
+    showWords({ alert, latest, events: since, now: status.now });
     showSlider(story.revisions, alert);
     const hasMagnitudes = story.revisions.some(({ max_mag }) => max_mag !== null);
     showHistory({ alert, before, since, start, until, radius, hasMagnitudes });
-    const others = { events: [...outside, ...before], tone: "event", alpha: 0.45 };
+    const nearby = story.nearby.filter(({ time }) => start <= time && time <= until);
+    const others = { events: [...nearby, ...outside, ...before], tone: "event", alpha: 0.45 };
     map.showEvents([others, { events: since, tone: "counted", alpha: 0.6 }], radius);
     const final = alert === latest ? [] : [{ alert: latest, tone: "final" }];
     map.showRegions([...final, { alert, tone: alert.state }]);
-    map.showKey({ counted: "in the alarm", event: "other events" });
+    const thinned = story.events.some(({ weight }) => weight > 1) ? " (small events thinned)" : "";
+    map.showKey({ counted: `in the alarm${thinned}`, event: "other events", final: final.length && "latest outline" });
   }
 
   return {
@@ -52,7 +54,7 @@ export function createAlarmView(source, map) {
       if (!story) return null;
       return () => {
         shown = { story, status, radius: sizer(story.events) };
-        map.frame(story.revisions.flatMap(({ polygons }) => corners(polygons)), 0.2);
+        map.frame(story.revisions.flatMap(({ polygons }) => corners(polygons)), 0.06);
         draw();
       };
     },

@@ -24,11 +24,12 @@ function navigation() {
 
 byId("summary").addEventListener("click", async ({ target }) => {
   if (target.id !== "share") return;
+  const { href } = new URL(link({}), location.href);
   try {
-    await navigator.clipboard.writeText(location.href);
+    await navigator.clipboard.writeText(href);
     target.textContent = "Copied";
   } catch {
-    prompt("Link to this alarm", location.href); // browsers keep the clipboard from plain HTTP
+    prompt("Link to this alarm", href); // browsers keep the clipboard from plain HTTP
   }
 });
 
@@ -57,13 +58,17 @@ function centre(alert) {
   return plane ? `${rounded(x, 6)}, ${rounded(y, 6)}` : `${degrees(y, "NS", 3)} ${degrees(near(x, 0), "EW", 3)}`;
 }
 
-function facts(alert, lastEvent) {
+function facts(alert, events) {
+  const last = events.at(-1);
+  const largest = events.reduce((top, event) => (event.mag > (top?.mag ?? -Infinity) && event.mag !== null ? event : top), null);
+  const describe = ({ mag, time }) => [moment(time), mag !== null && magnitude(mag)];
   const delay = alert.detected_at - alert.change_time;
   const evidence = `W = ${amount(alert.statistic)} against a threshold of ${amount(alert.threshold)}`;
   return terms([
     ["Began (τ̂)", moment(alert.change_time)],
     ["Detected (ν)", moment(alert.detected_at), delay > 0 && `${duration(delay)} after it began`],
-    lastEvent && ["Latest event", moment(lastEvent.time), lastEvent.mag !== null && magnitude(lastEvent.mag)],
+    largest && ["Largest event", ...describe(largest)],
+    last && ["Latest event", ...describe(last)],
     [alert.state === "closed" ? "Closed" : "Figures as of", moment(alert.time)],
     ["Evidence", Object.hasOwn(KINDS, alert.kind) ? KINDS[alert.kind] : alert.kind, alert.statistic !== null && evidence],
     ["Centre", centre(alert)],
@@ -71,7 +76,7 @@ function facts(alert, lastEvent) {
   ]);
 }
 
-export function showWords({ alert, latest, lastEvent, now }) {
+export function showWords({ alert, latest, events, now }) {
   byId("summary").dataset.tone = alert.state;
   fill(
     byId("summary"),
@@ -83,5 +88,5 @@ export function showWords({ alert, latest, lastEvent, now }) {
     notice(alert, latest),
   );
   const caution = element("p", {}, "An alarm reports a change in activity. It predicts nothing.");
-  fill(byId("facts"), element("dl", {}, ...facts(alert, lastEvent)), caution);
+  fill(byId("facts"), element("dl", {}, ...facts(alert, events)), caution);
 }

@@ -8,7 +8,7 @@ import { addSheet } from "sheet";
 export function sizer(events) {
   const mags = Float64Array.from(events.filter(({ mag }) => mag !== null), ({ mag }) => mag).sort();
   const usual = mags[mags.length >> 1];
-  const least = events.length > 3000 ? 1.2 : events.length > 300 ? 1.9 : 2.8;
+  const least = events.length > 15_000 ? 0.8 : events.length > 3000 ? 1.2 : events.length > 300 ? 1.9 : 2.8;
   return ({ mag }) => (mag === null ? least + 0.4 : least + Math.min(11, 0.9 * Math.max(0, mag - usual) ** 1.4));
 }
 
@@ -18,11 +18,11 @@ export function addDots(map) {
   let radius;
   let painted = [];
 
-  const repaint = addSheet(map, 300, (context, size) => {
+  const repaint = addSheet(map, "events", (context, size) => {
     const centre = map.getCenter().lng;
     painted = [];
     for (const { events, tone, alpha } of groups) {
-      Object.assign(context, { fillStyle: colour(tone), strokeStyle: colour("ink"), lineWidth: 0.8 });
+      Object.assign(context, { fillStyle: colour(tone), strokeStyle: "#000", lineWidth: 0.8 });
       const visible = events
         .map((event) => ({ event, r: radius(event), ...map.latLngToContainerPoint([event.y, near(event.x, centre)]) }))
         .filter(({ x, y }) => x > -15 && y > -15 && x < size.x + 15 && y < size.y + 15)

@@ -14,7 +14,7 @@ function step(span, pixels) {
 }
 
 export function addGraticule(map) {
-  addSheet(map, 250, (context, size) => {
+  addSheet(map, "graticule", (context, size) => {
     const view = map.getBounds();
     const [west, south, east, north] = [view.getWest(), view.getSouth(), view.getEast(), view.getNorth()];
     Object.assign(context, { font: font(11), fillStyle: colour("grid"), textBaseline: "bottom" });

@@ -95,8 +95,8 @@ export function addGround(map, source) {
   }
 
   const repaints = [
-    addSheet(map, 100, (context, size) => [...inView(size)].forEach((piece) => paintSquare(context, piece))),
-    addSheet(map, 450, (context, size) => {
+    addSheet(map, "land", (context, size) => [...inView(size)].forEach((piece) => paintSquare(context, piece))),
+    addSheet(map, "towns", (context, size) => {
       const seen = new Set([...inView(size)].map((piece) => piece.square));
       if (named) paintTowns(context, size, map, [...seen].flatMap((piece) => piece.towns));
     }),

@@ -56,5 +56,10 @@ async function refresh(always = true) {
 
 addEventListener("hashchange", () => refresh());
 onThemeChange(() => refresh());
-refresh();
-if (source.live) setInterval(() => busy || refresh(false), POLL);
+await refresh();
+while (source.live) {
+  const began = Date.now();
+  if (!busy) await refresh(false);
+  // A slow answer earns the server a longer rest.
+  await new Promise((resume) => setTimeout(resume, Math.min(RELOAD, Math.max(POLL, 3 * (Date.now() - began)))));
+}

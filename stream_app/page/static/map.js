@@ -29,7 +29,7 @@ export function createMap(source) {
     ...projection(),
     attributionControl: false,
     zoomAnimation: false,
-    zoomSnap: 0.25,
+    zoomSnap: 0.1,
     trackResize: false,
   }).setView([0, 0], 1);
   container.classList.toggle("plane", Boolean(plane));
@@ -41,7 +41,7 @@ export function createMap(source) {
   let frame = null;
   function settle() {
     map.invalidateSize({ animate: false });
-    if (frame) map.fitBounds(frame, { animate: false, padding: [12, 24], maxZoom: plane ? 30 : 13 });
+    if (frame) map.fitBounds(frame, { animate: false, padding: [16, 30], maxZoom: plane ? 30 : 13 });
   }
   new ResizeObserver(settle).observe(container);
   let moved = false;
@@ -51,7 +51,7 @@ export function createMap(source) {
 
   return {
     showEvents: addDots(map),
-    showRegions: addOutlines(map),
+    ...addOutlines(map),
 
     showKey(entries) {
       const shown = Object.entries(entries).filter(([, text]) => text);

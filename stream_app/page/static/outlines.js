@@ -2,7 +2,7 @@
 import { element } from "dom";
 import { corners, edges, extent, near } from "geometry";
 
-const RING = 9; // pixels
+const RING = 10; // pixels
 
 function shapes(map, { alert, tone }) {
   const box = extent(corners(alert.polygons));
@@ -14,17 +14,19 @@ function shapes(map, { alert, tone }) {
     L.polygon(alert.polygons.map((rings) => rings.map(place)), { ...style("area"), stroke: false }),
     L.polyline(alert.polygons.flat().flatMap(edges).map(place), style("edge")),
   ];
-  const small = low.distanceTo(high) < 2 * RING;
+  const small = low.distanceTo(high) < 2.5 * RING;
   return small ? [L.circleMarker([box.y, middle], { ...style("ring"), radius: RING }), ...made] : made;
 }
 
-// Returns a function that shows regions, the first lowest. One with an `href` leads there.
+// Regions are shown in order, the first lowest. One with an `href` leads there.
 export function addOutlines(map) {
   const layer = L.layerGroup().addTo(map);
+  const groups = new Map();
   let regions = [];
 
   function redraw() {
     layer.clearLayers();
+    groups.clear();
     for (const region of regions) {
       const group = L.featureGroup(shapes(map, region));
       if (region.href) {
@@ -34,12 +36,22 @@ export function addOutlines(map) {
         group.eachLayer((shape) => L.setOptions(shape, { interactive: false }));
       }
       layer.addLayer(group);
+      groups.set(region.href, group);
     }
   }
 
   map.on("moveend", redraw);
-  return (shown) => {
-    regions = shown;
-    redraw();
+  return {
+    showRegions(shown) {
+      regions = shown;
+      redraw();
+    },
+
+    // Picks out the region that leads to `href`.
+    pointAt(href) {
+      for (const [target, group] of groups) {
+        group.eachLayer((shape) => shape.getElement().classList.toggle("pointed", target === href));
+      }
+    },
   };
 }

@@ -21,10 +21,12 @@ function verdict({ open, alarms, accepted, feed, note }, live) {
   return [blind ? "warn" : "good", "No open alarms", blind];
 }
 
-function showVerdict(status, live) {
+function showVerdict(status, live, first) {
   const [tone, headline, remark] = verdict(status, live);
   byId("verdict").dataset.tone = tone;
-  fill(byId("verdict"), element("h1", {}, headline), remark && element("p", {}, remark));
+  // On a phone the list is far down, so its first alarm is also named here.
+  const latest = first?.state === "open" && element("a", { href: linkTo(first.alarm_id) }, element("b", {}, first.place), first.summary);
+  fill(byId("verdict"), element("h1", {}, headline), remark && element("p", {}, remark), latest);
 }
 
 function showList(alarms, matched, status) {
@@ -60,6 +62,8 @@ export function createOverview(source, map, refresh) {
     limit += PAGE;
     refresh();
   });
+  byId("list").addEventListener("mouseover", ({ target }) => map.pointAt(target.closest("a")?.getAttribute("href")));
+  byId("list").addEventListener("mouseleave", () => map.pointAt(null));
 
   return {
     // Returns what draws it.
@@ -70,7 +74,7 @@ export function createOverview(source, map, refresh) {
       const period = recent ? { start: status.clock - RECENT_DAYS * DAY, end: null } : wanted;
       const [{ alarms, matched }, activity] = await Promise.all([source.alarms(wanted, limit), source.activity(period)]);
       return () => {
-        showVerdict(status, source.live);
+        showVerdict(status, source.live, alarms[0]);
         showList(alarms, matched, status);
         showLevels(activity);
         // A merged alarm lies inside its heir, and a retracted one marks nothing.

@@ -17,9 +17,10 @@ export function toEvents({ gap, longitude, latitude, mag, weight }) {
   });
 }
 
-export const toStory = ({ revisions, events, start }) => ({
+export const toStory = ({ revisions, events, nearby, start }) => ({
   revisions: revisions.map(toAlert),
   events: toEvents(events),
+  nearby: toEvents(nearby),
   start,
 });
 

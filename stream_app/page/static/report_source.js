@@ -6,7 +6,8 @@ const isOpen = (alarm) => alarm.state === "open";
 export function reportSource(report) {
   const stories = new Map(report.stories.map((story) => [story.revisions[0].properties.alarm_id, story]));
   const alarms = report.stories.map((story) => toAlert(story.revisions.at(-1)));
-  alarms.sort((a, b) => isOpen(b) - isOpen(a) || b.detected_at - a.detected_at);
+  const newness = (alarm) => (isOpen(alarm) ? alarm.time : alarm.detected_at);
+  alarms.sort((a, b) => isOpen(b) - isOpen(a) || newness(b) - newness(a));
   const events = toEvents(report.events);
 
   return {

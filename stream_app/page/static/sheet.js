@@ -1,9 +1,12 @@
 // A Leaflet layer that is one canvas the size of the map, painted anew whenever the map moves.
 import { onThemeChange } from "dom";
 
-export function addSheet(map, zIndex, paint) {
-  const pane = map.createPane(`sheet${zIndex}`);
-  pane.style.zIndex = zIndex;
+// Leaflet puts basemap tiles at 200 and outlines at 400.
+const HEIGHTS = { land: 100, graticule: 250, events: 300, towns: 450 };
+
+export function addSheet(map, name, paint) {
+  const pane = map.createPane(name);
+  pane.style.zIndex = HEIGHTS[name];
   const canvas = L.DomUtil.create("canvas", "", pane);
   let waiting = false;
 
