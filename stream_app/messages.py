@@ -1,21 +1,25 @@
 """Messages on the events topic."""
 
+from datetime import datetime
 from typing import Any, NamedTuple
 
 import orjson
 
 from detector.errors import InputError
+from detector.event_types import is_withdrawn, type_name
 from detector.events import Event, Withdrawal
-from detector.units import format_time
-from stream_app.catalogs import limits
+from detector.units import format_time, from_datetime
+from stream_app.catalogs import limits, values
 from stream_app.catalogs.columns import MissingColumns
 from stream_app.catalogs.json_records import entries, flatten, load
 from stream_app.catalogs.options import Options
 from stream_app.catalogs.records import RowReader
+from stream_app.catalogs.times import is_iso
 
 _KEPT_CHARACTERS = 10_000
 _MOST_REFUSALS = 1000
 _OPTIONS = Options()
+_USUAL_KEYS = {"time", "latitude", "longitude", "mag", "depth", "id", "type", "updated"}
 
 
 class Refusal(NamedTuple):
@@ -34,20 +38,55 @@ def parse(raw: bytes | None) -> tuple[list[Event | Withdrawal], list[Refusal]]:
     try:
         if len(raw) > limits.MESSAGE_BYTES:
             raise InputError(f"the message is larger than {limits.MESSAGE_BYTES // limits.MIB} MiB")
-        document = load(raw)
+        members = list(entries(load(raw)))
+        if len(members) > limits.MESSAGE_EVENTS:
+            raise InputError(f"the message has more than {limits.MESSAGE_EVENTS:,} entries")
     except InputError as error:
         return [], [Refusal(str(error), _excerpt(raw))]
-    reader = RowReader(_OPTIONS)
     items: list[Event | Withdrawal] = []
     refusals: list[Refusal] = []
-    for entry in entries(document):
+    for entry in members:
         try:
-            items.append(reader.read_record(flatten(entry)))
+            items.append(_canonical(entry) or RowReader(_OPTIONS).read_record(flatten(entry)))
         except InputError as error:
             refusals.append(Refusal(_reason(error), _entry_text(entry)))
             if len(refusals) > _MOST_REFUSALS and not items:
                 return [], [Refusal(f"the first {_MOST_REFUSALS:,} entries are no events", _excerpt(raw))]
     return items, refusals
+
+
+def _canonical(entry: Any) -> Event | None:
+    """A short cut for the usual message. None for any other, valid or not."""
+    if type(entry) is not dict or not entry.keys() <= _USUAL_KEYS:
+        return None
+    try:
+        updated = entry.get("updated")
+        return Event(
+            _utc(entry["time"]),
+            *values.position(entry["latitude"], entry["longitude"]),
+            values.magnitude(entry["mag"]) if "mag" in entry else None,
+            values.depth(entry["depth"], in_metres=False) if "depth" in entry else None,
+            values.label(entry["id"], "id") if "id" in entry else None,
+            _type(entry["type"]) if "type" in entry else None,
+            None if updated is None else _utc(updated),
+        )
+    except (KeyError, TypeError, ValueError):
+        return None
+
+
+def _utc(text: Any) -> int:
+    if not (is_iso(text) and text[-1] == "Z" and "1" < text < "9"):
+        raise ValueError(text)
+    return from_datetime(datetime.fromisoformat(text))
+
+
+def _type(text: object) -> str | None:
+    if text == "earthquake":
+        return "earthquake"
+    name = type_name(values.label(text, "type"))
+    if is_withdrawn(name):
+        raise ValueError(text)
+    return name
 
 
 def _reason(error: InputError) -> str:

@@ -1,10 +1,12 @@
 """Finds which columns of a table, or keys of a record, hold what."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import lru_cache
+from itertools import takewhile
 
 from detector.errors import InputError
 from stream_app.catalogs.options import Options
@@ -70,7 +72,7 @@ class Layout:
 
 
 def _plain(name: str) -> str:
-    name = name.casefold().strip()
+    name = unicodedata.normalize("NFKC", name).casefold().strip()
     return re.sub(r"[\W_]", "", _UNITS.sub("", name)) or name
 
 
@@ -94,6 +96,10 @@ def _recognise(names: Sequence[str], taken: set[int], wanted: set[str]) -> dict[
         likely = [i for i in free if i not in found.values() and words & set(_words(names[i][:100]))]
         if len(likely) == 1:
             found[field] = likely[0]
+    for field, other in (("time", "date"), ("date", "time")):  # `Report Date` beside `Report Time`
+        twin = (plain[found[field]] or "").replace(field, other) if field in found else None
+        if other not in found and twin and twin in plain and plain.index(twin) != found[field]:
+            found[other] = plain.index(twin)
     return found
 
 
@@ -123,23 +129,22 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _time_columns(found: dict[str, int]) -> tuple[int, ...]:
-    clock = []
-    for part in _CLOCK_PARTS:
-        if part not in found:
-            break
-        clock.append(found[part])
-    if {"year", "month", "day"} <= found.keys() and "date" not in found:
-        if "time" not in found and len(clock) == 1:
-            return (found["year"], found["month"], found["day"], *clock)
-        rest = [found["time"]] if "time" in found and len(clock) < 3 else clock
-        return (found["year"], found["month"], found["day"], *rest)
-    if "date" in found and "time" not in found and len(clock) > 1:
-        raise InputError("the date is in one column and the time of day in several: join them first")
-    return tuple(found[part] for part in ("date", "time" if "time" in found else "hour") if part in found)
+    clock = [found[part] for part in takewhile(found.__contains__, _CLOCK_PARTS)]
+    if "time" in found and len(clock) < 3:
+        clock = [found["time"]]
+    if "date" in found:
+        return (found["date"], found["time"]) if "time" in found else (found["date"], *clock)
+    if {"year", "month", "day"} <= found.keys():
+        return (found["year"], found["month"], found["day"], *clock)
+    if "time" in found:
+        return (found["time"],)
+    return (found["year"],) if "year" in found and "month" not in found else ()
 
 
 def _heading_zone(headings: list[str], options: Options) -> tzinfo | None:
     for heading in headings:
+        if heading.startswith("地震の発生"):  # the JMA's tables do not say so
+            return find_zone("JST")
         offset = re.search(r"(?:UTC|GMT) ?[-+][\d:]+", heading, re.IGNORECASE)
         for word in [offset[0]] if offset else [word for word in _words(heading) if len(word) > 2]:
             if zone := find_zone(word):

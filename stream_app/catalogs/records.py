@@ -10,7 +10,7 @@ from detector.errors import InputError
 from detector.event_types import is_withdrawn, type_name
 from detector.events import Event, Withdrawal
 from stream_app.catalogs import limits, values
-from stream_app.catalogs.columns import Layout, MissingColumns, find_layout, require_event
+from stream_app.catalogs.columns import Layout, find_layout, require_event
 from stream_app.catalogs.options import Options
 from stream_app.catalogs.problems import BadRow, Item, Rows, shown
 from stream_app.catalogs.times import Millis, TimeReader
@@ -30,18 +30,18 @@ def _time_text(layout: Layout, cells: Cells) -> object:
         isinstance(whole, str | int | float) and _HAS_DATE.search(values.tidy(str(whole)))
     ):
         return whole
-    if any(values.is_missing(cells[i]) for i in layout.time[:5]):
-        raise BadRow("no time, or only part of one")
     if any(isinstance(cells[i], list | dict) for i in layout.time):
         raise BadRow("the time's parts are neither text nor numbers")
-    parts = [re.sub(r"^(\d+)[.,]0*$", r"\1", values.tidy(str(cells[i]))) for i in layout.time]
-    if len(parts) == 2:
-        day, clock = re.sub(r"[T ](00?:00(:00(\.0+)?)?Z?|12:00:00 AM)$", "", parts[0]), parts[1]
-    else:
-        year = re.split(r"[.,]", parts[0])[0]
-        day, clock = f"{year}-{parts[1]}-{parts[2]}", ":".join(parts[3:]) or "0:0"
-        if len(parts) == 6 and values.is_missing(cells[layout.time[5]]):
-            clock = ":".join(parts[3:5])
+    texts = ["" if values.is_missing(cells[i]) else values.tidy(str(cells[i])) for i in layout.time]
+    parts = [re.sub(r"^(\d+)[.,]0*$", r"\1", text) for text in texts]
+    if len(parts) > 2 and (year := re.fullmatch(r"(\d{4})([.,]\d+)?", parts[0])):
+        parts[:3] = [f"{year[1]}-{parts[1]}-{parts[2]}"]
+    day = re.sub(r"[T ](00?:00(:00(\.0+)?)?Z?|12:00:00 AM)$", "", parts[0])
+    if len(parts) == 1 or _HAS_DATE.search(day):
+        return day
+    if not all(parts[:3]):
+        raise BadRow("no time, or only part of one")
+    clock = ":".join(filter(None, parts[1:]))
     if digits := re.fullmatch(r"(\d{1,6})([.,]\d+)?", clock):
         heading = layout.names[layout.time[-1]].lower()
         if heading.strip() in ("hour", "hr", "hh") and len(clock) <= 2:
@@ -132,6 +132,8 @@ class RowReader:
 
 
 def _laid_out(record: Record, options: Options) -> tuple[Layout, Cells]:
+    if len(record) > limits.FIELDS:
+        raise BadRow(f"more than {limits.FIELDS:,} fields")
     # A record may lack a field that is not required, so only the names that it has are insisted on.
     if options.columns:
         keys = {key.casefold() for key in record}
@@ -149,7 +151,7 @@ def read_records(records: Sequence[tuple[str, Record | BadRow]], options: Option
     def every_row() -> Iterator[tuple[Layout, Cells]]:
         for _, record in records:
             if not isinstance(record, BadRow):
-                with suppress(MissingColumns):
+                with suppress(BadRow):
                     yield _laid_out(record, options)
 
     reader = RowReader(options, every_row)

@@ -21,7 +21,6 @@ from stream_app.catalogs.times import EARLIEST, LATEST, is_iso
 
 _DELIMITERS = ",;\t| "
 _HEADER_WITHIN = 200  # lines
-_MOST_COLUMNS = 2000
 _LONGEST_HEADER = 100_000  # characters
 _CHUNK = 2000  # lines
 
@@ -39,7 +38,7 @@ def _header(line: str, delimiter: str, options: Options) -> Layout:
         names: list[str] = next(_csv([line[:_LONGEST_HEADER].strip("\ufeff ").lstrip("#% ")], delimiter), [])
     except csv.Error:
         names = []
-    layout = find_layout(tuple(names[:_MOST_COLUMNS]), options)
+    layout = find_layout(tuple(names[: limits.FIELDS]), options)
     require_event(layout, options)
     return layout
 
@@ -49,7 +48,7 @@ def _find_header(lines: list[str], options: Options) -> tuple[int, str, Layout]:
     nearest = None
     for number, line in enumerate(lines[:_HEADER_WITHIN]):
         for delimiter in sorted(_DELIMITERS, key=lambda d: (d == " ", -line.count(d))):
-            if delimiter not in line:
+            if delimiter not in line.strip("# "):
                 continue
             try:
                 layout = _header(line, delimiter, options)
@@ -201,8 +200,10 @@ class _Table:
             times,
             _numbers(field["latitude"], 90),
             _numbers(field["longitude"], 180),
-            _optional_numbers(field["mag"], values.NO_MAGNITUDE) if "mag" in field else nothing,
-            _optional_numbers(field["depth"], values.NO_DEPTH) if "depth" in field else nothing,
+            _optional_numbers(field["mag"], values.NO_MAGNITUDE, values.LARGEST_MAGNITUDE)
+            if "mag" in field
+            else nothing,
+            _optional_numbers(field["depth"], values.NO_DEPTH, math.inf) if "depth" in field else nothing,
             [values.label(text, "id") for text in field["id"]] if "id" in field else nothing,
             map(types.get, field["type"]) if types else nothing,
             self._iso_times(field["updated"]) if times and "updated" in field else nothing,
@@ -245,10 +246,10 @@ def _numbers(texts: Sequence[str], limit: float) -> list[float]:
     return numbers
 
 
-def _optional_numbers(texts: Sequence[str], absent: frozenset[float]) -> list[float | None]:
-    distinct = list(set(texts) - {""})
-    pairs = zip(distinct, _numbers(distinct, math.inf), strict=True)
-    return list(map({text: number + 0.0 for text, number in pairs if number not in absent}.get, texts))
+def _optional_numbers(texts: Sequence[str], absent: frozenset[float], limit: float) -> list[float | None]:
+    present = [text for text in set(texts) if text and float(text) not in absent]
+    numbers = {text: number + 0.0 for text, number in zip(present, _numbers(present, limit), strict=True)}
+    return list(map(numbers.get, texts))
 
 
 def read_table(lines: list[str], options: Options, rows: Rows) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta, tzinfo
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from detector.errors import InputError
 from detector.units import DAY, from_datetime, to_datetime
@@ -53,6 +53,7 @@ def _split(text: str) -> tuple[str, re.Match[str] | None, str]:
     return day, clock, re.sub(r"(?<=\d) ?(\(.*\)|\[.*\]|[A-Z]{3,4})$", "", zone).strip("()")
 
 
+@lru_cache(maxsize=1024)
 def _readings(day: str) -> dict[str, date]:
     """Each order of day, month and year in which three numbers are a date."""
     readings = {}
@@ -73,6 +74,7 @@ def _named_month(day: str) -> date:
     return date(_year(year), month, int(day_number))
 
 
+@lru_cache(maxsize=64)
 def _compact(text: str) -> str | None:
     """20160101001250.65 with its separators put in."""
     match = _COMPACT.fullmatch(text)
@@ -133,6 +135,8 @@ class TimeReader:
 
     def _written(self, text: str) -> int:
         day, clock, zone_name = _split(text)
+        if clock and not day:
+            raise BadRow(f"the time {shown(text)} has no date: name both, like --columns time=Day+Hour")
         moment = datetime.combine(self._date(day), datetime.min.time())
         if clock:
             hour, minute, second = int(clock[1]), int(clock[2]), float((clock[3] or "0").replace(",", "."))
@@ -193,9 +197,10 @@ class TimeReader:
     @cached_property
     def _typical_number(self) -> str | None:
         """A column has one unit, though a time near 1970 is a small number in any."""
+        every = [text for text in self._texts() if _NUMERIC.fullmatch(text)]
         numbers = sorted(
-            (text for text in self._texts() if _NUMERIC.fullmatch(text)),
-            key=lambda text: len(re.split(r"[.,]", text.lstrip("+-"))[0]),
+            every[:: len(every) // 1000 + 1],
+            key=lambda text: (len(re.split(r"[.,]", text.lstrip("+-"))[0]), len(text)),
         )
         if not numbers:
             return None

@@ -14,6 +14,7 @@ _MISSING = frozenset(
 )
 # What catalogs write for a magnitude or a depth that they do not have.
 NO_MAGNITUDE = frozenset({-9, -9.9, -9.99, -99, -99.9, -99.99, -999, -9999, 99, 99.9, 99.99, 999, 9999})
+LARGEST_MAGNITUDE = 12
 NO_DEPTH = frozenset({-99, -99.9, -999, -999.9, -9999, 9999})
 FORMULA_MARKS = ("=", "+", "-", "@")
 
@@ -76,7 +77,11 @@ def magnitude(value: object) -> float | None:
         if is_missing(value):
             return None
         value = number(value, "magnitude")
-    return None if value in NO_MAGNITUDE else value + 0.0
+    if value in NO_MAGNITUDE:
+        return None
+    if abs(value) > LARGEST_MAGNITUDE:
+        raise BadRow(f"magnitude {value:g} is impossible: if the column holds none, give --columns mag=")
+    return value + 0.0
 
 
 def depth(value: object, in_metres: bool) -> float | None:

@@ -29,6 +29,19 @@ def test_round_trip():
     assert messages.encode(EVENT) == GOOD
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"id": 7, "mag": 2, "depth": -999.0, "type": "ke", "updated": "2016-01-02T08:00:00.0005Z"},
+        {"id": "a", "type": "not existing"},
+        {"longitude": 242.5, "mag": None, "time": "2016-01-01T00:00:00"},
+        {"time": "9999-12-31T23:59:59.9999Z"},
+    ],
+)
+def test_the_short_cut_changes_nothing(change):
+    assert parse(GOOD | change)[0] == parse(GOOD | change | {"note": "unusual, so read the long way"})[0]
+
+
 def test_usgs_geojson():
     properties = {"time": 5, "updated": 9, "mag": None, "ids": ",ci1,us2,", "type": "earthquake", "tz": -480}
     feature = {
@@ -91,10 +104,12 @@ def test_one_bad_event_spoils_no_other(change, reason):
         (b"\xff\xfe\xfd", "not JSON"),
         (b"{}", "no time or latitude or longitude"),
         (b"[" * 100_000, "nested deeper than 64"),
-        (b"[" + b"1," * 100_000 + b"1]", "no events"),
+        (b"[" + b"1," * 10_000 + b"1]", "no events"),
+        (b"[" + b"1," * 100_000 + b"1]", "more than 100,000 entries"),
+        (json.dumps(dict.fromkeys(range(2001))).encode(), "more than 2,000 fields"),
         (b" " * (limits.MESSAGE_BYTES + 1), "larger than 16 MiB"),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_unusable_messages(raw, reason):
     items, [refusal] = messages.parse(raw)
@@ -118,6 +133,7 @@ VALUES = st.recursive(
 def test_whatever_is_taken_can_be_sent_again(change):
     items, refusals = parse(GOOD | change)
     assert items or refusals
+    assert parse(GOOD | change | {"note": "unusual, so read the long way"})[0] == items
     assert parse([messages.encode(item) for item in items]) == (items, [])
 
 
