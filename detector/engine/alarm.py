@@ -1,6 +1,5 @@
 """An alarm: the episodes, in one tile or several, that belong to one change."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from detector.findings import Finding
 from detector.grid import Grid
 
 GROWTH = 1.2  # a count is worth an update of its own once it has grown so much
+MINOR = 0.25  # of an alarm's events; a smaller part that it took in does not date it
 
 Origin = tuple[int, int, int]  # the time, tile and episode of the finding that opened an alarm
 
@@ -47,15 +47,18 @@ class View(NamedTuple):
         return cls(**from_plain(plain))
 
 
-def combine(findings: list[Finding]) -> Finding:
-    """Several episodes as one. What does not add up is taken from the one that lasts longest."""
+def combine(findings: list[Finding], region: shapely.MultiPolygon | None = None) -> Finding:
+    """Several episodes as one. What does not add up is taken from the one that lasts longest.
+
+    `region` is the union of theirs, where that is known already.
+    """
     if len(findings) == 1:
         return findings[0]
     own = sum(finding.observed_own for finding in findings)
     return replace(
         max(findings, key=lambda finding: (finding.until, finding.time)),
         change_time=min(finding.change_time for finding in findings),
-        region=Grid.union(finding.region for finding in findings),
+        region=region or Grid.union(finding.region for finding in findings),
         # Tiles share their halos, so only their own events add up.
         observed=max(own, *(finding.observed for finding in findings)),
         observed_own=own,
@@ -63,10 +66,20 @@ def combine(findings: list[Finding]) -> Finding:
     )
 
 
-def describe(
-    status: str, time: int, origin: Origin, episodes: list[Finding], past: Iterable[Finding]
-) -> View:
-    whole = combine([*episodes, *past])
+class Prelude(NamedTuple):
+    """Smaller alarms that began earlier than the one that took them in."""
+
+    observed: int
+    change_time: int  # the larger one's own
+
+    def date(self, whole: Finding) -> Finding:
+        """A large sequence that spreads over an old, small swarm did not begin with that swarm."""
+        if self.observed > MINOR * whole.observed:
+            return whole
+        return replace(whole, change_time=max(whole.change_time, self.change_time))
+
+
+def describe(status: str, time: int, origin: Origin, episodes: list[Finding], whole: Finding) -> View:
     strongest = max(episodes, key=lambda finding: finding.statistic / finding.threshold)
     return View(
         *(status, time, origin[0], min(whole.change_time, origin[0])),
@@ -83,6 +96,7 @@ class Alarm:
     latest: View
     shown: View  # the last view that was worth an alert
     until: int  # when it closes, or when it was merged
+    prelude: Prelude | None
 
     @property
     def merged(self) -> bool:
@@ -95,10 +109,18 @@ class Alarm:
 
     def to_plain(self) -> list[Any]:
         findings = plain_findings(self.episodes), plain_findings(self.past)
-        return [self.origin, *findings, self.latest.to_plain(), self.shown.to_plain(), self.until]
+        views = self.latest.to_plain(), self.shown.to_plain()
+        return [self.origin, *findings, *views, self.until, self.prelude and tuple(self.prelude)]
 
     @classmethod
     def from_plain(cls, plain: list[Any]) -> "Alarm":
-        origin, episodes, past, latest, shown, until = plain
+        origin, episodes, past, latest, shown, until, prelude = plain
         views = View.from_plain(latest), View.from_plain(shown)
-        return cls(tuple(origin), read_findings(episodes), read_findings(past), *views, until)
+        return cls(
+            tuple(origin),
+            read_findings(episodes),
+            read_findings(past),
+            *views,
+            until,
+            prelude and Prelude(*prelude),
+        )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from detector.engine.alarm import Alarm, Origin, View, combine, describe
+from detector.engine.alarm import Alarm, Origin, Prelude, View, combine, describe
 from detector.engine.alert import MERGED, OPENED, UPDATED
 from detector.findings import Finding
 from detector.grid import Grid
@@ -32,6 +32,7 @@ class _Draft:
     episodes: dict[tuple[int, int], Finding] = field(default_factory=dict)
     past: list[Finding] = field(default_factory=list)
     swallowed: list[Origin] = field(default_factory=list)
+    moved: bool = False  # whether its region may have changed
 
     @classmethod
     def of(cls, alarm: Alarm) -> "_Draft":
@@ -107,20 +108,24 @@ class Fold:
         touched = set()
         for finding in step.findings:
             keys = [(finding.tile, episode) for episode in (finding.episode, *finding.absorbed)]
-            met = sorted(self._concerned(finding, keys, drafts))
-            oldest, *others = met or [(step.time, finding.tile, finding.episode)]
-            draft = drafts.setdefault(oldest, _Draft())
+            met = sorted(self._concerned(finding, keys, drafts), key=self._precedence)
+            heir, *others = met or [(step.time, finding.tile, finding.episode)]
+            draft = drafts.setdefault(heir, _Draft())
             for origin in others:
                 other = drafts.pop(origin)
                 draft.episodes |= other.episodes
                 draft.past += other.past
                 draft.swallowed += [origin, *other.swallowed]
-            for key in keys:
-                draft.episodes.pop(key, None)
+            replaced = [draft.episodes.pop(key).region for key in keys if key in draft.episodes]
+            draft.moved |= bool(others) or replaced != [finding.region]
             draft.episodes[keys[0]] = finding
-            touched.add(oldest)
+            touched.add(heir)
         changed = sorted(touched & drafts.keys())
         return [alarm for origin in changed for alarm in self._finish(origin, drafts[origin], step.time)]
+
+    def _precedence(self, origin: Origin) -> tuple[int, Origin]:
+        """Of alarms that meet, the one with the most events carries on, and then the oldest."""
+        return -self.alarms[origin].latest.observed if origin in self.alarms else 1, origin
 
     def _concerned(
         self, finding: Finding, keys: list[tuple[int, int]], drafts: dict[Origin, _Draft]
@@ -145,15 +150,31 @@ class Fold:
         episodes = [finding for finding in episodes if finding.until >= time]
         past = [combine(over)] if over else []
         former = self.alarms.get(origin)
-        view = describe(UPDATED if former else OPENED, time, origin, episodes, past)
+        whole = combine(episodes + past, former.latest.region if former and not draft.moved else None)
         # One that opened in this same step was never announced.
         merged = [self.alarms[other] for other in draft.swallowed if other in self.alarms]
+        prelude = _prelude(former, merged) if former else None
+        view = describe(
+            UPDATED if former else OPENED, time, origin, episodes, prelude.date(whole) if prelude else whole
+        )
         shown = view if not former or merged or view.is_news_after(former.shown) else former.shown
-        alarms = [Alarm(origin, episodes, past, view, shown, max(finding.until for finding in episodes))]
+        alarms = [
+            Alarm(origin, episodes, past, view, shown, max(finding.until for finding in episodes), prelude)
+        ]
         for alarm in merged:
             last = alarm.latest._replace(status=MERGED, time=time, merged_into=origin)
             alarms.append(replace(alarm, latest=last, shown=last, until=time))
         return alarms
+
+
+def _prelude(heir: Alarm, merged: list[Alarm]) -> Prelude | None:
+    observed, change_time = heir.prelude or (0, heir.latest.change_time)
+    for alarm in merged:
+        if alarm.latest.change_time < change_time:
+            observed += alarm.latest.observed
+        elif alarm.prelude:
+            observed += alarm.prelude.observed
+    return Prelude(observed, change_time) if observed else None
 
 
 def _put_back(alarms: dict[Origin, Alarm], step: Step) -> None:

@@ -49,8 +49,8 @@ class Ledger:
         views, orphans = self._refold(list(reports))
         orphans = self._adopt(orphans)
         alerts = []
-        for origin in sorted(self._fold.alarms):
-            alerts += self._catch_up(self._fold.alarms[origin], views.get(origin, []), head)
+        for alarm in sorted(self._fold.alarms.values(), key=_heirs_first):
+            alerts += self._catch_up(alarm, views.get(alarm.origin, []), head)
         for orphan in orphans:
             alerts += self._dismiss(orphan)
         self._forget(min(floor, self._clock))
@@ -253,6 +253,11 @@ class Ledger:
                 alarm_id, revision, View.from_plain(view), merged_into
             )
         return ledger
+
+
+def _heirs_first(alarm: Alarm) -> tuple[bool, int, Origin]:
+    """An alarm needs its id before another can be said to have merged into it."""
+    return alarm.merged, -alarm.until if alarm.merged else 0, alarm.origin
 
 
 def _shared(one: Alarm, other: Alarm) -> float:

@@ -48,7 +48,7 @@ class Router:
     def __init__(self, model: Model, horizon: int = DEFAULT_HORIZON, warm: bool = True) -> None:
         self.model, self.horizon, self.warm = model, horizon, warm
         self.clock: int | None = None
-        self.floor = BEGINNING
+        self.floor = BEGINNING  # a caller may hold it back after a batch, but not below where it was before
         self._told = BEGINNING
         self._stream = Clock(witness_reach(model, horizon))
         self._sources: dict[int, Clock] = {}

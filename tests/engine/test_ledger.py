@@ -1,0 +1,224 @@
+"""The alarm life cycle, on findings that are written by hand or drawn at random."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+
+from detector.engine.ledger import Ledger
+from detector.engine.reports import Report
+from detector.engine.router import BEGINNING
+from detector.findings import Finding
+from detector.projection import KM_PER_DEGREE
+from detector.units import DAY
+from tests.engine.streams import histories, standing, statuses
+
+
+def strip(west, east):
+    """In kilometres along the equator. δ is 5."""
+    return shapely.MultiPolygon([shapely.box(west / KM_PER_DEGREE, 0, east / KM_PER_DEGREE, 0.05)])
+
+
+def finding(day, west=0, east=10, tile=1, episode=1, until=10, **fields):
+    usual = {"kind": "burst", "statistic": 12.0, "threshold": 10.0, "recurrence_days": 100.0}
+    usual |= {
+        "change_time": 0,
+        "observed": 10,
+        "observed_own": 10,
+        "max_mag": None,
+        "region": strip(west, east),
+    }
+    return Finding(tile=tile, episode=episode, time=int(day * DAY), until=int(until * DAY), **usual | fields)
+
+
+def tell(ledger, *findings, clock=0, since=None, tiles=()):
+    reports = []
+    for tile in sorted({*tiles, *(one.tile for one in findings)}):
+        own = [one for one in findings if one.tile == tile]
+        reports.append(Report(tile, own[0].time if since is None else since * DAY, own))
+    return ledger.fold(reports, int(clock * DAY), BEGINNING)
+
+
+@pytest.fixture
+def ledger(model):
+    return Ledger(model)
+
+
+def test_an_alarm_opens_is_updated_when_it_matters_and_closes(ledger):
+    assert statuses(tell(ledger, finding(1))) == ["opened"]
+    assert not tell(ledger, finding(2, observed=11, statistic=20.0, until=12))
+    for day, news in enumerate([{"observed": 15}, {"max_mag": 3.0}, {"kind": "sustained"}, {"east": 11}], 3):
+        assert statuses(tell(ledger, finding(day, until=12, **news))) == ["updated"]
+    assert not tell(ledger, clock=12)
+    (closed,) = tell(ledger, clock=40)
+    assert (closed.status, closed.time, closed.detected_at) == ("closed", 12 * DAY, DAY)
+    assert closed.expected == pytest.approx(12 * ledger.model.usual_per_day(closed.region))
+    assert ledger.alarms() == []
+    assert statuses(tell(ledger, finding(41, episode=2, until=50), clock=41)) == ["opened"]
+
+
+def test_two_tiles_at_one_moment_make_one_alarm(ledger):
+    one = finding(1, 0, 10, observed=12, observed_own=8, max_mag=2.0)
+    other = finding(
+        1, 6, 16, tile=2, observed=11, observed_own=7, change_time=-DAY, kind="sustained", threshold=5.0
+    )
+    (alert,) = tell(ledger, one, other)
+    assert alert.region.equals(strip(0, 16))
+    assert (alert.observed, alert.change_time, alert.kind, alert.max_mag) == (15, -DAY, "sustained", 2.0)
+
+
+def test_equal_alarms_that_meet_merge_into_the_older(ledger):
+    older, younger = tell(ledger, finding(1, 30, 40, tile=2), finding(2, 0, 10))
+    heir, merged = tell(ledger, finding(3, 0, 27))
+    assert (heir.alarm_id, heir.status, heir.detected_at) == (older.alarm_id, "updated", DAY)
+    assert (merged.alarm_id, merged.status, merged.merged_into) == (
+        younger.alarm_id,
+        "merged",
+        older.alarm_id,
+    )
+
+    undone = tell(ledger, since=3, tiles=[1])
+    assert [(alert.alarm_id, alert.status, alert.region) for alert in undone] == [
+        (older.alarm_id, "updated", older.region),
+        (younger.alarm_id, "updated", younger.region),
+    ]
+
+
+@pytest.mark.parametrize("where", [{"tile": 2}, {"episode": 2}])
+def test_a_large_sequence_is_not_dated_by_the_small_old_alarm_that_it_takes_in(ledger, where):
+    def sequence(day, observed, **fields):
+        counts = {"observed": observed, "observed_own": observed, "change_time": 7 * DAY}
+        return finding(day, **counts | fields | where)
+
+    small, large = tell(ledger, finding(1), sequence(8, 20, west=30, east=40))
+    if "tile" in where:
+        met, grown = sequence(9, 20, west=12, east=40), sequence(9.5, 500, west=12, east=40)
+    else:  # the tile folds the two episodes into the older one
+        met = finding(9, 0, 40, observed=30, absorbed=(2,))
+        grown = finding(9.5, 0, 40, observed=510)
+    heir, merged = tell(ledger, met)
+    assert (heir.alarm_id, merged.alarm_id, merged.merged_into) == (
+        large.alarm_id,
+        small.alarm_id,
+        large.alarm_id,
+    )
+    assert (heir.change_time, heir.observed) == (0, 30)
+    (alert,) = tell(Ledger.restore(ledger.model, ledger.snapshot()), grown)
+    assert (alert.change_time, alert.detected_at) == (7 * DAY, 8 * DAY)
+
+
+def test_an_absorbed_episode_counts_once(ledger):
+    tell(ledger, finding(1), finding(2, 30, 40, episode=2))
+    heir, merged = tell(ledger, finding(3, 0, 40, observed=25, observed_own=25, absorbed=(2,)))
+    assert (heir.observed, merged.status) == (25, "merged")
+
+
+def test_an_episode_that_is_over_stays_in_the_outline(ledger):
+    tell(ledger, finding(1, until=3, statistic=99.0), finding(2, 10, 20, tile=2))
+    (alert,) = tell(ledger, finding(5, 10, 25, tile=2), clock=5)
+    assert alert.region.equals(strip(0, 25))
+    assert (alert.status, alert.observed, alert.statistic) == ("updated", 20, 12.0)
+
+
+def test_a_survivor_keeps_its_id_when_its_opening_moves(ledger):
+    (opened,) = tell(ledger, finding(2))
+    (moved,) = tell(ledger, finding(1, 2, 12, episode=7), since=0)
+    assert (moved.alarm_id, moved.status, moved.detected_at) == (opened.alarm_id, "updated", DAY)
+    assert not tell(ledger, finding(1, 2, 12, episode=8), since=0)
+
+
+def test_a_retraction_is_final(ledger):
+    (opened,) = tell(ledger, finding(2))
+    (retracted,) = tell(ledger, since=0, tiles=[1], clock=3)
+    assert (retracted.alarm_id, retracted.status, retracted.time) == (opened.alarm_id, "retracted", 3 * DAY)
+    (again,) = tell(ledger, finding(2), clock=3)
+    assert again.status == "opened"
+    assert again.alarm_id != opened.alarm_id
+
+
+def test_an_id_does_not_pass_to_another_place(ledger):
+    tell(ledger, finding(2))
+    assert sorted(statuses(tell(ledger, finding(2, 50, 60), since=0))) == ["opened", "retracted"]
+
+
+def test_a_late_finding_reopens_an_alarm_and_takes_in_its_successor(ledger):
+    first, _, second = tell(ledger, finding(1, until=3), finding(4, episode=2, until=9), clock=5)
+    reopened, merged = tell(ledger, finding(2, until=9), since=2, clock=5)
+    assert (reopened.alarm_id, reopened.status) == (first.alarm_id, "updated")
+    assert (merged.alarm_id, merged.status, merged.merged_into) == (second.alarm_id, "merged", first.alarm_id)
+
+
+def test_a_finding_ahead_of_the_clock_closes_nothing(ledger):
+    tell(ledger, finding(1))
+    assert statuses(tell(ledger, finding(500, 50, 60, tile=2, until=510), clock=2)) == ["opened"]
+    assert len(ledger.alarms()) == 2
+
+
+def test_infinite_figures_survive_a_snapshot_and_are_published_as_null(ledger):
+    (alert,) = tell(ledger, finding(1, recurrence_days=float("inf")))
+    assert Ledger.restore(ledger.model, ledger.snapshot()).alarms() == [alert]
+    assert alert.to_feature()["properties"]["recurrence_days"] is None
+
+
+def test_a_new_model_carries_on_the_open_alarms(ledger):
+    alerts = tell(
+        ledger, finding(1, -50, -40, tile=3, until=2), finding(2), finding(3, 50, 60, tile=2), clock=5
+    )
+    _, found_again, not_found = histories(alerts)
+    refitted = replace(ledger.model, reference_start=ledger.model.reference_start - 1)
+    heir = Ledger.inherit(refitted, ledger.snapshot())
+    assert [alert.alarm_id for alert in heir.alarms()] == [found_again, not_found]
+
+    alerts += tell(heir, finding(1.5, -50, -40, tile=9, until=3), finding(2.5, tile=8, until=20), clock=3)
+    heir = Ledger.restore(refitted, heir.snapshot())
+    alerts += tell(heir, finding(4, tile=8, until=20, observed=30, observed_own=30), clock=5)
+    alerts += tell(heir, clock=30)
+    last = {alarm_id: history[-1] for alarm_id, history in histories(alerts).items()}
+    assert len(last) == 3
+    assert (last[found_again].status, last[found_again].time, last[found_again].observed) == (
+        "closed",
+        20 * DAY,
+        30,
+    )
+    assert (last[not_found].status, last[not_found].time) == ("closed", 10 * DAY)
+
+
+def random_findings(rng, tile, earlier, since, stop):
+    """A tile's findings from `since` on, which carry on from the `earlier` ones as a scan's would."""
+    latest = {one.episode: one for one in earlier}
+    absorbed = {episode for one in earlier for episode in one.absorbed}
+    findings = []
+    for day in range(since, stop):
+        if rng.random() < 0.6:
+            continue
+        going = [one for one in latest.values() if one.until >= day * DAY and one.episode not in absorbed]
+        west, until, gone = 15 * tile + rng.integers(20), day + rng.integers(1, 5), ()
+        episode, began = len(latest) + 1, (day - 1) * DAY
+        if going and rng.random() < 0.6:
+            gone = tuple(one.episode for one in going[1:] if rng.random() < 0.3)
+            began = min(one.change_time for one in going)
+            episode, until = going[0].episode, max(until, *(one.until / DAY for one in going))
+        counts = {"observed": int(rng.integers(10, 20)), "change_time": began, "absorbed": gone}
+        latest[episode] = finding(day, west, west + rng.integers(1, 12), tile, episode, until, **counts)
+        absorbed |= set(gone)
+        findings.append(latest[episode])
+    return findings
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_after_any_rewinds_the_alarms_are_those_of_the_final_findings(model, seed):
+    rng, ledger, alerts = np.random.default_rng(seed), Ledger(model), []
+    final = {tile: [] for tile in range(4)}
+    for today in range(8, 30):
+        reports = []
+        for tile in rng.choice(4, rng.integers(4), replace=False).tolist():
+            since = today - int(rng.integers(6))
+            kept = [one for one in final[tile] if one.time < since * DAY]
+            reports.append(Report(tile, since * DAY, random_findings(rng, tile, kept, since, today + 1)))
+            final[tile] = kept + reports[-1].findings
+        alerts += ledger.fold(reports, today * DAY, (today - 5) * DAY)
+        if today % 7 == 0:
+            ledger = Ledger.restore(model, ledger.snapshot())
+    expected = Ledger(model).fold([Report(tile, 0, found) for tile, found in final.items()], 29 * DAY, 0)
+    assert standing(alerts) == standing(expected) != []

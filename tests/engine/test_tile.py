@@ -1,0 +1,87 @@
+"""Rewinding: what it gives, and what it costs."""
+
+import numpy as np
+import pytest
+
+from detector.engine.changes import NO_ROWS, Change, in_scan_order
+from detector.engine.router import BEGINNING
+from detector.engine.tile import SPACING, Tile, hourly_peaks
+from detector.findings import ROW
+from detector.scan import BankScan
+from detector.units import DAY, HOUR
+
+
+@pytest.fixture
+def number(model):
+    return int(model.grid.home(np.array([180.0]), np.array([0.0]))[0])
+
+
+def rows(model, count, days, tick=1, seed=0):
+    rng, made = np.random.default_rng(seed), np.zeros(count, ROW)
+    made["time"] = model.reference_end + (1 + rng.integers(days * DAY // tick, size=count)) * tick
+    made["x"], made["y"] = rng.uniform(-10, 10, (2, count)).round()
+    made["mag"] = rng.choice([np.nan, 2.0], count)
+    return in_scan_order(made)
+
+
+@pytest.fixture
+def work(monkeypatch):
+    done, advance, snapshot = {"rows": 0, "snapshots": 0}, BankScan.advance, BankScan.snapshot
+
+    def counting_advance(self, part):
+        done["rows"] += len(part)
+        return advance(self, part)
+
+    def counting_snapshot(self):
+        done["snapshots"] += 1
+        return snapshot(self)
+
+    monkeypatch.setattr(BankScan, "advance", counting_advance)
+    monkeypatch.setattr(BankScan, "snapshot", counting_snapshot)
+    return done
+
+
+@pytest.mark.parametrize("tick", [1, 6 * HOUR])
+def test_findings_and_levels_equal_those_of_the_final_rows(model, number, tick):
+    rng, all_rows = np.random.default_rng(tick), rows(model, 1500, 30, tick)
+    tile, findings, levels, kept = Tile(model, number), [], {}, np.ones(len(all_rows), bool)
+    arrival = np.argsort(np.arange(1500) + rng.exponential(10, 1500).clip(0, 100))
+    for part in np.array_split(arrival, 40):
+        gone = np.sort(rng.choice(part, 2, replace=False))
+        kept[gone] = False
+        floor = int(all_rows["time"][part.max()]) - 7 * DAY
+        for change in Change(all_rows[np.sort(part)]), Change(NO_ROWS, all_rows[gone]):
+            if report := tile.apply(change, floor):
+                findings = [one for one in findings if one.time < report.since] + report.findings
+            start, peaks = tile.levels(change.since)
+            levels = {hour: peak for hour, peak in levels.items() if hour < start} | dict(peaks)
+        tile = Tile.restore(model, tile.snapshot())
+    expected, level = model.scan(number).advance(all_rows[kept])
+    assert findings == expected != []
+    assert levels == pytest.approx(dict(hourly_peaks(all_rows["time"][kept], level)), rel=1e-6)
+
+
+def test_rows_in_order_are_scored_once_and_seldom_saved(model, number, work):
+    tile, reports = Tile(model, number), 0
+    for part in np.array_split(rows(model, 2000, 6000), 400):
+        reports += bool(tile.apply(Change(part), int(part["time"][-1]) - 7 * DAY))
+    assert work["rows"] == 2000
+    assert 1 <= work["snapshots"] <= 2000 / SPACING + reports < 100
+    assert len(tile._rows) <= 2 * SPACING
+
+
+@pytest.mark.parametrize("back", [2, 300, 3000])
+def test_a_rewind_costs_in_proportion_to_its_depth(model, number, work, back):
+    tile, dense = Tile(model, number), rows(model, 12_000, 5)
+    for part in np.array_split(np.delete(dense, -back), 5):
+        tile.apply(Change(part), BEGINNING)
+    assert len(tile._checkpoints) <= 12
+    work["rows"] = 0
+    tile.apply(Change(dense[[-back]]), BEGINNING)
+    assert back <= work["rows"] <= 5 * back + 2 * SPACING
+
+
+def test_a_rewind_that_finds_nothing_reports_nothing(model, number):
+    tile, sparse = Tile(model, number, warm=False), rows(model, 3, 900)
+    assert tile.apply(Change(sparse[1:]), BEGINNING) is None
+    assert tile.apply(Change(sparse[:1]), BEGINNING) is None
