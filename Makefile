@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test check install services services-stop faults
+.PHONY: demo test check install services services-stop faults chromium
 
 demo: install
 	$(BIN)/stscore demo
@@ -36,20 +36,21 @@ install: .venv/.installed
 	$(call install,'.[dev]')
 	@touch .venv/.installed $@
 
-# torch is several GB. A copy that $(PYTHON) already has is shared with the new environment.
-HAS_TORCH = -c 'import importlib.util as u, sys; sys.exit(not u.find_spec("torch"))'
+# torch is several GB. If $(PYTHON) has it, the new environment borrows that folder of packages.
+FIND_TORCH = import importlib.util as u; s = u.find_spec("torch"); print(s.origin.rpartition("/torch/")[0] if s else "")
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.12")'
-	@$(PYTHON) -m venv $$($(PYTHON) $(HAS_TORCH) && echo --system-site-packages) .venv
+	@$(PYTHON) -m venv .venv || { rm -f $@; exit 1; }
+	@folder=$$($(PYTHON) -c '$(FIND_TORCH)'); \
+		test -z "$$folder" || echo "$$folder" > "$$(echo .venv/lib/python*/site-packages)/borrowed.pth"
 
-# uv links packages from its cache, so a second clone takes seconds. It sees neither shared packages
+# uv links packages from its cache, so a second clone takes seconds. It sees neither borrowed packages
 # nor pip's settings, so pip stands behind it.
-install = @if grep -q 'site-packages = true' .venv/pyvenv.cfg || ! { \
+install = @if test -f .venv/lib/python*/site-packages/borrowed.pth || ! { \
 		{ test -x $(BIN)/uv || $(BIN)/python -m pip install --quiet uv; } && \
 		UV_SYSTEM_CERTS=1 $(BIN)/uv pip install --python $(BIN)/python --editable $(1); }; \
 	then $(BIN)/python -m pip install --editable $(1); fi
 
-.PHONY: chromium
 chromium:
 	@test "$$(id -u)" = 0 && command -v apt-get >/dev/null || \
 		{ echo "The page's tests need Chromium. On Debian: sudo apt-get install chromium" >&2; exit 1; }

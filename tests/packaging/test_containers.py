@@ -1,0 +1,150 @@
+"""All that can be said of the Dockerfile and the Compose file without a Docker engine."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+import yaml
+from sqlalchemy import make_url, text
+
+from deploy.local.servers import free_ports
+from detector import simulate
+from detector.fitting import fit
+from detector.units import DAY, HOUR
+from stream_app import store
+from stream_app.feeds.web import now
+from tests.input.agencies import Agency, Quake
+
+ROOT = Path(__file__).parents[2]
+COMPOSE = ROOT / "deploy/compose.yaml"
+STEPS = [
+    line.split(maxsplit=1)
+    for line in (ROOT / "deploy/Dockerfile").read_text().splitlines()
+    if line and not line.startswith("#")
+]
+REQUIRED = {"POSTGRES_PASSWORD": "secret", "STSCORE_MODEL": "/model", "STSCORE_SOURCE": "--feed URL"}
+
+
+def services(variables):
+    """With the variables put in as Compose does: ${NAME:-default} and ${NAME:?required}."""
+
+    def value(match):
+        return variables[match[1]] if match[2] == "?" else variables.get(match[1], match[3])
+
+    def filled(node):
+        if isinstance(node, dict):
+            return {key: filled(member) for key, member in node.items()}
+        if isinstance(node, list):
+            return list(map(filled, node))
+        return re.sub(r"\$\{(\w+):([-?])([^}]*)\}", value, node) if isinstance(node, str) else node
+
+    return filled(yaml.safe_load(COMPOSE.read_text())["services"])
+
+
+def test_compose_follows_the_specification():
+    command = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec", COMPOSE]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_ports_are_on_loopback_and_no_password_is_built_in():
+    every = services(REQUIRED).values()
+    ports = [port for service in every for port in service.get("ports", ())]
+    assert len(ports) == 4
+    assert all(port.startswith("127.0.0.1:") for port in ports)
+    settings = [pair for service in every for pair in service["environment"].items()]
+    assert {value for name, value in settings if "PASSWORD" in name} == {"secret"}
+    assert not any(make_url(value).password for name, value in settings if name.endswith("DATABASE_URL"))
+    with pytest.raises(KeyError, match="POSTGRES_PASSWORD"):
+        services({name: value for name, value in REQUIRED.items() if name != "POSTGRES_PASSWORD"})
+
+
+def test_the_services_name_one_another_rightly():
+    every = services(REQUIRED)
+    worker, postgis = every["worker"]["environment"], every["postgis"]["environment"]
+    assert f"://{worker['STSCORE_BROKER']}," in every["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
+    url = make_url(worker["STSCORE_DATABASE_URL"])
+    assert (url.host, url.username, url.database) == ("postgis", *[postgis["POSTGRES_USER"]] * 2)
+    for service in every.values():
+        for name, need in service.get("depends_on", {}).items():
+            assert need["condition"] != "service_healthy" or "healthcheck" in every[name]
+            assert need["condition"] != "service_completed_successfully" or every[name]["restart"] == "no"
+
+
+def test_the_image_does_not_run_as_root():
+    last_stage = STEPS[max(i for i, (word, _) in enumerate(STEPS) if word == "FROM") :]
+    [user] = [rest for word, rest in last_stage if word == "USER"]
+    assert int(user) > 0
+    assert any(f"useradd --uid {user} " in rest for _, rest in last_stage)
+    assert not any("user" in service for service in services(REQUIRED).values())
+
+
+def test_what_the_image_copies_is_enough_to_build_from(tmp_path):
+    allowed = {line[1:] for line in (ROOT / ".dockerignore").read_text().split() if line.startswith("!")}
+    for *names, target in (rest.split() for word, rest in STEPS if word == "COPY" and "--from" not in rest):
+        assert allowed.issuperset(names)
+        for name in names:
+            if (ROOT / name).is_dir():
+                shutil.copytree(ROOT / name, tmp_path / target, ignore=shutil.ignore_patterns("__pycache__"))
+            else:
+                shutil.copy(ROOT / name, tmp_path / target)
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "--target", "wheel"], cwd=tmp_path, check=True
+    )
+    assert {path.name for path in tmp_path.iterdir()} >= {"detector", "stream_app", "migrations", "dist"}
+
+
+def test_the_commands_and_health_checks_work_as_processes(broker, postgis_url, monitor_name, tmp_path):
+    """Only addresses and paths differ from what the containers would be given."""
+    reference = simulate.hawkes(5, 100, bbox=(-117.2, 33.8, -116.8, 34.2), start=now() - 101 * DAY, seed=0)
+    fit(reference, delta="5km", arl="30d").save(tmp_path / "model")
+    database, (metrics, page) = make_url(postgis_url), free_ports(2)
+    local = {
+        "kafka:19092": broker,
+        "postgresql://stscore@postgis:5432/stscore": database._replace(password=None).render_as_string(),
+        "/model.stscore": str(tmp_path / "model"),
+        "0.0.0.0": "127.0.0.1",
+        "9464": str(metrics),
+        "8080": str(page),
+    }
+
+    def localised(word):
+        return re.sub("|".join(map(re.escape, local)), lambda match: local[match[0]], word)
+
+    def start(service):
+        variables = {name: localised(value) for name, value in service["environment"].items()}
+        command = [sys.executable, "-m", "stream_app", *map(localised, shlex.split(service["command"]))]
+        return subprocess.Popen(command, env=os.environ | variables | {"XDG_STATE_HOME": str(tmp_path)})
+
+    def is_healthy(service):
+        _, _python, *words = map(localised, service["healthcheck"]["test"])
+        return subprocess.run([sys.executable, *words], capture_output=True).returncode == 0
+
+    def stored():
+        with engine.connect() as connection:
+            return connection.scalar(text("SELECT count(*) FROM events"))
+
+    with ExitStack() as stack:
+        agency = stack.enter_context(Agency(quakes=[Quake(f"q{n}", now() - n * HOUR) for n in range(1, 6)]))
+        variables = {"POSTGRES_PASSWORD": database.password, "STSCORE_SOURCE": f"--fdsn {agency.url}"}
+        every = services(REQUIRED | variables | {"STSCORE_MONITOR": monitor_name})
+        assert start(every["migration"]).wait() == 0
+        assert not is_healthy(every["page"])
+        processes = [stack.enter_context(start(every[name])) for name in ("worker", "feeder", "page")]
+        for process in processes:
+            stack.callback(process.terminate)
+        engine = store.connect(postgis_url)
+        stack.callback(engine.dispose)
+        deadline = time.monotonic() + 180
+        while not (stored() == 5 and is_healthy(every["worker"]) and is_healthy(every["page"])):
+            assert time.monotonic() < deadline
+            assert [process.poll() for process in processes] == [None] * 3
+            time.sleep(0.5)
+    assert [process.returncode for process in processes] == [0] * 3
