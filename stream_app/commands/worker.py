@@ -28,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     option(
         "--quiet-after", "DURATION", "report a feed silent for so long (default: from the reference's rate)"
     )
+    option("--keep", "DURATION", "delete events and levels older than this (default: never); alarms stay")
     option("--http", "[HOST:]PORT", "serve /health and /metrics; HOST is 127.0.0.1 unless given")
     option("--partitions", "N", "of a new tiles topic: the most workers (default 8)", type=partition_count)
     option("--log-level", "LEVEL", "debug, info (default), warning or error", "info", type=str.lower)
@@ -49,6 +50,9 @@ def run(args: argparse.Namespace) -> None:
     connection = settings.from_args(args)
     horizon = parse_duration(args.horizon)
     quiet_after = parse_duration(args.quiet_after) if args.quiet_after else None
+    keep = parse_duration(args.keep) if args.keep else None
+    if keep and keep < horizon:
+        raise UsageError(f"--keep {args.keep} is shorter than --horizon {args.horizon}")
     address = _address(args.http) if args.http else None
     stopping = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
@@ -60,7 +64,7 @@ def run(args: argparse.Namespace) -> None:
 
     logs.configure(connection, args.log_level)
     worker = Worker(
-        connection, Model.load(args.model), Options(horizon, quiet_after, args.partitions), stopping
+        connection, Model.load(args.model), Options(horizon, quiet_after, keep, args.partitions), stopping
     )
     if address:
         status.serve(worker, *address)

@@ -16,9 +16,10 @@ from stream_app import kafka, store
 from stream_app.service import probe, registration
 from stream_app.service.agents import Agents
 from stream_app.service.detection import Detection
+from stream_app.service.pruning import Pruning
 from stream_app.service.relay import Relay
 from stream_app.service.routing import Routing
-from stream_app.service.stage import Superseded, log
+from stream_app.service.stage import Stage, Superseded, log
 from stream_app.settings import Settings
 from stream_app.store import schema
 from stream_app.store.database import DatabaseUnavailable
@@ -33,6 +34,7 @@ QUIET_AT_LEAST = 15 * 60_000
 class Options:
     horizon: int
     quiet_after: int | None = None
+    keep: int | None = None  # events and levels for so long; None is for good
     partitions: int | None = None  # of the tiles topic, if it has to be created
 
 
@@ -44,7 +46,9 @@ class Worker:
         self.routing = Routing(self.engine, settings.monitor, model, options.horizon, self.relay.wake.set)
         self.detection = Detection(self.engine, settings.monitor, model, self.relay.wake.set)
         self.probe = probe.Probe(self.engine, settings)
-        self.stages = (self.routing, self.detection, self.relay, self.probe)
+        self.stages: list[Stage] = [self.routing, self.detection, self.relay, self.probe]
+        if options.keep:
+            self.stages.append(Pruning(self.engine, settings.monitor, options.keep))
         self.waiting: str | None = "starting"
 
     def run(self) -> None:

@@ -158,12 +158,12 @@ class Rig(contextlib.AbstractContextManager):
         return reading.drained and not any(lag.values())
 
     def drain(self, seconds=120):
-        try:
-            wait_for(self.drained, "the stream to drain", seconds)
-        except AssertionError as error:
-            raise AssertionError(
-                "\n".join([str(error), *(one.log[-3000:] for one in self.workers)])
-            ) from None
+        deadline = time.monotonic() + seconds
+        while not self.drained():
+            if time.monotonic() > deadline or all(one.process.poll() is not None for one in self.workers):
+                logs = (worker.log[-3000:] for worker in self.workers)
+                raise AssertionError("\n".join(["the stream did not drain", *logs]))
+            time.sleep(0.1)
 
     def wait_for_progress(self):
         """Until a batch that is routed after this call has become alarms."""

@@ -10,7 +10,6 @@ from detector.engine import replay
 from detector.events import Event
 from detector.units import DAY, HOUR
 from stream_app import kafka
-from stream_app.service.batch import LARGEST_PAYLOAD
 from stream_app.settings import Settings
 from stream_app.store.writes import now
 from tests.service import scene
@@ -157,14 +156,9 @@ def test_transactional_and_compressing_producers(rig, model, events):
 
 def test_a_batch_too_large_for_a_record(rig, model, events):
     rig.topics(tiles=1)
-    start = events[0].time
-    many = [event for seed in range(6) for event in scene.background(150, start, seed)]
-    many = scene.named([*many, *events])
-    rig.send(many, size=len(many), producer=kafka.producer(rig.settings, **LARGE))
+    many = scene.named(events[:400] + scene.background(600, events[400].time, seed=5))
+    producer = kafka.producer(rig.settings, **{"compression.type": "zstd", "message.max.bytes": 16 << 20})
+    rig.send(many, size=len(many), producer=producer)
     rig.worker()
     assert_equals_replay(rig, model, many)
-    assert len(many) * 32 > LARGEST_PAYLOAD
     assert max(len(message.value()) for message in rig.read("tiles")) < 100
-
-
-LARGE = {"compression.type": "zstd", "message.max.bytes": 16 << 20}

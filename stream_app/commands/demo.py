@@ -1,0 +1,20 @@
+"""stscore demo"""
+
+import argparse
+from pathlib import Path
+
+from detector.errors import UsageError
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--report", type=Path, default="stscore-demo.html", metavar="FILE.html", help="default %(default)s"
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    if args.report.is_dir() or not args.report.parent.is_dir():
+        raise UsageError(f"--report {args.report} must name a file in a folder that exists")
+    from stream_app.service import demo
+
+    demo.run(args.report)

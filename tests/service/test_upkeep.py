@@ -1,0 +1,136 @@
+"""The procedures of docs/operations.md."""
+
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
+
+import pytest
+from confluent_kafka.admin import NewPartitions
+
+from detector.engine.replay import replay
+from detector.units import DAY
+from stream_app.settings import Settings
+from tests.service import scene
+from tests.service.rig import Rig, comparable, wait_for
+from tests.service.scene import assert_equals_replay
+
+
+@pytest.fixture(scope="module")
+def refitted(tmp_path_factory):
+    model = scene.fit_model(tile="80km", seed=1)
+    path = tmp_path_factory.mktemp("refitted") / "refitted.stscore"
+    model.save(path)
+    return model, path
+
+
+def open_alarms(rig):
+    return {row.alarm_id: row for row in rig.rows("alarms") if row.status in ("opened", "updated")}
+
+
+def during_a_swarm(events):
+    return next(at for at, event in enumerate(events) if event.time > events[0].time + 54 * DAY)
+
+
+def test_another_model_is_refused_until_it_replaces_the_old_one(rig, events, refitted):
+    new_model, new_path = refitted
+    cut = during_a_swarm(events)
+    rig.topics()
+    rig.send(events[:cut], size=100)
+    old_worker = rig.worker()
+    rig.drain()
+    history, carried = comparable(rig.stored()), open_alarms(rig)
+    assert carried
+
+    intruder = rig.worker(model=new_path)
+    assert intruder.process.wait(120) == 1
+    assert "tile_km 80 instead of 60" in intruder.log
+    assert "stscore migrate --model MODEL" in intruder.log
+
+    done = rig.command("migrate", "--model", new_path)
+    assert done.returncode == 0, done.stderr
+    assert f"Open alarms carried over: {len(carried)}." in done.stderr
+    rig.send(events[cut : cut + 5])
+    assert old_worker.process.wait(120) == 1  # one that was forgotten stops by itself
+    assert f"runs model {new_model.fingerprint}" in old_worker.log
+
+    rig.worker(model=new_path)
+    rig.send(events[cut + 5 :], size=100)
+    rig.drain()
+    stored, latest = comparable(rig.stored()), {row.alarm_id: row for row in rig.rows("alarms")}
+    assert history.items() <= stored.items()
+    assert all(latest[name].status == "closed" for name in carried)
+    assert any(latest[name].observed > row.observed for name, row in carried.items())
+    newer = {row.alarm_id: row for row in latest.values() if f"{row.alarm_id}:1" not in history}
+    assert min(row.detected_at for row in newer.values()) > events[cut].time + DAY, "announced again"
+    settled = events[cut].time + 5 * DAY
+    expected = comparable(
+        alert.to_feature()
+        for alert in replay(new_model, events, rig.settings.monitor)
+        if alert.detected_at > settled
+    )
+    later = {name for name, row in newer.items() if row.detected_at > settled}
+    assert len(later) >= 5
+    assert {name: alert for name, alert in stored.items() if alert[0]["alarm_id"] in later} == expected
+    rig.check_delivery()
+
+
+def test_more_tiles_partitions(rig, model, events):
+    cut = during_a_swarm(events)
+    worker = rig.worker("--partitions", "2").ready()
+    rig.send(events[:cut], size=100)
+    rig.drain()
+    assert worker.end() == 0
+    (growth,) = rig.admin.create_partitions([NewPartitions(rig.settings.topic("tiles"), 5)]).values()
+    growth.result()
+    worker = rig.worker()
+    assert worker.process.wait(120) == 1
+    assert "stscore migrate --model MODEL --partitions 5" in worker.log
+
+    assert rig.command("migrate", "--model", rig.model_path, "--partitions", 5).returncode == 0
+    worker = rig.worker()
+    rig.send(events[cut:], size=100)
+    rig.drain()
+    assert worker.health()["partitions"] == list(range(5))
+    assert {row.alarm_id for row in rig.rows("alarms")} == {alert.alarm_id for alert in replay(model, events)}
+
+
+def test_a_database_restored_from_a_backup_catches_up_with_the_same_alerts(rig, model, events, tmp_path):
+    """The tiles topic then holds batches of a future that the database has not seen."""
+    database = tmp_path / "stscore.db"
+    with Rig(replace(rig.settings, database_url=f"sqlite:///{database}"), rig.model_path, tmp_path) as rig:
+        rig.topics()
+        rig.send(events[:1000], size=100)
+        worker = rig.worker()
+        rig.drain()
+        with (
+            closing(sqlite3.connect(database)) as live,
+            closing(sqlite3.connect(tmp_path / "backup")) as backup,
+        ):
+            live.backup(backup)
+            for start in (1000, 1700, 2400):
+                rig.send(events[start : start + 700], size=100)
+                rig.drain()
+            assert worker.end() == 0
+            backup.backup(live)
+        rig.send(events[3100:], size=100)
+        rig.worker()
+        assert assert_equals_replay(rig, model, events) > 0
+
+
+def test_pruning_keeps_alarms_and_recent_events(
+    broker, database_url, monitor_name, model, model_path, events, tmp_path
+):
+    with Rig(Settings(broker, database_url, monitor_name), model_path, tmp_path) as rig:
+        rig.topics()
+        rig.send(events[:1500], size=100)
+        worker = rig.worker()
+        rig.drain()
+        assert worker.end() == 0
+        before = {name: rig.rows(name) for name in ("events", "levels", "alarm_revisions")}
+        limit = rig.reading().monitor.clock - 20 * DAY
+        rig.worker("--keep", "20d")
+        wait_for(lambda: len(rig.rows("levels")) < len(before["levels"]), "the pruning")
+        for name in ("events", "levels"):
+            assert set(rig.rows(name)) == {row for row in before[name] if row.time >= limit} != set()
+        assert len(rig.rows("alarm_revisions")) == len(before["alarm_revisions"])
+        assert min(row.time for row in rig.rows("identities")) > limit
