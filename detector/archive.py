@@ -16,7 +16,8 @@ def pack(header: dict[str, Any], arrays: Arrays) -> bytes:
 
 def unpack(data: bytes) -> tuple[dict[str, Any], Arrays]:
     arrays = {
-        name: np.require(array, requirements="AW") for name, array in safetensors.numpy.load(data).items()
+        name: np.require(array, requirements=["A", "W"])
+        for name, array in safetensors.numpy.load(data).items()
     }
     return orjson.loads(arrays.pop("header").tobytes()), arrays
 

@@ -1,6 +1,7 @@
 """The space-time CUSUM: for every box of a tile, one statistic for each alternative in the bank.
 
 - burst: the box's events come at a far higher rate than usual, whatever triggered them.
+- swarm: it has events on far more days than usual, however many on each.
 - sustained: a steady rate is added to the one that the history predicts.
 - clustering: events follow each other more closely, in time or space, than the score model f₀ predicts.
   Each box has its own f₁, which is fine-tuned on its events since τ̂. With post-change data, f₁ is fixed.
@@ -14,17 +15,19 @@ import numpy as np
 
 from detector.units import DAY
 
-BURST, SUSTAINED, CLUSTERING = range(3)
-ALTERNATIVES = 3
+BURST, SWARM, SUSTAINED, CLUSTERING = range(4)
+ALTERNATIVES = 4
 
 # A box's record. W, τ̂ and the highest W since τ̂ take one column for each alternative.
-LAST, COLUMN, ROW, W, SINCE, PEAK, TUNED_ON, THETA = 0, 1, 2, 3, 6, 9, 12, 13
+LAST, COLUMN, ROW, W, SINCE, PEAK, TUNED_ON, THETA = 0, 1, 2, 3, 7, 11, 15, 16
 TILTS = 5
+_NEVER = -1e18
 BOX_FIELDS = THETA + TILTS
 
 # An episode's record, which tells the loop when the episode must be looked at again. Row 0 stands for none.
 UNTIL, EARNED, CREDIT, HOLD, EVENTS_LEFT, REPORTED, MAX_MAG, DUE, HIGHEST = range(9)
 EPISODE_FIELDS = HIGHEST + ALTERNATIVES
+LONGEST_PATIENCE = 10  # times the patience
 
 # A tile's record of how sensitive the network is there, against the reference.
 _SEEN, _EXPECTED, _AT = range(3)
@@ -51,6 +54,8 @@ class Bank(NamedTuple):
     learning_rate: float
     fixed_f1: bool
     sensitivity_days: float
+    interval_days: float  # the time that tied events stand for, where times are rounded or come in passes
+    patience_days: float  # how long the burst statistic remembers, and the silence that ends a short episode
 
     def weights(self) -> np.ndarray:
         return np.array([self.time_weight, self.space_weight, self.space_weight])
@@ -73,13 +78,14 @@ class Trace(NamedTuple):
     """What each event did to the statistics."""
 
     level: np.ndarray  # the highest W/γ among its boxes
+    covered: np.ndarray  # whether one of its boxes belongs to an episode
     gain: np.ndarray  # (event, alternative): its Δ in the box around it
     reached: np.ndarray  # (event, alternative): the highest W among its boxes
     before: np.ndarray  # (event, alternative): the highest that those had been since they left zero
 
     @classmethod
     def blank(cls, count: int) -> "Trace":
-        return cls(np.zeros(count), *np.zeros((3, count, ALTERNATIVES)))
+        return cls(np.zeros(count), np.zeros(count, np.bool_), *np.zeros((3, count, ALTERNATIVES)))
 
 
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
@@ -135,6 +141,22 @@ def tuned_delta(
 
 
 @_compiled
+def _let_time_pass(
+    box: np.ndarray, time: float, days: float, drain: np.ndarray, bank: Bank, reported: bool
+) -> None:
+    # Reported evidence fades, so that W follows what is happening now.
+    fading = math.exp(-days / (LONGEST_PATIENCE * bank.patience_days)) if reported else 1.0
+    for alternative in range(ALTERNATIVES):
+        kept = math.exp(-days / bank.patience_days) if alternative == BURST else fading
+        w = max(box[W + alternative], 0.0) * kept - drain[alternative] * days
+        if w <= 0:
+            # Tied events must pay for the interval that they stand for, or every pass would be a burst.
+            w = max(w, -drain[alternative] * bank.interval_days)
+            box[PEAK + alternative], box[SINCE + alternative] = 0, time
+        box[W + alternative] = w
+
+
+@_compiled
 def _note_event(episode: np.ndarray, time: float, mag: float, inside: bool) -> None:
     episode[EVENTS_LEFT] -= 1
     if inside:
@@ -173,7 +195,7 @@ def advance(
     theta, gradient = np.empty(TILTS), np.empty(TILTS)
     gain, drain = np.empty(ALTERNATIVES), np.empty(ALTERNATIVES)
     times, position = evidence.time, evidence.position
-    level, gains, reached, before = trace
+    level, covered, gains, reached, before = trace
     columns, rows = slots.shape
     watched = len(episodes) > 1
     attention = False
@@ -194,28 +216,30 @@ def advance(
             for j in range(max(int(y) - 1, 2), min(int(y) + 3, rows - 2)):
                 if slots[i, j] == 0:
                     slots[i, j] = used[0]
-                    boxes[used[0], LAST], boxes[used[0], COLUMN], boxes[used[0], ROW] = time, i, j
+                    boxes[used[0], LAST], boxes[used[0], COLUMN], boxes[used[0], ROW] = _NEVER, i, j
                     used[0] += 1
                 box = slots[i, j]
                 owner = box_owner[i, j] if watched else 0
+                covered[k] |= owner > 0
                 days = (time - boxes[box, LAST]) / DAY
                 boxes[box, LAST] = time
 
                 drain[BURST] = bank.burst_ratio * total[i, j] + bank.burst_floor
                 drain[SUSTAINED] = factor * (bank.sustained_ratio * background[i, j] + bank.sustained_floor)
+                drain[SWARM] = drain[SUSTAINED]
                 drain[CLUSTERING] = bank.sustained_floor
-                for alternative in range(ALTERNATIVES):
-                    boxes[box, W + alternative] -= drain[alternative] * days
-                    if boxes[box, W + alternative] <= 0:
-                        boxes[box, W + alternative] = boxes[box, PEAK + alternative] = 0
-                        boxes[box, SINCE + alternative] = time
+                if days > 0:
+                    _let_time_pass(boxes[box], time, days, drain, bank, owner > 0)
 
                 predicted = factor * background[i, j] + triggered
                 gain[BURST] = math.log(1 + drain[BURST] / total[i, j]) / factor
+                dead_days = min(bank.patience_days / 7, 0.5 / drain[SWARM])
+                fresh = min(days / dead_days, 1.0)
+                gain[SWARM] = fresh * math.log(1 + drain[SWARM] / (factor * background[i, j]))
                 gain[SUSTAINED] = math.log(1 + drain[SUSTAINED] / predicted)
                 gain[CLUSTERING] = evidence.fixed_delta[k]
-                if boxes[box, W + CLUSTERING] == 0:
-                    boxes[box, TUNED_ON] = 0
+                if boxes[box, W + CLUSTERING] <= 0:
+                    boxes[box, W + CLUSTERING] = boxes[box, TUNED_ON] = 0
                     for tilt in range(TILTS):
                         boxes[box, THETA + tilt] = _SEED[tilt]
                 if known and not bank.fixed_f1:
@@ -238,7 +262,7 @@ def advance(
                         network[_SEEN] += factor * background[i, j] / predicted
 
                 for alternative in range(ALTERNATIVES):
-                    w = max(boxes[box, W + alternative] + gain[alternative], 0.0)
+                    w = boxes[box, W + alternative] + gain[alternative]
                     threshold = thresholds[alternative]
                     before[k, alternative] = max(before[k, alternative], boxes[box, PEAK + alternative])
                     reached[k, alternative] = max(reached[k, alternative], w)
@@ -251,10 +275,9 @@ def advance(
                         continue
                     if episodes[owner, HIGHEST + alternative] < threshold:
                         episodes[owner, DUE] = 1
-                    if w > episodes[owner, HIGHEST + alternative]:
-                        episodes[owner, HIGHEST + alternative] = w
-                        if alternative == CLUSTERING:  # it can go on with no excess of events
-                            episodes[owner, EARNED] = time + episodes[owner, HOLD]
+                    episodes[owner, HIGHEST + alternative] = max(episodes[owner, HIGHEST + alternative], w)
+                    if alternative == CLUSTERING and gain[CLUSTERING] > 0:  # it needs no excess of events
+                        episodes[owner, EARNED] = time + episodes[owner, HOLD]
 
         for alternative in range(ALTERNATIVES):
             level[k] = max(level[k], reached[k, alternative] / thresholds[alternative])

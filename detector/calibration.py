@@ -5,26 +5,27 @@ simulation of itself, the curve comes from the simulation, which is more precise
 the reference. One common factor then makes the whole pipeline raise as many alarms as were promised.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import spatial, stats
+from scipy import spatial, special
 
-from detector.bank import ALTERNATIVES
-from detector.findings import Finding
+from detector.bank import ALTERNATIVES, BURST
+from detector.engine.fold import Fold
+from detector.engine.router import BEGINNING
 from detector.parameters import Parameters
 from detector.rarity import Rarity
 from detector.trial import Trial
 from detector.units import DAY
 
-SHARES = np.array([0.4, 0.5, 0.1])  # of the alarms, for each alternative
-SHARES_WITH_POST_CHANGE = np.array([0.25, 0.35, 0.4])
+SHARES = np.array([0.4, 0.14, 0.38, 0.08])  # of the alarms, for each alternative
+SHARES_WITH_POST_CHANGE = np.array([0.25, 0.1, 0.25, 0.4])
 _FEWEST_PEAKS, _LOWEST_HEIGHT = 12, 0.5
 _SIGNIFICANCE = 0.002
-_FEWEST_ALARMS = 8  # that are worth counting to correct the common factor
-_SAME_PLACE = 3  # δ
+_PRIOR_ALARMS = 4  # damps the correction for overlap where the alarms are few
+_MAX_OVERLAP = 2.0  # beyond it alarms are few only because they stand open for long
+_SAME_PLACE, _SAME_TIME = 3, 1  # in δ and in patience: crossings so close are one alarm
 
 
 class Calibration(NamedTuple):
@@ -32,75 +33,105 @@ class Calibration(NamedTuple):
     simulated: list[bool]  # for each alternative, whether its curve comes from the simulation
 
 
-def calibrate(
-    parameters: Parameters, reference: Trial, simulation: Trial, count_alarms: Callable[[list[Finding]], int]
-) -> Calibration:
-    shares = SHARES if parameters.f1 is None else SHARES_WITH_POST_CHANGE
-    days, simulated_days = reference.layout.events.days, simulation.layout.events.days
-    rates = shares / parameters.arl_days
-    seen = _peaks(reference, parameters, np.maximum(4 * rates * days, _FEWEST_PEAKS))
-    drawn = _peaks(simulation, parameters, np.maximum(4 * rates * simulated_days, 5 * _FEWEST_PEAKS))
-    rarities, simulated = [], []
-    for real, simulated_peaks in zip(seen, drawn, strict=True):
-        curve = _tail(simulated_peaks, simulated_days, heavy=False)
-        simulated.append(len(real) < 3 or _agrees(real, curve, days))
-        rarities.append(curve if simulated[-1] else _tail(real, days, heavy=True))
+def calibrate(parameters: Parameters, reference: Trial, simulation: Trial) -> Calibration:
+    rates = (SHARES if parameters.f1 is None else SHARES_WITH_POST_CHANGE) / parameters.arl_days
+    rarities: list[Rarity] = []
+    simulated: list[bool] = []
+    seen, drawn = [], []
 
     def at(factor: float) -> Parameters:
-        heights = [rarity.height(factor * rate) for rarity, rate in zip(rarities, rates, strict=True)]
-        return replace(parameters, thresholds=np.array(heights), rarities=tuple(rarities))
+        """The alternatives that have no curve yet stay silent."""
+        heights = np.full(ALTERNATIVES, np.inf)
+        heights[: len(rarities)] = [curve.height(factor * rates[k]) for k, curve in enumerate(rarities)]
+        return replace(parameters, thresholds=heights, rarities=tuple(rarities))
 
-    # Alternatives fire together and tiles see the same change, so alarms are fewer than crossings.
-    trial = simulation if all(simulated[:2]) else reference
-    promised = trial.layout.events.days / parameters.arl_days
-    boost, factor = max(1, _FEWEST_ALARMS / promised), 1.0
-    for _ in range(3):
-        ratio = (boost * promised + 3) / (count_alarms(trial.watch(at(boost * factor))[0]) + 3)
-        factor = float(np.clip(factor * ratio, 0.2, 4))
-        if abs(np.log(ratio)) < 0.04:
+    for alternative, rate in enumerate(rates):
+        seen.append(_peaks(reference, at(1), alternative, max(6 * rate * reference.days, _FEWEST_PEAKS)))
+        # Once the reference has proved wilder than its simulation, only too few peaks send us back to it.
+        simulated.append(all(simulated) or len(seen[-1]) < 3)
+        if simulated[-1]:
+            drawn.append(
+                _peaks(simulation, at(1), alternative, max(6 * rate * simulation.days, 5 * _FEWEST_PEAKS))
+            )
+            curve = _tail(drawn[-1], simulation.days, heavy=False)
+            simulated[-1] = len(seen[-1]) < 3 or _agrees(
+                seen[-1], curve, reference.days, alternative == BURST
+            )
+        rarities.append(curve if simulated[-1] else _tail(seen[-1], reference.days, heavy=True))
+
+    # A change can cross one threshold and then another, so alarms are fewer than crossings.
+    trial, peaks = (simulation, drawn) if all(simulated) else (reference, seen)
+    factor = 1.0
+    for _ in range(2):
+        trying = at(factor)
+        crossings = sum(
+            (heights >= height).sum() for heights, height in zip(peaks, trying.thresholds, strict=True)
+        )
+        overlap = (crossings + _PRIOR_ALARMS) / (_count_alarms(trial, trying) + _PRIOR_ALARMS)
+        before, factor = factor, min(overlap, _MAX_OVERLAP)
+        if abs(np.log(factor / before)) < 0.15:
             break
     return Calibration(at(factor), simulated)
 
 
-def _peaks(trial: Trial, parameters: Parameters, wanted: np.ndarray) -> list[np.ndarray]:
-    """For each alternative, the heights at which it would raise 1, 2, … alarms."""
+def _count_alarms(trial: Trial, parameters: Parameters) -> int:
+    fold = Fold(trial.layout.grid, BEGINNING)
+    fold.extend(trial.watch(parameters)[0])
+    return len(fold.alarms)
+
+
+def _peaks(trial: Trial, parameters: Parameters, alternative: int, wanted: float) -> np.ndarray:
+    """The heights at which an alternative would add 1, 2, … alarms to those that `parameters` raise."""
     events, grid = trial.layout.events, trial.layout.grid
-    apart = np.c_[
-        grid.cartesian(events.longitude, events.latitude) / (_SAME_PLACE * grid.delta_km),
-        (events.time - events.time[0]) / (parameters.patience_days * DAY),
+    index, before, reached = trial.records(parameters, alternative)
+    index, before, reached = (column[np.argsort(index, kind="stable")] for column in (index, before, reached))
+    place = np.c_[
+        grid.cartesian(events.longitude[index], events.latitude[index]) / (_SAME_PLACE * grid.delta_km),
+        (events.time[index] - events.time[0]) / (_SAME_TIME * parameters.bank.patience_days * DAY),
     ]
-    unarmed = replace(parameters, thresholds=np.full(ALTERNATIVES, np.inf))
-    found = []
-    for (index, before, reached), count in zip(
-        trial.records(unarmed, range(ALTERNATIVES)), wanted, strict=True
-    ):
-        peaks: list[float] = []
-        height = reached.max(initial=0)
-        while height > _LOWEST_HEIGHT and len(peaks) < count:
-            starts = np.unique(index[(before < height) & (height <= reached)])
-            followers = spatial.KDTree(apart[starts]).query_pairs(1, np.inf, output_type="ndarray")[:, 1]
-            peaks += [height] * (len(starts) - len(np.unique(followers)) - len(peaks))
-            height /= 1.01 if height < 50 else 1.03
-        found.append(np.array(peaks))
-    return found
+    # A large sequence has thousands of records; a few of them show as well where it is.
+    patch = np.unique(np.floor(4 * place), axis=0, return_inverse=True)[1].ravel()
+    peaks: list[float] = []
+    height = reached.max(initial=0)
+    while height > _LOWEST_HEIGHT and len(peaks) < wanted:
+        above = np.flatnonzero(reached >= height)
+        above = above[np.sort(np.unique(patch[above], return_index=True)[1])]
+        starts = before[above] < height
+        starts[spatial.KDTree(place[above]).query_pairs(1, np.inf, output_type="ndarray")[:, 1]] = False
+        peaks += [height] * (starts.sum() - len(peaks))
+        height /= 1.01 if height < 30 else 1.03
+    return np.array(peaks)
 
 
 def _tail(peaks: np.ndarray, days: float, heavy: bool) -> Rarity:
-    """A smooth curve through the peaks: exponential, as the paper has it, or a power law if `heavy`."""
-    ranks = np.arange(1, len(peaks) + 1)
+    """A smooth curve through the peaks.
+
+    Beyond the highest it is exponential, as the paper has it, or a power law if `heavy`.
+    """
+    log_counts = np.linspace(np.log(20 * len(peaks) + 20), -25, 200)
     if len(peaks) < 3:
         # A likelihood CUSUM's crossings become e times rarer with each unit of height.
-        slope, intercept, heavy = -1.0, peaks.max(initial=_LOWEST_HEIGHT), False
+        heights = peaks.max(initial=_LOWEST_HEIGHT) - log_counts
     else:
-        slope, intercept = np.polyfit(np.log(ranks), np.log(peaks) if heavy else peaks, 1, w=np.sqrt(ranks))
-    log_counts = np.linspace(np.log(20 * len(peaks) + 20), -25, 120)
-    heights = intercept + min(slope, -0.02 if heavy else -0.3) * log_counts
-    heights = np.exp(np.minimum(heights, 50)) if heavy else heights
+        ranks, values = np.arange(1, len(peaks) + 1), np.log(peaks) if heavy else peaks
+        heights = np.empty(len(log_counts))
+        for k, log_count in enumerate(log_counts):
+            # A straight line through the nearby ranks; the fewer those are, the further it must reach.
+            centre = np.clip(log_count, 1, np.log(len(peaks)))
+            reach = 0.25 + 1.5 * np.exp(-centre / 2)
+            weights = np.exp(-0.25 * ((np.log(ranks) - centre) / reach) ** 2)
+            slope, middle = np.polyfit(np.log(ranks) - centre, values, 1, w=weights)
+            heights[k] = middle + min(slope, -0.02 if heavy else -0.3) * (log_count - centre)
+        # Smoothing steadies the curve but misses its bends; the peaks themselves are unsteady but unbiased.
+        smooth = np.interp(np.log(ranks), log_counts[::-1], heights[::-1])
+        heights += np.interp(log_counts, np.log(ranks), values - smooth) / 2
+        heights = np.maximum.accumulate(np.exp(np.minimum(heights, 50)) if heavy else heights)
     return Rarity(np.maximum(heights, _LOWEST_HEIGHT), log_counts - np.log(days))
 
 
-def _agrees(peaks: np.ndarray, curve: Rarity, days: float) -> bool:
+def _agrees(peaks: np.ndarray, curve: Rarity, days: float, both_ways: bool) -> bool:
+    """A simulation that is too wild shows it in its bursts; elsewhere it only errs on the safe side."""
     expected = np.array([curve.rate(peak) for peak in peaks]) * days
-    too_many = stats.poisson.sf(np.arange(len(peaks)), expected).min()
-    too_few = stats.poisson.cdf(len(peaks) - 1, expected[-1])
+    too_many = special.pdtrc(np.arange(len(peaks)), expected).min()
+    too_few = special.pdtr(len(peaks) - 1, expected[-1]) if both_ways else 1
     return bool(min(too_many, too_few) > _SIGNIFICANCE)

@@ -37,8 +37,8 @@ def choose_origin(events: Columns, planar: bool) -> tuple[float, float]:
 def choose_delta_km(grid: Grid, events: Columns, rng: np.random.Generator) -> float:
     """A box should hold a whole cluster, and little else.
 
-    Events that are close in time are closer in space than pairs drawn at random, as far out as clusters reach.
-    Without clusters nothing tells how large a change will be, and δ is a tenth of the extent, as in the paper.
+    Events that are close in time are closer in space than random pairs, as far out as clusters reach.
+    Without clusters nothing tells the size of a change, and δ is a tenth of the extent, as in the paper.
     """
     points = grid.cartesian(events.longitude, events.latitude)
 

@@ -38,12 +38,6 @@ class Episode:
             self.boxes = box_sums(self.zone) > 0
 
     def absorb(self, other: "Episode") -> None:
-        if other.change_time < self.change_time:
-            self.change_time, self.old_counts, self.old_max_mag = (
-                other.change_time,
-                other.old_counts,
-                other.old_max_mag,
-            )
         self.region = self.region | other.region
         self.cover(other.zone)
         for fields in (UNTIL, EARNED, slice(HIGHEST, None)):
@@ -56,7 +50,7 @@ class Episode:
         np.fmax.at(self.old_max_mag, cells, events[:, MAG])
 
     def counts(self, lattice: Lattice, recent: np.ndarray) -> np.ndarray:
-        return self.old_counts + lattice.count(self._since_change(recent)[:, X : Y + 1])
+        return self.old_counts + lattice.tally(self._since_change(recent)[:, X : Y + 1])
 
     def within(self, events: np.ndarray) -> np.ndarray:
         return events[self.region[cell_of(events[:, X : Y + 1])]]

@@ -1,14 +1,21 @@
 """`fit`: from a reference catalog to a model."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from detector import choices
+from detector import choices, review
+from detector.engine.alert import MERGED
+from detector.engine.ledger import Ledger
+from detector.engine.reports import Report
+from detector.engine.router import BEGINNING
 from detector.errors import InputError, UsageError
 from detector.events import Event, Plane
+from detector.findings import Finding
 from detector.grid import make_grid
 from detector.learning import Learner
 from detector.model import Model
@@ -52,6 +59,7 @@ def fit(
     changed = None if post_change is None else _select(post_change, selection, plane, "post-change catalog")
     origin = choices.choose_origin(reference, plane is not None)
     settings = _sized(Settings(1, 1, 1, selection, method, seed, plane), reference, origin, delta, arl, tile)
+    say(f"Fitting on {len(reference.time):,} events over {reference.days:,.5g} days")
     for name, given, value in (
         ("delta", delta, f"{settings.delta_km:g}km"),
         ("arl", arl, f"{settings.arl_days:g}d"),
@@ -59,27 +67,39 @@ def fit(
     ):
         say(f"  --{name} {value}{'' if given else ' (chosen)'}")
 
-    learner = Learner(settings, Layout(make_grid(settings, origin), reference), say)
+    grid = make_grid(settings, origin)
+    learner = Learner(settings, Layout(grid, reference), say)
+    background = learner.usual.weights[:, 0]
+    if (complete := review.completeness(reference.mag, background)) is not None:
+        say(f"  the magnitude of completeness is about {complete}")
     parameters = learner.parameters(changed, fine_tune, rounds)
-    model = Model(settings, int(reference.time[0]), int(reference.time[-1]), parameters, learner.usual, {})
-    if method == "paper":
-        learned = learner.calibrate_paper(parameters)
-    else:
-        learned = learner.calibrate_bank(parameters, lambda findings: _count(model, findings))
-    say(f"  {_count(model, learned.findings)} alarms in the reference")
-    return replace(model, _parameters=learned.parameters, _warm=learned.warm)
+    learned = learner.calibrate_paper(parameters) if method == "paper" else learner.calibrate_bank(parameters)
+    model = Model(
+        settings,
+        int(reference.time[0]),
+        int(reference.time[-1]),
+        learned.parameters,
+        learner.usual,
+        learned.warm,
+        review.doubts(reference, background, settings.arl_days),
+    )
+    return replace(model, reference_alarms=_standing_alarms(replace(model, _warm={}), learned.findings))
 
 
-def _count(model, findings):  # type: ignore
-    live, seen, n = {}, set(), 0
-    for f in sorted(findings, key=lambda f: f.time):
-        key = f.tile, f.episode
-        if key not in seen:
-            seen.add(key)
-            live = {k: g for k, g in live.items() if g.until >= f.time}
-            n += not any(model.grid.near(f.region, g.region, model.settings.delta_km) for g in live.values())
-        live[key] = f
-    return n
+def _standing_alarms(model: Model, findings: list[Finding]) -> list[dict[str, Any]]:
+    by_tile: dict[int, list[Finding]] = defaultdict(list)
+    for finding in findings:
+        by_tile[finding.tile].append(finding)
+    reports = [Report(tile, found[0].time, found) for tile, found in by_tile.items()]
+    latest = {alert.alarm_id: alert for alert in Ledger(model).fold(reports, model.reference_end, BEGINNING)}
+    alarms = []
+    for alert in latest.values():
+        if alert.status != MERGED:
+            middle = max(alert.region.geoms, key=lambda part: part.area).centroid
+            digits = 9 if model.settings.plane else 3
+            place = {"longitude": round(middle.x, digits), "latitude": round(middle.y, digits)}
+            alarms.append(alert.to_feature()["properties"] | place)
+    return alarms
 
 
 def _check_options(method: str, seed: int, rounds: int, min_mag: float | None, fine_tune: bool) -> None:
@@ -149,9 +169,8 @@ def _sized(
         )
         delta_km = float(np.clip(chosen, _MIN_GLOBE_DELTA_KM, _MAX_GLOBE_DELTA_KM)) if globe else chosen
         if tile is not None:
-            delta_km = float(
-                np.clip(delta_km, *(parse_distance(tile) / times for times in _TILE_DELTAS[::-1]))
-            )
+            side = parse_distance(tile)
+            delta_km = min(max(delta_km, side / _TILE_DELTAS[1]), side / _TILE_DELTAS[0])
     else:
         delta_km = parse_distance(delta)
     if globe and not _MIN_GLOBE_DELTA_KM <= delta_km <= _MAX_GLOBE_DELTA_KM:
@@ -159,9 +178,8 @@ def _sized(
     largest = min(_TILE_DELTAS[1] * delta_km, _MAX_GLOBE_TILE_KM if globe else math.inf)
     tile_km = min(choices.TILE_DELTAS * delta_km, largest) if tile is None else parse_distance(tile)
     if not _TILE_DELTAS[0] * delta_km <= tile_km <= largest:
-        raise UsageError(
-            f"with δ = {delta_km:g}km a tile must be between {_TILE_DELTAS[0] * delta_km:g}km and {largest:g}km, not {tile}"
-        )
+        allowed = f"between {_TILE_DELTAS[0] * delta_km:g}km and {largest:g}km"
+        raise UsageError(f"with δ = {delta_km:g}km a tile must be {allowed}, not {tile}")
     arl_days = choices.choose_arl_days(events) if arl is None else parse_duration(arl) / DAY
     shortest = 3 * events.days / len(np.unique(events.time))
     if arl_days < shortest:

@@ -38,7 +38,7 @@ class Lattice(NamedTuple):
     def corner_km(self, cell: np.ndarray) -> np.ndarray:
         return (cell - np.array(self.cells) / 2) * (self.delta / CELLS_PER_DELTA)
 
-    def count(self, position: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+    def tally(self, position: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
         """The number, or the total weight, of the events in each cell."""
         width, height = self.cells
         column, row = cell_of(position)

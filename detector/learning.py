@@ -17,7 +17,7 @@ from detector.settings import Settings
 from detector.trial import Piece, Trial
 from detector.usual import TileRates, Usual
 
-SIMULATED_ALARMS, MAX_SIMULATED_EVENTS = 300, 400_000
+SIMULATED_ALARMS, MAX_SIMULATED_REFERENCES, MAX_SIMULATED_EVENTS = 300, 30, 400_000
 
 
 @dataclass(frozen=True)
@@ -25,22 +25,22 @@ class Learned:
     parameters: Parameters
     warm: dict[int, bytes]
     findings: list[Finding]  # in the reference
-    simulated: bool  # whether the thresholds rest on a simulation
+
+
+def _usual(layout: Layout, background: np.ndarray, days: float) -> Usual:
+    weights = np.c_[layout.without_sequences(background), layout.without_sequences(np.ones_like(background))]
+    return Usual(layout.grid, layout.events.longitude, layout.events.latitude, weights, days)
 
 
 class Learner:
     def __init__(self, settings: Settings, layout: Layout, say: Callable[[str], None]) -> None:
         self.settings, self.layout, self.say = settings, layout, say
         self.rng = np.random.default_rng(settings.seed)
-        events = layout.events
-        say("separating background events from triggered ones")
+        say("Separating background events from triggered ones")
         self.kernel, background = triggering.fit_kernel(layout)
         say(f"  {1 - background.mean():.0%} of the events are triggered")
-        weights = np.c_[
-            layout.without_sequences(background), layout.without_sequences(np.ones_like(background))
-        ]
-        self.usual = Usual(layout.grid, events.longitude, events.latitude, weights, events.days)
-        self._weights_without = [weights * (layout.fold != fold)[:, None] for fold in range(FOLDS)]
+        self.usual = _usual(layout, background, layout.events.days)
+        self._weights_without = [self.usual.weights * (layout.fold != fold)[:, None] for fold in range(FOLDS)]
         self._histories: dict[int, History] = {}
         self._pieces = list(trial.pieces(layout, self.kernel, self._rates_without, self._histories))
 
@@ -49,10 +49,10 @@ class Learner:
 
     def parameters(self, post_change: Columns | None, fine_tune: bool, rounds: int) -> Parameters:
         """With no thresholds yet. f₀ learns from the even folds, so that the odd ones can judge it."""
-        self.say("training the score model")
+        self.say("Training the score model")
         f0, f1 = training.train(training.sample(self._half(0), self.rng), self.rng), None
         if post_change is not None:
-            self.say("training the post-change score model")
+            self.say("Training the post-change score model")
             layout = Layout(self.layout.grid, post_change)
             pieces = trial.pieces(layout, self.kernel, lambda tile, _: self.usual.in_tile(tile), {})
             f1 = training.train(training.sample(pieces, self.rng), self.rng, start=f0)
@@ -62,12 +62,11 @@ class Learner:
             f0=f0,
             f1=f1,
             bank=training.make_bank(
-                f0, training.sample(self._half(1), self.rng), arl, days, bool(f1), fine_tune
+                f0, training.sample(self._half(1), self.rng), arl, self.layout.events, bool(f1), fine_tune
             ),
             thresholds=np.full(ALTERNATIVES, np.inf),
             rarities=(),
             arl_days=arl,
-            patience_days=training.patience_days(arl),
             longest_recurrence_days=10 * max(arl, days),
             rounds=rounds,
         )
@@ -75,48 +74,47 @@ class Learner:
     def _half(self, parity: int) -> list[Piece]:
         return [piece for piece in self._pieces if piece.fold % 2 == parity]
 
-    def calibrate_bank(self, parameters: Parameters, count_alarms: Callable[[list[Finding]], int]) -> Learned:
-        self.say("training a second score model, to judge the events that the first has seen")
+    def calibrate_bank(self, parameters: Parameters) -> Learned:
+        self.say("Training a second score model, to judge the events that the first has seen")
         stand_in = replace(parameters, f0=training.train(training.sample(self._half(1), self.rng), self.rng))
         reference = Trial(
             self.layout, ((piece, parameters if piece.fold % 2 else stand_in) for piece in self._pieces)
         )
-        self.say("simulating a stream without changes")
+        self.say("Simulating a stream without changes")
         simulation = self._simulation(parameters)
-        self.say("setting the thresholds")
-        parameters, simulated = calibration.calibrate(parameters, reference, simulation, count_alarms)
+        self.say("Setting the thresholds")
+        parameters, simulated = calibration.calibrate(parameters, reference, simulation)
         for k, (threshold, source) in enumerate(zip(parameters.thresholds, simulated, strict=True)):
-            self.say(
-                f"  {parameters.kind(k)}: γ = {threshold:.1f}, from the {'simulation' if source else 'reference'}"
-            )
+            basis = "simulation" if source else "reference"
+            self.say(f"  {parameters.kind(k)}: γ = {threshold:.1f}, from the {basis}")
         findings, watches = reference.watch(parameters)
-        return Learned(
-            parameters, self._warm(lambda tile: watches[tile].state()), findings, all(simulated[:2])
-        )
+        return Learned(parameters, self._warm(lambda tile: watches[tile].state()), findings)
 
     def _simulation(self, parameters: Parameters) -> Trial:
-        events, weights = self.layout.events, self.usual.weights
-        days = min(
-            SIMULATED_ALARMS * self.settings.arl_days, MAX_SIMULATED_EVENTS * events.days / len(events.time)
-        )
-        stream = surrogate.simulate(
-            self.layout.grid, events, weights[:, 0], self.kernel, max(days, events.days), self.rng
-        )
-        # The rates are known only as well as the reference tells them; resampling it imitates that.
-        resampled = [weights * self.rng.poisson(1, (len(weights), 1)) for _ in range(FOLDS)]
-        layout = Layout(self.layout.grid, stream)
+        events = self.layout.events
+        affordable = min(MAX_SIMULATED_REFERENCES, MAX_SIMULATED_EVENTS / len(events.time))
+        days = min(SIMULATED_ALARMS * self.settings.arl_days, affordable * events.days)
+        layout, _ = self._draw(max(days, events.days))
+        # Rates are known only as well as a reference tells them, so these come from simulated references.
+        estimates = []
+        for _ in range(int(np.clip(affordable / 4, 1, FOLDS))):
+            drawn, background = self._draw(events.days)
+            estimates.append(_usual(drawn, background, events.days))
         pieces = trial.pieces(
-            layout,
-            self.kernel,
-            lambda tile, fold: self.layout.routes.rates(tile, resampled[fold], events.days),
-            {},
+            layout, self.kernel, lambda tile, fold: estimates[fold % len(estimates)].in_tile(tile), {}
         )
         return Trial(layout, ((piece, parameters) for piece in pieces))
 
+    def _draw(self, days: float) -> tuple[Layout, np.ndarray]:
+        grid, places = self.layout.grid, self.usual.weights[:, 0]
+        events, background = surrogate.simulate(grid, self.layout.events, places, self.kernel, days, self.rng)
+        return Layout(grid, events), background
+
     def calibrate_paper(self, parameters: Parameters) -> Learned:
         """W only grows, so γ is how much it grows within one ARL, on events that f₀ has not seen."""
-        self.say("setting the threshold")
-        threshold, findings = 1e12, []
+        self.say("Setting the threshold")
+        threshold = 1e12
+        findings: list[Finding] = []
         for _ in range(2):  # f₁ starts afresh at each alarm, so the growth depends a little on γ
             trying = replace(parameters, thresholds=np.array([threshold]))
             growth, findings = 0.0, []
@@ -126,13 +124,13 @@ class Learner:
                 rises = np.diff(levels, prepend=0)
                 growth += (
                     threshold
-                    * np.where(rises < 0, levels, rises)[self.layout.fold[tile.index] % 2 == 1].sum()
+                    * np.where(rises < 0, levels, rises)[self.layout.fold[tile.serial] % 2 == 1].sum()
                 )
                 findings += found
             threshold = max(growth / (self.usual.days / 2) * self.settings.arl_days, 1e-3)
         self.say(f"  γ = {threshold:.1f}")
         return Learned(
-            replace(parameters, thresholds=np.array([threshold])), self._warm(lambda _: {}), findings, False
+            replace(parameters, thresholds=np.array([threshold])), self._warm(lambda _: {}), findings
         )
 
     def _warm(self, state: Callable[[int], dict[str, np.ndarray]]) -> dict[int, bytes]:

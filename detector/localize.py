@@ -9,11 +9,11 @@ from detector.lattice import CELLS_PER_DELTA
 
 # Widths of the smoothing, in cells. The narrowest is taken that gives the typical event enough company.
 _BANDWIDTHS = (0.7, 1.0, 1.4, 2.0, 2.6)
-_COMPANY = 4.0
+_COMPANY = 7.0
 _MARGIN = 3 * CELLS_PER_DELTA
 _RATIOS = (3.0, 20.0)
-_SHARE_OF_TYPICAL, _LONE_EVENT, _CROWD = 0.4, 0.35, 3.0
-_APART_EVIDENCE = 8.0
+_SHARE_OF_TYPICAL, _LONE_EVENT, _CROWD = 0.5, 0.35, 4.0
+_APART_EVIDENCE, _VOTES = 8.0, 0.4
 _TOUCHING = np.ones((3, 3), bool)
 
 
@@ -61,22 +61,41 @@ def estimate_region(
         return region
     ratio = np.clip(counts[seed].sum() / expected[region[window]].sum(), *_RATIOS)
     break_even = (ratio - 1) / math.log(ratio)
+    worth = math.log(ratio) * (counts - break_even * expected)
+    company = min(_COMPANY, 0.6 * (counts[seed].sum() - 1))
     for width in _BANDWIDTHS:
         density = _smooth(counts, width)
-        typical = float(np.quantile(density[seed], 0.5, weights=counts[seed], method="inverted_cdf"))
-        if typical - 1 >= _COMPANY:
+        typical = _median(density[seed], counts[seed])
+        if typical - 1 >= company:
+            # Where nothing is usual any density is evidence, so the level also follows the change's own.
+            least = np.clip(_SHARE_OF_TYPICAL * typical, _LONE_EVENT, _CROWD)
+            evidence = density - np.maximum(break_even * _smooth(expected, width), least)
             break
-    # Where nothing is usual any density is evidence, so the level also follows the change's own density.
-    level = np.maximum(
-        break_even * _smooth(expected, width), np.clip(_SHARE_OF_TYPICAL * typical, _LONE_EVENT, _CROWD)
-    )
+    else:
+        evidence = _box_evidence(worth, seed, density)
     nearby = ndimage.maximum_filter(zone[window], 4 * CELLS_PER_DELTA + 1)
-    found = i_step(density - level, seed, nearby, math.log(ratio) * (counts - break_even * expected))
+    found = i_step(evidence, seed, nearby, worth)
     if not (found & seed).any():
         return region
     improved = np.zeros_like(region)
     improved[window] = found
     return improved
+
+
+def _box_evidence(worth: np.ndarray, seed: np.ndarray, density: np.ndarray) -> np.ndarray:
+    """A few scattered events show no shape. The boxes that hold them vote, each by its likelihood."""
+    side = 2 * CELLS_PER_DELTA
+    boxes = ndimage.uniform_filter(worth, side, mode="constant") * side**2
+    boxes[~ndimage.maximum_filter(seed, side)] = -np.inf
+    likelihood = np.exp(boxes - boxes.max())
+    share = ndimage.uniform_filter(likelihood / likelihood.sum(), side, mode="constant", origin=-1) * side**2
+    return np.maximum(share - _VOTES, density - _COMPANY)
+
+
+def _median(values: np.ndarray, weights: np.ndarray) -> float:
+    order = values.argsort()
+    running = weights[order].cumsum()
+    return float(values[order[running.searchsorted(running[-1] / 2)]])
 
 
 def _smooth(cells: np.ndarray, width: float) -> np.ndarray:

@@ -25,7 +25,7 @@ from detector.rarity import Rarity
 from detector.scan import SCAN_FORMAT, BankScan
 from detector.score import Weights
 from detector.settings import Selection, Settings
-from detector.usual import Usual
+from detector.usual import TileRates, Usual
 
 MODEL_FORMAT = 1
 _MAGIC = b"stscore model\n"
@@ -68,6 +68,9 @@ class Model:
     def usual_per_day(self, region: shapely.Geometry) -> float:
         return self._usual.per_day(region)
 
+    def rates(self, tile: int) -> TileRates:
+        return self._usual.in_tile(tile)
+
     def scan(self, tile: int, warm: bool = True) -> Scan:
         """A warm scan knows the end of the reference, and takes only later events."""
         if warm and tile in self._warm:
@@ -82,7 +85,7 @@ class Model:
 
     def _scan(self, tile: int, saved: archive.Arrays | None) -> Scan:
         kind = PaperScan if self.settings.method == "paper" else BankScan
-        return kind(self.grid, tile, self._parameters, self._usual.in_tile(tile), saved)
+        return kind(self.grid, tile, self._parameters, self.rates(tile), saved)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """An existing file is replaced whole, or not at all."""
@@ -127,7 +130,6 @@ class Model:
             "days": usual.days,
             "kernel": [parameters.kernel.typical_mag, parameters.kernel.tick],
             "bank": parameters.bank._asdict(),
-            "patience_days": parameters.patience_days,
             "longest_recurrence_days": parameters.longest_recurrence_days,
             "rounds": parameters.rounds,
             "warnings": self.warnings,
@@ -164,7 +166,6 @@ class Model:
             thresholds=arrays["thresholds"],
             rarities=tuple(Rarity(*curve) for curve in arrays["rarities"]),
             arl_days=settings.arl_days,
-            patience_days=header["patience_days"],
             longest_recurrence_days=header["longest_recurrence_days"],
             rounds=header["rounds"],
         )

@@ -71,7 +71,7 @@ class ScoreNetwork(nn.Module):
 
 
 def train(events: Neighbourhoods, seed: int, start: Weights | None = None) -> Weights:
-    """Fit a score model to the events. Few events get few steps, which keeps it from learning them by heart."""
+    """Fit a score model to the events. Few events get few steps, lest it learn them by heart."""
     data = [torch.tensor(field[events.known]) for field in (events.steps, events.context, events.point)]
     count = len(data[0])
     steps = min(MAX_STEPS, 40 + EPOCHS * count // BATCH) if count else 0
@@ -97,7 +97,7 @@ def descend(weights: Weights, data: list[np.ndarray], learning_rate: float, seed
         with torch.no_grad():
             for parameter in network.parameters():
                 if parameter.grad is not None:
-                    parameter -= learning_rate * parameter.grad
+                    parameter.sub_(learning_rate * parameter.grad)
     return network.weights()
 
 

@@ -9,7 +9,7 @@ from detector.history import Kernel
 from detector.rarity import Rarity
 from detector.score import Weights
 
-_KINDS = ("burst", "sustained", "clustering")
+_KINDS = ("burst", "swarm", "sustained", "clustering")
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,6 @@ class Parameters:
     thresholds: np.ndarray
     rarities: tuple[Rarity, ...]
     arl_days: float
-    patience_days: float  # the silence that ends a short episode in a quiet place
     longest_recurrence_days: float
     rounds: int  # the K of the paper's method
 

@@ -14,6 +14,7 @@ from detector.units import DAY
 from detector.usual import Routes
 
 FOLDS = 6
+TIED_SHARE = 0.05  # with more ties than this, times are rounded or come in passes
 
 
 class Columns(NamedTuple):
@@ -44,7 +45,7 @@ class Columns(NamedTuple):
 
 class TileEvents(NamedTuple):
     tile: int
-    index: np.ndarray  # into the catalog
+    serial: np.ndarray  # each event's index in the catalog
     rows: np.ndarray
     position: np.ndarray
     own: np.ndarray  # False in the halo
@@ -87,11 +88,11 @@ class Layout:
             column, row = position.astype(np.int64).T + 2
             return (number * side + column) * side + row
 
-        index = np.concatenate([tile.index for tile in self.tiles])
+        index = np.concatenate([tile.serial for tile in self.tiles])
         seen = np.concatenate([keys(number, tile.position) for number, tile in enumerate(self.tiles)])
         nodes = np.zeros(count, np.int64)
         for number, tile in enumerate(self.tiles):
-            nodes[tile.index[tile.own]] = keys(number, tile.position[tile.own] + 0.5)
+            nodes[tile.serial[tile.own]] = keys(number, tile.position[tile.own] + 0.5)
         squares, square_of_row = np.unique(seen, return_inverse=True)
         boxes, box_of_event = np.unique(nodes, return_inverse=True)
         wanted = boxes[:, None] + (np.arange(-2, 2)[:, None] * side + np.arange(-2, 2)).ravel()

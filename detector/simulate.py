@@ -36,7 +36,8 @@ def hawkes(
     west, south, east, north = bbox
     width = east - west if east > west else east - west + 360
     count = rng.poisson(rate_per_day * days)
-    latitude = np.degrees(np.arcsin(rng.uniform(*np.sin(np.radians([south, north])), count)))
+    low, high = np.sin(np.radians([south, north]))
+    latitude = np.degrees(np.arcsin(rng.uniform(low, high, count)))
     generations = [np.c_[rng.uniform(0, days, count), west + rng.uniform(0, width, count), latitude]]
     while len(generations[-1]):
         day, lon, lat = np.repeat(generations[-1], rng.poisson(branching, len(generations[-1])), axis=0).T

@@ -18,11 +18,16 @@ def simulate(
     kernel: Kernel,
     days: float,
     rng: np.random.Generator,
-) -> Columns:
-    """`background` weighs the reference's events as places for background events."""
+) -> tuple[Columns, np.ndarray]:
+    """The stream, and 1 for each of its background events.
+
+    `background` weighs the reference's events as places for those.
+    """
     offspring = triggering.offspring(kernel).reshape(len(kernel.table), -1)
     branching = offspring.sum(1)[triggering.size_class(kernel, reference.mag)].mean()
-    offspring = offspring * (_MAX_BRANCHING / max(branching, _MAX_BRANCHING))
+    # The history forgets parents in dense sequences. Here none is forgotten, so each must do less.
+    most = min(_MAX_BRANCHING, 1.1 * (1 - background.mean()) + 0.01)
+    offspring = offspring * (most / max(branching, most))
 
     def born(time: np.ndarray, beside: Columns, x: np.ndarray, y: np.ndarray) -> Columns:
         place = grid.from_km(x * grid.delta_km, y * grid.delta_km, beside.longitude, beside.latitude)
@@ -30,7 +35,7 @@ def simulate(
             time < days * DAY
         )
 
-    count = rng.poisson(background.sum() / reference.days * days)
+    count = max(2, rng.poisson(background.sum() / reference.days * days))
     sites = reference.take(rng.choice(len(background), count, p=background / background.sum()))
     parents = born(rng.uniform(1, days * DAY, count), sites, *rng.normal(0, 0.1, (2, count)))
     generations = [parents]
@@ -51,4 +56,5 @@ def simulate(
         parents = born(time, parents.take(mother), radius * np.cos(angle), radius * np.sin(angle))
         generations.append(parents)
     stream = Columns(*map(np.concatenate, zip(*generations, strict=True)))
-    return stream.take(np.argsort(stream.time, kind="stable"))
+    order = np.argsort(stream.time, kind="stable")
+    return stream.take(order), (order < len(generations[0].time)).astype(float)

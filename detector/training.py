@@ -7,12 +7,14 @@ import numpy as np
 from detector import network, score
 from detector.bank import Bank
 from detector.history import Neighbourhoods
+from detector.reference import TIED_SHARE, Columns
 from detector.score import Weights
 from detector.trial import Piece
+from detector.units import DAY
 
 MAX_EVENTS = 60_000
 BURST_RATIO, BURST_EVENTS = 30.0, 4.0  # the floor is so many events within the patience
-SUSTAINED_RATIO, SUSTAINED_EVENTS = 7.0, 1.0  # the floor is so many events within the ARL
+SUSTAINED_RATIO, SUSTAINED_EVENTS = 7.0, 2.0  # the floor is so many events within the ARL
 SENSITIVITY_SHARE = 1 / 8  # of the reference: how long the estimate of the network's sensitivity remembers
 
 
@@ -32,13 +34,15 @@ def patience_days(arl_days: float) -> float:
     return min(arl_days / 2, max(7, arl_days / 30))
 
 
+def interval_days(time: np.ndarray) -> float:
+    """The wait for the next observation, as an event meets it, in so far as events share their times."""
+    gaps = np.diff(time) / DAY
+    tied = (gaps == 0).mean()
+    return float(tied * (gaps**2).sum() / gaps.sum()) if tied > TIED_SHARE else 0.0
+
+
 def make_bank(
-    f0: Weights,
-    unseen: Neighbourhoods,
-    arl_days: float,
-    reference_days: float,
-    fixed_f1: bool,
-    fine_tune: bool,
+    f0: Weights, unseen: Neighbourhoods, arl_days: float, reference: Columns, fixed_f1: bool, fine_tune: bool
 ) -> Bank:
     # For a small change Δ is a log-likelihood ratio times twice the Fisher information, the mean of f₀².
     information = ((score.evaluate(f0, unseen).value.astype(float) ** 2).sum(0) + 10) / (
@@ -53,5 +57,7 @@ def make_bank(
         space_weight=float(0.5 / information[1:].mean()),
         learning_rate=float(fine_tune),
         fixed_f1=fixed_f1,
-        sensitivity_days=SENSITIVITY_SHARE * reference_days,
+        sensitivity_days=SENSITIVITY_SHARE * reference.days,
+        interval_days=interval_days(reference.time),
+        patience_days=patience_days(arl_days),
     )

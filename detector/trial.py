@@ -30,7 +30,7 @@ def pieces(
     """`rates` takes a tile and a fold. `histories` is filled with what each tile knows at the end."""
     for tile in layout.tiles:
         history = histories[tile.tile] = History(layout.grid.lattice(tile.tile))
-        folds, starts = np.unique(layout.fold[tile.index], return_index=True)
+        folds, starts = np.unique(layout.fold[tile.serial], return_index=True)
         for fold, span in zip(folds.tolist(), map(slice, starts, [*starts[1:], None]), strict=True):
             events = TileEvents(tile.tile, *(column[span] for column in tile[1:]))
             usual = rates(tile.tile, fold)
@@ -40,7 +40,7 @@ def pieces(
 class Trial:
     def __init__(self, layout: Layout, scored: Iterator[tuple[Piece, Parameters]]) -> None:
         """Each piece comes with the score models that are to judge it."""
-        self.layout = layout
+        self.layout, self.days = layout, layout.events.days
         self._pieces: list[tuple[TileEvents, Evidence, TileRates]] = [
             (
                 piece.events,
@@ -54,14 +54,14 @@ class Trial:
         watches: dict[int, Watch] = {}
         return [finding for _, found, _ in self._run(parameters, watches) for finding in found], watches
 
-    def records(self, parameters: Parameters, alternatives: range) -> list[tuple[np.ndarray, ...]]:
-        """For each alternative, the events that took W to a new height: index, old height, new height."""
-        parts: list[list[tuple[np.ndarray, ...]]] = [[] for _ in alternatives]
+    def records(self, parameters: Parameters, alternative: int) -> tuple[np.ndarray, ...]:
+        """Events outside episodes that took an alternative's W to a new height: index, old and new height."""
+        parts = []
         for events, _, trace in self._run(parameters, {}):
-            for part, k in zip(parts, alternatives, strict=True):
-                new = trace.reached[:, k] > trace.before[:, k]
-                part.append((events.index[new], trace.before[new, k], trace.reached[new, k]))
-        return [tuple(map(np.concatenate, zip(*part, strict=True))) for part in parts]
+            before, reached = trace.before[:, alternative], trace.reached[:, alternative]
+            new = (reached > before) & ~trace.covered
+            parts.append((events.serial[new], before[new], reached[new]))
+        return tuple(map(np.concatenate, zip(*parts, strict=True)))
 
     def _run(
         self, parameters: Parameters, watches: dict[int, Watch]

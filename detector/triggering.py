@@ -1,19 +1,20 @@
 """Separates background events from triggered ones, by expectation-maximisation of a binned kernel."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from detector.history import DEPTH, RINGS, History, Kernel
-from detector.reference import Columns, Layout, TileEvents
+from detector.reference import TIED_SHARE, Columns, Layout, TileEvents
 from detector.units import DAY, SECOND
 from detector.usual import PRIOR_EVENTS
 
 _MAG_QUANTILES = (0.6, 0.9, 0.98, 0.997)
 _SHRINKAGE = 3.0  # events' worth of pull towards a kernel that is a product of its three margins
 _ROUNDS = 30
-_LONGEST_SHARE = 1 / 8  # of the reference; longer lags cannot be told from the background
+_LONGEST_SHARE = 1 / 30  # of the reference; a longer kernel would explain slow swarms away
 
 RING_EDGES = np.r_[0.5 ** np.arange(RINGS), 0]  # in δ, from the outside in
 
@@ -75,7 +76,7 @@ def _smoothed(children: np.ndarray, exposure: np.ndarray) -> np.ndarray:
 def _blank_kernel(events: Columns) -> Kernel:
     gaps = np.diff(events.time)
     tick = min(max(gaps.mean() / 500, 1), 60 * SECOND)
-    if (gaps == 0).mean() > 0.05:  # times are rounded, or come in passes
+    if (gaps == 0).mean() > TIED_SHARE:
         tick = max(tick, np.quantile(gaps[gaps > 0], 0.05))
     lags = max(1, math.floor(math.log2(max(1, _LONGEST_SHARE * events.days * DAY / tick))) + 1)
     mags = events.mag[~np.isnan(events.mag)]
@@ -98,16 +99,16 @@ def _pairs(layout: Layout, kernel: Kernel) -> tuple[sparse.csr_array, np.ndarray
         )
         parents = History(lattice).observe(time, tile.position, mag, rates, kernel, with_parents=True).parents
         parents = parents[tile.own]
-        children.append(np.repeat(tile.index[tile.own].astype(np.int32), (parents >= 0).sum(1)))
+        children.append(np.repeat(tile.serial[tile.own].astype(np.int32), (parents >= 0).sum(1)))
         classes.append(parents[parents >= 0])
-        lifetime[tile.index[tile.own]] = _time_in_history(tile, layout.events.time[-1])[tile.own]
+        lifetime[tile.serial[tile.own]] = _time_in_history(tile, layout.events.time[-1])[tile.own]
     pairs = np.concatenate(children), np.concatenate(classes)
     matrix = sparse.csr_array((np.ones(len(pairs[0])), pairs), (len(lifetime), kernel.table.size))
     edges, sizes = lag_edges(kernel), size_class(kernel, layout.events.mag)
     lifetime = np.maximum(lifetime, kernel.tick)
     watched = [
         np.bincount(sizes, np.clip(lifetime, start, end) - start, len(kernel.table))
-        for start, end in zip(edges[:-1], edges[1:], strict=True)
+        for start, end in pairwise(edges)
     ]
     return matrix, np.transpose(watched)[:, :, None] / DAY * ring_areas()
 

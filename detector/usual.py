@@ -11,6 +11,8 @@ from detector.grid import Grid
 from detector.lattice import CELLS_PER_DELTA, Lattice
 
 PRIOR_EVENTS = 0.5  # added to every box, so that a place with no history has a rate too
+# The CUSUMs add more: quiet places wake up more often than their counts suggest.
+CAUTIOUS_EVENTS = 3.0
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class TileRates:
 
     @cached_property
     def _by_node(self) -> np.ndarray:
-        totals = np.full((2, *self.lattice.nodes), PRIOR_EVENTS, np.float32)
+        totals = np.full((2, *self.lattice.nodes), CAUTIOUS_EVENTS, np.float32)
         _add_to_boxes(self.position, self.weights, totals)
         return totals / np.float32(self.days)
 
@@ -48,7 +50,7 @@ class TileRates:
     @cached_property
     def total_by_cell(self) -> np.ndarray:
         prior = PRIOR_EVENTS / (2 * CELLS_PER_DELTA) ** 2
-        return (self.lattice.count(self.position, self.weights[:, 1]) + prior) / self.days
+        return (self.lattice.tally(self.position, self.weights[:, 1]) + prior) / self.days
 
 
 @numba.njit(cache=True, nogil=True)

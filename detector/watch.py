@@ -21,7 +21,8 @@ from detector.usual import TileRates
 RECENT_EVENTS = 4096  # kept singly for the O-step; the older half goes when there are more
 ROUNDS = 2  # the paper's K, at a crossing
 SETTLED_EVENTS = 60  # τ̂ stands once an episode has so many
-GROWTH = 0.1  # an episode is looked at again when its events have grown by this share
+GROWTH = 0.2  # Ω̂ is estimated again when an episode's events have grown by this share
+SAME_REGION = 0.88  # the Jaccard index above which a new estimate does not replace Ω̂
 ELEVATED = 2.5  # it lasts while events come at more than so many times the usual rate,
 PATIENT_GAPS = 6  # and outlasts a silence of so many gaps at that rate
 
@@ -110,7 +111,8 @@ class Watch:
     def _attend(self, time: int, rates: TileRates) -> list[Finding]:
         due = [episode for episode in self._episodes if episode.record[bank.DUE]]
         for episode in due:
-            self._refine(episode, time, rates, rounds=1)
+            if episode.record[bank.EVENTS_LEFT] <= 0:
+                self._refine(episode, time, rates, rounds=1)
         while crossing := self._strongest_crossing(time):
             due.append(self._open(*crossing, time, rates))
         absorbed = self._merge(due)
@@ -144,8 +146,10 @@ class Watch:
         episode = Episode.begin(
             self._last_number, int(max(box[bank.SINCE + alternative], self._recent[0, TIME])), cells
         )
+        episode.latest_start = time
         episode.record[bank.HIGHEST + alternative] = box[bank.W + alternative]
         self._refine(episode, time, rates, ROUNDS)
+        episode.latest_start = episode.change_time
         if not (episode.zone & cells).any():
             episode.cover(cells)
         self._episodes.append(episode)
@@ -159,7 +163,7 @@ class Watch:
         return rates.total_by_cell * bank.sensitivity(self._network)
 
     def _refine(self, episode: Episode, time: int, rates: TileRates, rounds: int) -> None:
-        usual = self._usual(rates)
+        usual, reported = self._usual(rates), episode.region
         for _ in range(rounds):
             counts = episode.counts(self.lattice, self._recent)
             expected = usual * (max(time - episode.change_time, 1) / DAY)
@@ -168,7 +172,10 @@ class Watch:
             )
             if counts[episode.region].sum() < SETTLED_EVENTS and not episode.old_counts.any():
                 self._move_change_time(episode, time, rates)
+        if (episode.region & reported).sum() > SAME_REGION * (episode.region | reported).sum():
+            episode.region = reported
         episode.cover(episode.region)
+        episode.record[bank.EVENTS_LEFT] = GROWTH * counts[episode.region].sum()
 
     def _move_change_time(self, episode: Episode, time: int, rates: TileRates) -> None:
         alternative, events = self._alternative(episode), episode.within(self._recent)
@@ -184,26 +191,28 @@ class Watch:
             )
         first, _ = localize.o_step(events[:, TIME], events[:, GAIN + alternative], drain / DAY)
         # The events that raised the alarm stay a part of it.
-        episode.change_time = min(int(events[first, TIME]), episode.latest_start or time)
-        episode.latest_start = episode.latest_start or episode.change_time
+        episode.change_time = min(int(events[first, TIME]), episode.latest_start)
 
     def _merge(self, changed: list[Episode]) -> dict[int, list[int]]:
-        """Fold episodes that overlap into the oldest. Maps each that changed to those that it absorbed."""
+        """Fold overlapping episodes into the largest. Maps each that changed to those that it absorbed."""
         absorbed: dict[int, list[int]] = {episode.number: [] for episode in changed}
         pending = list(changed)
         while pending:
             episode = pending.pop()
             for other in self._episodes if episode.number in absorbed else ():
                 if other is not episode and (other.region & episode.region).any():
-                    older, younger = sorted((episode, other), key=lambda one: one.number)
-                    older.absorb(younger)
-                    absorbed.setdefault(older.number, []).extend(
-                        [younger.number, *absorbed.pop(younger.number, [])]
+                    smaller, larger = sorted((episode, other), key=self._size)
+                    larger.absorb(smaller)
+                    absorbed.setdefault(larger.number, []).extend(
+                        [smaller.number, *absorbed.pop(smaller.number, [])]
                     )
-                    self._drop(younger)
-                    pending.append(older)
+                    self._drop(smaller)
+                    pending.append(larger)
                     break
         return absorbed
+
+    def _size(self, episode: Episode) -> tuple[int, int]:
+        return episode.counts(self.lattice, self._recent)[episode.region].sum(), -episode.number
 
     def _report(self, episode: Episode, time: int, rates: TileRates, absorbed: tuple[int, ...]) -> Finding:
         parameters, record = self.parameters, episode.record
@@ -211,12 +220,13 @@ class Watch:
         observed, age = int(counts.sum()), time - episode.change_time
         usual = max(self._usual(rates)[episode.region].sum(), 1e-12)
         record[bank.CREDIT] = DAY / (ELEVATED * usual)
-        patience = max(parameters.patience_days * DAY, min(age, parameters.arl_days * DAY))
+        patience = parameters.bank.patience_days * DAY
+        patience = min(max(patience, age / 2), bank.LONGEST_PATIENCE * patience)
         record[bank.HOLD] = min(PATIENT_GAPS * record[bank.CREDIT], patience)
         if not record[bank.UNTIL]:
             record[bank.EARNED] = time + record[bank.HOLD]
         record[bank.UNTIL] = math.ceil(max(record[bank.UNTIL], record[bank.EARNED], time + 1))
-        record[bank.EVENTS_LEFT], record[bank.REPORTED], record[bank.DUE] = GROWTH * observed, time, 0
+        record[bank.REPORTED], record[bank.DUE] = time, 0
         record[bank.MAX_MAG] = max_mag = episode.max_mag(self._recent)
         alternative = self._alternative(episode)
         statistic = float(record[bank.HIGHEST + alternative])

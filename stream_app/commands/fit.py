@@ -1,0 +1,122 @@
+"""`stscore fit`: learn normal behaviour from a catalog, and write the model."""
+
+import argparse
+import os
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from detector.errors import InputError, UsageError
+from detector.units import parse_distance, parse_duration
+from stream_app import catalogs
+
+if TYPE_CHECKING:
+    from detector.model import Model
+
+_LISTED_ALARMS = 60
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--out", required=True, type=Path, metavar="MODEL", help="the model file to write")
+    add(
+        "--delta",
+        metavar="DISTANCE",
+        help="half the width of a change worth finding, like 5km (default: chosen)",
+    )
+    add(
+        "--arl",
+        metavar="DURATION",
+        help="mean time between alarms in normal activity, like 60d (default: chosen)",
+    )
+    add("--tile", metavar="DISTANCE", help="the side of a tile, the unit of work (default: 24 times delta)")
+    add("--min-mag", type=float, metavar="M", help="watch only events of this magnitude or more")
+    add("--bbox", metavar="W,S,E,N", help="watch only this area; W > E crosses 180°")
+    add("--seed", type=int, default=0, help="the same seed gives the same model (default: 0)")
+    add("--post-change", metavar="CATALOG", help="events from after a change, for the offline algorithm")
+    add("--method", choices=("default", "paper"), default="default", help="`paper` is the literal statistic")
+    catalogs.add_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    bbox = _bbox(args.bbox)
+    for text, parse in (
+        (args.delta, parse_distance),
+        (args.tile, parse_distance),
+        (args.arl, parse_duration),
+    ):
+        if text is not None:
+            parse(text)
+    _check_target(args.out, [*args.catalogs, *filter(None, [args.post_change])])
+    reference = catalogs.from_args(args)
+    changed = args.post_change and catalogs.from_args(args, [args.post_change], start=None, end=None)
+    started = time.monotonic()
+
+    def say(line: str) -> None:
+        print(
+            line if line.startswith(" ") else f"{line} [{time.monotonic() - started:.0f} s]", file=sys.stderr
+        )
+
+    from detector.fitting import fit
+
+    model = fit(
+        reference.events,
+        delta=args.delta,
+        arl=args.arl,
+        tile=args.tile,
+        min_mag=args.min_mag,
+        bbox=bbox,
+        all_types=args.all_types,
+        plane=reference.plane,
+        seed=args.seed,
+        method=args.method,
+        post_change=changed.events if changed else None,
+        progress=say,
+    )
+    model.save(args.out)
+    print(*_alarm_table(model), sep="\n", file=sys.stderr)
+    for warning in model.warnings:
+        print(f"Warning: {warning}.", file=sys.stderr)
+    say(f"Wrote {args.out}")
+
+
+def _bbox(text: str | None) -> tuple[float, float, float, float] | None:
+    try:
+        west, south, east, north = map(float, (text or "").split(","))
+    except ValueError:
+        if text is None:
+            return None
+        raise UsageError(f"--bbox {text!r} is not four numbers: write it like -121,32,-114,37") from None
+    return west, south, east, north
+
+
+def _check_target(target: Path, sources: list[str]) -> None:
+    """Before the work is done, not after."""
+    if target.is_dir() or not os.access(target.parent, os.W_OK):
+        raise InputError(f"cannot write the model {target}: name a file in a folder that you can write to")
+    if target.exists() and any(Path(source).exists() and target.samefile(source) for source in sources):
+        raise UsageError(f"--out {target} would overwrite the catalog")
+
+
+def _alarm_table(model: "Model") -> list[str]:
+    alarms, plane = model.reference_alarms, model.settings.plane
+    promised = (model.reference_end - model.reference_start) / 86_400_000 / model.settings.arl_days
+    lines = [f"Alarms in the reference: {len(alarms)}, where the ARL promises {promised:.1f}"]
+    if len(alarms) > _LISTED_ALARMS:
+        lines[0] += f"; the {_LISTED_ALARMS} rarest:"
+        rarest = sorted(alarms, key=lambda alarm: -alarm["recurrence_days"])[:_LISTED_ALARMS]
+        alarms = [alarm for alarm in alarms if alarm in rarest]
+    if alarms:
+        east, north = ("x", "y") if plane else ("longitude", "latitude")
+        lines.append(
+            f"  {'detected':17}{'kind':12}{north:>10}{east:>11}{'events':>8}{'usual':>9}{'max mag':>9}"
+        )
+    for alarm in alarms:
+        when = f"{alarm['detected_at_value']:g}" if plane else alarm["detected_at"][:16].replace("T", " ")
+        mag = "" if alarm["max_mag"] is None else f"{alarm['max_mag']:.1f}"
+        place = f"{alarm['latitude']:10.6g}{alarm['longitude']:11.6g}"
+        lines.append(
+            f"  {when:17}{alarm['kind']:12}{place}{alarm['observed']:8,}{alarm['expected']:9.1f}{mag:>9}"
+        )
+    return lines
