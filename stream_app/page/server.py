@@ -1,24 +1,22 @@
 """The routes of `stscore serve`. All of them only read."""
 
 import asyncio
-import errno
 import os
 import signal
 import sys
-from collections.abc import Awaitable, Callable, Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import orjson
 from aiohttp import web
+from aiohttp.typedefs import Handler
 from sqlalchemy import Engine
 
 from detector.errors import StscoreError, UsageError
 from stream_app.exports import criteria, queries
-from stream_app.page import atlas, document, live
+from stream_app.page import atlas, document, live, ranges
 from stream_app.store import schema
 from stream_app.store.database import DatabaseUnavailable
-
-Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 _HEADERS = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-cache"}
 _PERIOD = ("start", "end")
@@ -35,7 +33,8 @@ async def _finish(request: web.Request, handler: Handler) -> web.StreamResponse:
     except StscoreError as error:
         response = _json({"error": str(error)}, status=400 if isinstance(error, UsageError) else 503)
     response.headers.update(_HEADERS | dict(response.headers))
-    response.enable_compression()
+    if request.method == "GET" and response.status == 200:
+        response.enable_compression()
     return response
 
 
@@ -89,7 +88,7 @@ def application(engine: Engine, monitor: str, basemap: document.Basemap | None =
         async def handle(request: web.Request) -> web.Response:
             return await asyncio.to_thread(answer, request)
 
-        return web.get(path, handle)
+        return web.get(path, ranges.in_pieces(handle))
 
     of_alarms = _wanted(*_PERIOD, "status", "bbox", "near", "within", "limit")
     app = web.Application(middlewares=[_finish])
@@ -123,7 +122,7 @@ async def serve(engine: Engine, monitor: str, basemap: document.Basemap | None, 
     try:
         await web.TCPSite(runner, host, port).start()
     except OSError as error:
-        cause = os.strerror(error.errno) if error.errno in errno.errorcode else error.strerror
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         raise StscoreError(f"cannot listen on {host}:{port}: {cause}; see --host and --port") from None
     else:
         address = f"[{host}]" if ":" in host else host

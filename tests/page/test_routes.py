@@ -1,5 +1,6 @@
 """`stscore serve` as QGIS or a script sees it."""
 
+import json
 import re
 import socket
 
@@ -108,3 +109,21 @@ def test_a_mistyped_monitor_is_not_shown_as_calm(scene_on_sqlite):
         assert server.get("page/activity")["total"] == 0
     assert status["feed"] == "no worker"
     assert "It has neighbour, stscore" in status["note"]
+
+
+def test_gdal_can_read_an_answer_in_pieces_while_the_database_changes(tmp_path):
+    url = f"sqlite:///{tmp_path / 'stscore.db'}"
+    engine = scene.fill(url)
+    with Server(url) as server:
+        size = int(server.request("events.geojson", "HEAD").headers["Content-Length"])
+        with engine.begin() as connection:
+            connection.execute(tables.events.delete())
+        engine.dispose()
+        pieces = [
+            server.request("events.geojson", Range=f"bytes={at}-{at + 16383}") for at in range(0, size, 16384)
+        ]
+        assert [piece.status for piece in pieces] == [206] * len(pieces)
+        assert pieces[1].headers["Content-Range"] == f"bytes 16384-32767/{size}"
+        assert len(json.loads(b"".join(piece.read() for piece in pieces))["features"]) == len(scene.EVENTS)
+        assert server.request("events.geojson", Range=f"bytes={size}-").status == 416
+        assert server.get("events.geojson")["features"] == []

@@ -57,10 +57,12 @@ class Server:
             self.log += self.process.communicate(timeout=30)[1]
         assert (self.process.returncode, "Traceback" in self.log) == (0, False), self.log
 
-    def request(self, path, method="GET"):
+    def request(self, path, method="GET", **headers):
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         try:
-            return opener.open(urllib.request.Request(self.url + path, method=method), timeout=60)
+            return opener.open(
+                urllib.request.Request(self.url + path, None, headers, method=method), timeout=60
+            )
         except urllib.error.HTTPError as error:
             return error
 
