@@ -22,6 +22,8 @@ _DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-") | dict.fromkeys
 _PLAIN = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([,. '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _ACCOUNTANTS = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
+# A whole number that has been through a float or a spreadsheet.
+_FORMATTED_ID = re.compile(r"(\d+)\.0|([1-9]\d{0,2}(?:[, \u202f]\d{3})+)")
 _PART = r"(\d+(?:[.,]\d*)?)"
 _ANGLE = re.compile(
     rf"([NSEW]?) ?([-+]?) ?{_PART}(?:[°ºoOD:\ufffd -]+{_PART}(?:['′’:\ufffd -]+{_PART})?)?"
@@ -146,8 +148,8 @@ def label(value: object, what: str) -> str | None:
             raise BadRow(f"the {what} {shown(text)} holds a control character")
         if text[:1] == "'" and text[1:].startswith(FORMULA_MARKS):
             return text[1:]
-        if text.endswith(".0") and text[:-2].isdecimal():  # a number that has been through a float
-            return text[:-2]
+        if formatted := _FORMATTED_ID.fullmatch(text):
+            return re.sub(r"\D", "", formatted[1] or formatted[2])
         return None if text.lower() in _MISSING else text
     if is_missing(value):
         return None

@@ -236,6 +236,17 @@ def test_row_numbers_taken_for_ids_are_warned_of(write):
     assert len(catalogs.read(*paths, columns="id=").events) == 2
 
 
+def test_ids_that_were_formatted_as_numbers(read):
+    rows = "".join(f"{name};2016-01-01;1;2\n" for name in ("1234.0", "2,345", "3 456", "007", "4.50"))
+    assert [event.id for event in read("id;time;lat;lon\n" + rows).events] == [
+        "1234",
+        "2345",
+        "3456",
+        "007",
+        "4.50",
+    ]
+
+
 def test_planar_periods_are_in_the_data_s_unit(read):
     catalog = read("t,x,y\n0.5,0.1,200\n1.5,0.2,300\n2,0.3,400\n", plane=Plane(1, HOUR), start="1", end=2)
     assert (catalog.events, catalog.outside) == ([Event(HOUR * 3 // 2, 300, 0.2)], 2)

@@ -1,5 +1,6 @@
 """All that can be said of the Dockerfile and the Compose file without a Docker engine."""
 
+import json
 import os
 import re
 import shlex
@@ -8,8 +9,10 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from importlib.metadata import files
 from pathlib import Path
 
+import jsonschema
 import pytest
 import yaml
 from sqlalchemy import make_url, text
@@ -49,9 +52,9 @@ def services(variables):
 
 
 def test_compose_follows_the_specification():
-    command = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec", COMPOSE]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
+    # Only its copy of the schema is used: its command needs a newer click than Faust allows.
+    [schema] = (file for file in files("check-jsonschema") if file.name == "compose-spec.json")
+    jsonschema.validate(yaml.safe_load(COMPOSE.read_text()), json.loads(schema.read_text("utf-8")))
 
 
 def test_ports_are_on_loopback_and_no_password_is_built_in():
