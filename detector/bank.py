@@ -13,33 +13,28 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from detector import tuning
 from detector.units import DAY
 
 BURST, SWARM, SUSTAINED, CLUSTERING = range(4)
 ALTERNATIVES = 4
 
 # A box's record. W, τ̂ and the highest W since τ̂ take one column for each alternative.
-LAST, COLUMN, ROW, W, SINCE, PEAK, TUNED_ON, THETA = 0, 1, 2, 3, 7, 11, 15, 16
-TILTS = 5
+LAST, COLUMN, ROW, W, SINCE, PEAK, F1 = 0, 1, 2, 3, 7, 11, 15
 _NEVER = -1e18
-BOX_FIELDS = THETA + TILTS
+BOX_FIELDS = F1 + tuning.STATE
 
 # An episode's record, which tells the loop when the episode must be looked at again. Row 0 stands for none.
 UNTIL, EARNED, CREDIT, HOLD, EVENTS_LEFT, REPORTED, MAX_MAG, DUE, HIGHEST = range(9)
 EPISODE_FIELDS = HIGHEST + ALTERNATIVES
-LONGEST_PATIENCE = 10  # times the patience
 
 # A tile's record of how sensitive the network is there, against the reference.
 _SEEN, _EXPECTED, _AT = range(3)
 _SENSITIVITY_PRIOR = 15.0
 _UNSUSPICIOUS = 4.0
 
-# f₁ = f₀ - Σ θ·tilt. The tilts shorten: every gap, short gaps, every distance, short distances,
-# and the distance after a short gap. θ starts from the seed, because with f₁ = f₀ nothing is evidence.
-_SEED = np.array([0.1, 0.3, 0.15, 0.1, 0.3])
-_STEP = np.array([0.5, 3.0, 0.5, 1.5, 3.0])
-_MAX_THETA, _SEED_EVENTS, _MAX_DELTA = 1.5, 6.0, 4.0
-_SHORT_GAP, _SHORT_DISTANCE, _SHARPNESS = -1.5, -2.0, 1.5
+_MAX_DELTA = 4.0  # one event in the far tail of a score model must not decide alone
+_CAP = 3.0  # times γ: W stops there, so that it can fall again soon after a long change
 
 
 class Bank(NamedTuple):
@@ -98,62 +93,49 @@ def sensitivity(state: np.ndarray) -> float:
 
 
 @_compiled
-def _gate(value: float, edge: float) -> tuple[float, float]:
-    """Near 1 below the edge and near 0 above it; and its derivative."""
-    gate = 1 / (1 + math.exp(_SHARPNESS * (value - edge)))
-    return gate, -_SHARPNESS * gate * (1 - gate)
-
-
-@_compiled
-def tilts_at(point: np.ndarray, tilts: np.ndarray, slopes: np.ndarray) -> None:
-    """Each tilt's value on each axis, and its derivative along that axis."""
-    tilts[0, 0] = 1
-    tilts[1, 0], slopes[1, 0] = _gate(point[0], _SHORT_GAP)
-    for axis in (1, 2):
-        tilts[2, axis] = 1
-        tilts[3, axis], slopes[3, axis] = _gate(point[axis], _SHORT_DISTANCE)
-        tilts[4, axis] = tilts[1, 0]
-
-
-@_compiled
-def tuned_delta(
-    theta: np.ndarray,
-    score: np.ndarray,
-    tilts: np.ndarray,
-    slopes: np.ndarray,
-    bank: Bank,
-    gradient: np.ndarray,
-) -> float:
-    """Δ = ψ₀ - ψ₁, and half its gradient in θ. The divergence of f₀ cancels."""
-    delta = 0.0
-    for tilt in range(TILTS):
-        gradient[tilt] = 0
-    for axis in range(3):
-        weight = bank.time_weight if axis == 0 else bank.space_weight
-        shift, bend = 0.0, 0.0
-        for tilt in range(TILTS):
-            shift += theta[tilt] * tilts[tilt, axis]
-            bend += theta[tilt] * slopes[tilt, axis]
-        delta += weight * (2 * shift * score[axis] + 2 * bend - shift * shift)
-        for tilt in range(TILTS):
-            gradient[tilt] += tilts[tilt, axis] * (score[axis] - shift) + slopes[tilt, axis]
-    return delta
-
-
-@_compiled
-def _let_time_pass(
-    box: np.ndarray, time: float, days: float, drain: np.ndarray, bank: Bank, reported: bool
-) -> None:
-    # Reported evidence fades, so that W follows what is happening now.
-    fading = math.exp(-days / (LONGEST_PATIENCE * bank.patience_days)) if reported else 1.0
+def _let_time_pass(box: np.ndarray, time: float, days: float, drain: np.ndarray, bank: Bank) -> None:
+    box[W + BURST] *= math.exp(-days / bank.patience_days)
     for alternative in range(ALTERNATIVES):
-        kept = math.exp(-days / bank.patience_days) if alternative == BURST else fading
-        w = max(box[W + alternative], 0.0) * kept - drain[alternative] * days
+        w = max(box[W + alternative], 0.0) - drain[alternative] * days
         if w <= 0:
             # Tied events must pay for the interval that they stand for, or every pass would be a burst.
             w = max(w, -drain[alternative] * bank.interval_days)
             box[PEAK + alternative], box[SINCE + alternative] = 0, time
         box[W + alternative] = w
+
+
+@_compiled
+def _rate_alternatives(
+    bank: Bank,
+    background: float,
+    total: float,
+    triggered: float,
+    factor: float,
+    days: float,
+    gain: np.ndarray,
+    drain: np.ndarray,
+) -> None:
+    """An event's Δ is its gain, less the drain for each day since the box's last event."""
+    drain[BURST] = bank.burst_ratio * total + bank.burst_floor
+    gain[BURST] = math.log(1 + drain[BURST] / total) / factor
+
+    # Events in quick succession count as one. A busy box cannot wait so long, and counts more as usual.
+    day = bank.patience_days / 7
+    usual = factor * (background + (total - background) * min(1.0, bank.sustained_ratio * total * day))
+    drain[SWARM] = bank.sustained_ratio * usual + factor * bank.sustained_floor
+    gain[SWARM] = min(days / min(day, 0.5 / drain[SWARM]), 1.0) * math.log(1 + drain[SWARM] / usual)
+
+    drain[SUSTAINED] = factor * (bank.sustained_ratio * background + bank.sustained_floor)
+    gain[SUSTAINED] = math.log(1 + drain[SUSTAINED] / (factor * background + triggered))
+    drain[CLUSTERING] = bank.sustained_floor
+
+
+@_compiled
+def _note_crossing(episode: np.ndarray, alternative: int, w: float, threshold: float, time: float) -> None:
+    if episode[HIGHEST + alternative] < threshold:
+        episode[DUE] = 1
+    if w >= episode[HIGHEST + alternative]:  # evidence is still coming in
+        episode[HIGHEST + alternative], episode[EARNED] = w, time + episode[HOLD]
 
 
 @_compiled
@@ -191,8 +173,8 @@ def advance(
     That is a box crossing its threshold outside every episode, or an episode falling due. Events that
     share a time are taken together. Returns the index reached, and whether attention is needed.
     """
-    tilts, slopes = np.zeros((TILTS, 3)), np.zeros((TILTS, 3))
-    theta, gradient = np.empty(TILTS), np.empty(TILTS)
+    tilts, slopes = np.zeros((tuning.TILTS, 3)), np.zeros((tuning.TILTS, 3))
+    weights, scratch = (bank.time_weight, bank.space_weight, bank.space_weight), np.empty(tuning.TILTS)
     gain, drain = np.empty(ALTERNATIVES), np.empty(ALTERNATIVES)
     times, position = evidence.time, evidence.position
     level, covered, gains, reached, before = trace
@@ -203,7 +185,7 @@ def advance(
         time, x, y = float(times[k]), position[k, 0], position[k, 1]
         triggered, known, score = evidence.triggered[k], evidence.known[k], evidence.score[k]
         if known:
-            tilts_at(evidence.point[k], tilts, slopes)
+            tuning.tilts_at(evidence.point[k], tilts, slopes)
 
         kept = math.exp((network[_AT] - time) / DAY / bank.sensitivity_days) if network[_AT] else 1.0
         network[_SEEN] *= kept
@@ -218,66 +200,42 @@ def advance(
                     slots[i, j] = used[0]
                     boxes[used[0], LAST], boxes[used[0], COLUMN], boxes[used[0], ROW] = _NEVER, i, j
                     used[0] += 1
-                box = slots[i, j]
+                box = boxes[slots[i, j]]
                 owner = box_owner[i, j] if watched else 0
                 covered[k] |= owner > 0
-                days = (time - boxes[box, LAST]) / DAY
-                boxes[box, LAST] = time
+                days = (time - box[LAST]) / DAY
+                box[LAST] = time
 
-                drain[BURST] = bank.burst_ratio * total[i, j] + bank.burst_floor
-                drain[SUSTAINED] = factor * (bank.sustained_ratio * background[i, j] + bank.sustained_floor)
-                drain[SWARM] = drain[SUSTAINED]
-                drain[CLUSTERING] = bank.sustained_floor
+                _rate_alternatives(bank, background[i, j], total[i, j], triggered, factor, days, gain, drain)
                 if days > 0:
-                    _let_time_pass(boxes[box], time, days, drain, bank, owner > 0)
-
-                predicted = factor * background[i, j] + triggered
-                gain[BURST] = math.log(1 + drain[BURST] / total[i, j]) / factor
-                dead_days = min(bank.patience_days / 7, 0.5 / drain[SWARM])
-                fresh = min(days / dead_days, 1.0)
-                gain[SWARM] = fresh * math.log(1 + drain[SWARM] / (factor * background[i, j]))
-                gain[SUSTAINED] = math.log(1 + drain[SUSTAINED] / predicted)
-                gain[CLUSTERING] = evidence.fixed_delta[k]
-                if boxes[box, W + CLUSTERING] <= 0:
-                    boxes[box, W + CLUSTERING] = boxes[box, TUNED_ON] = 0
-                    for tilt in range(TILTS):
-                        boxes[box, THETA + tilt] = _SEED[tilt]
+                    _let_time_pass(box, time, days, drain, bank)
+                delta, f1 = evidence.fixed_delta[k], box[F1:]
+                if box[W + CLUSTERING] <= 0:
+                    box[W + CLUSTERING] = 0
+                    tuning.reseed(f1)
                 if known and not bank.fixed_f1:
-                    # Score first and learn afterwards, or an event would be evidence for itself.
-                    for tilt in range(TILTS):
-                        theta[tilt] = boxes[box, THETA + tilt]
-                    gain[CLUSTERING] = tuned_delta(theta, score, tilts, slopes, bank, gradient)
-                    boxes[box, TUNED_ON] += 1
-                    step = bank.learning_rate / (_SEED_EVENTS + boxes[box, TUNED_ON])
-                    for tilt in range(TILTS):
-                        moved = theta[tilt] + step * _STEP[tilt] * gradient[tilt]
-                        boxes[box, THETA + tilt] = min(max(moved, 0.0), _MAX_THETA)
-                gain[CLUSTERING] = min(max(gain[CLUSTERING], -_MAX_DELTA), _MAX_DELTA)
+                    delta = tuning.score_and_learn(
+                        f1, score, tilts, slopes, weights, bank.learning_rate, scratch
+                    )
+                gain[CLUSTERING] = min(max(delta, -_MAX_DELTA), _MAX_DELTA)
 
                 if i == own_column and j == own_row:
                     for alternative in range(ALTERNATIVES):
                         gains[k, alternative] = gain[alternative]
                     # A swarm must not pass for a better network.
-                    if owner == 0 and boxes[box, W + SUSTAINED] < _UNSUSPICIOUS:
-                        network[_SEEN] += factor * background[i, j] / predicted
+                    if owner == 0 and box[W + SUSTAINED] < _UNSUSPICIOUS:
+                        network[_SEEN] += 1 / (1 + triggered / (factor * background[i, j]))
 
                 for alternative in range(ALTERNATIVES):
-                    w = boxes[box, W + alternative] + gain[alternative]
-                    threshold = thresholds[alternative]
-                    before[k, alternative] = max(before[k, alternative], boxes[box, PEAK + alternative])
+                    w, threshold = box[W + alternative] + gain[alternative], thresholds[alternative]
+                    if alternative != BURST:  # which forgets instead
+                        w = min(w, _CAP * threshold)
+                    before[k, alternative] = max(before[k, alternative], box[PEAK + alternative])
                     reached[k, alternative] = max(reached[k, alternative], w)
-                    boxes[box, W + alternative] = w
-                    boxes[box, PEAK + alternative] = max(boxes[box, PEAK + alternative], w)
-                    if w < threshold:
-                        continue
-                    if owner == 0:
-                        attention = True
-                        continue
-                    if episodes[owner, HIGHEST + alternative] < threshold:
-                        episodes[owner, DUE] = 1
-                    episodes[owner, HIGHEST + alternative] = max(episodes[owner, HIGHEST + alternative], w)
-                    if alternative == CLUSTERING and gain[CLUSTERING] > 0:  # it needs no excess of events
-                        episodes[owner, EARNED] = time + episodes[owner, HOLD]
+                    box[W + alternative], box[PEAK + alternative] = w, max(box[PEAK + alternative], w)
+                    if w >= threshold and owner:
+                        _note_crossing(episodes[owner], alternative, w, threshold, time)
+                    attention |= w >= threshold and not owner
 
         for alternative in range(ALTERNATIVES):
             level[k] = max(level[k], reached[k, alternative] / thresholds[alternative])

@@ -9,10 +9,10 @@ import shapely
 from detector import bank, localize
 from detector.archive import Arrays, prefixed, section
 from detector.bank import ALTERNATIVES, Evidence, Trace
-from detector.episode import GAIN, RECENT_FIELDS, TIME, Episode
+from detector.episode import GAIN, RECENT_FIELDS, TIME, Episode, X, Y
 from detector.findings import Finding
 from detector.grid import Grid
-from detector.lattice import CELLS_PER_DELTA
+from detector.lattice import CELLS_PER_DELTA, cell_of
 from detector.parameters import Parameters
 from detector.sparse import SparseTable
 from detector.units import DAY
@@ -24,7 +24,8 @@ SETTLED_EVENTS = 60  # τ̂ stands once an episode has so many
 GROWTH = 0.2  # Ω̂ is estimated again when an episode's events have grown by this share
 SAME_REGION = 0.88  # the Jaccard index above which a new estimate does not replace Ω̂
 ELEVATED = 2.5  # it lasts while events come at more than so many times the usual rate,
-PATIENT_GAPS = 6  # and outlasts a silence of so many gaps at that rate
+PATIENT_GAPS = 6  # and outlasts a silence of so many gaps at that rate,
+LONGEST_PATIENCE = 10  # though of no more than so many times the patience
 
 _NOBODY = np.zeros((0, 0), np.int32)
 
@@ -100,6 +101,7 @@ class Watch:
         for episode in over:
             # The evidence has been reported; left standing, it would raise the alarm again.
             self._boxes.records[self._boxes.slots[episode.boxes], bank.W : bank.W + ALTERNATIVES] = 0
+            self._recent[episode.zone[cell_of(self._recent[:, X : Y + 1])], GAIN:] = 0
             self._drop(episode)
         if over:
             self._index_episodes()
@@ -221,8 +223,8 @@ class Watch:
         usual = max(self._usual(rates)[episode.region].sum(), 1e-12)
         record[bank.CREDIT] = DAY / (ELEVATED * usual)
         patience = parameters.bank.patience_days * DAY
-        patience = min(max(patience, age / 2), bank.LONGEST_PATIENCE * patience)
-        record[bank.HOLD] = min(PATIENT_GAPS * record[bank.CREDIT], patience)
+        longest = min(max(patience, age / 2), LONGEST_PATIENCE * patience)
+        record[bank.HOLD] = min(max(PATIENT_GAPS * record[bank.CREDIT], patience / 2), longest)
         if not record[bank.UNTIL]:
             record[bank.EARNED] = time + record[bank.HOLD]
         record[bank.UNTIL] = math.ceil(max(record[bank.UNTIL], record[bank.EARNED], time + 1))
