@@ -48,7 +48,7 @@ $(BIN)/python:
 # nor pip's settings, so pip stands behind it.
 install = @if test -f .venv/lib/python*/site-packages/borrowed.pth || ! { \
 		{ test -x $(BIN)/uv || $(BIN)/python -m pip install --quiet uv; } && \
-		UV_SYSTEM_CERTS=1 $(BIN)/uv pip install --python $(BIN)/python --editable $(1); }; \
+		UV_SYSTEM_CERTS=1 $(BIN)/uv pip install --compile-bytecode --python $(BIN)/python --editable $(1); }; \
 	then $(BIN)/python -m pip install --editable $(1); fi
 
 chromium:
