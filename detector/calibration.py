@@ -24,7 +24,8 @@ SHARES_WITH_POST_CHANGE = np.array([0.25, 0.1, 0.25, 0.4])
 _FEWEST_PEAKS, _LOWEST_HEIGHT = 12, 0.5
 _SIGNIFICANCE = 0.002
 _PRIOR_ALARMS = 4  # damps the correction for overlap where the alarms are few
-_MAX_OVERLAP = 2.0  # beyond it alarms are few only because they stand open for long
+_OVERLAPS = (0.8, 2.0)  # beyond 2, alarms are few only because they stand open for long
+_LARGEST_SEQUENCES, _MOST_GENEROUS = 3, 4
 _SAME_PLACE, _SAME_TIME = 3, 1  # in δ and in patience: crossings so close are one alarm
 
 
@@ -45,8 +46,13 @@ def calibrate(parameters: Parameters, reference: Trial, simulation: Trial) -> Ca
         heights[: len(rarities)] = [curve.height(factor * rates[k]) for k, curve in enumerate(rarities)]
         return replace(parameters, thresholds=heights, rarities=tuple(rarities))
 
+    # Large sequences cross every threshold, and in a short reference they would set them all. So the
+    # other alternatives are judged away from the largest few, at the price of some more alarms.
+    generous = float(np.clip(_LARGEST_SEQUENCES / (rates[BURST] * reference.days), 1, _MOST_GENEROUS))
     for alternative, rate in enumerate(rates):
-        seen.append(_peaks(reference, at(1), alternative, max(6 * rate * reference.days, _FEWEST_PEAKS)))
+        seen.append(
+            _peaks(reference, at(generous), alternative, max(6 * rate * reference.days, _FEWEST_PEAKS))
+        )
         # Once the reference has proved wilder than its simulation, only too few peaks send us back to it.
         simulated.append(all(simulated) or len(seen[-1]) < 3)
         if simulated[-1]:
@@ -68,7 +74,7 @@ def calibrate(parameters: Parameters, reference: Trial, simulation: Trial) -> Ca
             (heights >= height).sum() for heights, height in zip(peaks, trying.thresholds, strict=True)
         )
         overlap = (crossings + _PRIOR_ALARMS) / (_count_alarms(trial, trying) + _PRIOR_ALARMS)
-        before, factor = factor, min(overlap, _MAX_OVERLAP)
+        before, factor = factor, float(np.clip(overlap, *_OVERLAPS))
         if abs(np.log(factor / before)) < 0.15:
             break
     return Calibration(at(factor), simulated)

@@ -30,8 +30,8 @@ def train(events: Neighbourhoods, rng: np.random.Generator, start: Weights | Non
 
 
 def patience_days(arl_days: float) -> float:
-    """A week, unless the ARL says that things move much faster or slower."""
-    return min(arl_days / 2, max(7, arl_days / 30))
+    """A week, unless the ARL says that things move much faster."""
+    return min(7, arl_days / 2)
 
 
 def interval_days(time: np.ndarray) -> float:

@@ -14,7 +14,8 @@ from detector.usual import PRIOR_EVENTS
 _MAG_QUANTILES = (0.6, 0.9, 0.98, 0.997)
 _SHRINKAGE = 3.0  # events' worth of pull towards a kernel that is a product of its three margins
 _ROUNDS = 30
-_LONGEST_SHARE = 1 / 30  # of the reference; a longer kernel would explain slow swarms away
+# A kernel longer than this, or than this share of the reference, would explain slow swarms away.
+_LONGEST_DAYS, _LONGEST_SHARE = 60, 1 / 30
 
 RING_EDGES = np.r_[0.5 ** np.arange(RINGS), 0]  # in δ, from the outside in
 
@@ -78,7 +79,8 @@ def _blank_kernel(events: Columns) -> Kernel:
     tick = min(max(gaps.mean() / 500, 1), 60 * SECOND)
     if (gaps == 0).mean() > TIED_SHARE:
         tick = max(tick, np.quantile(gaps[gaps > 0], 0.05))
-    lags = max(1, math.floor(math.log2(max(1, _LONGEST_SHARE * events.days * DAY / tick))) + 1)
+    longest = min(_LONGEST_DAYS, _LONGEST_SHARE * events.days) * DAY
+    lags = max(1, math.floor(math.log2(max(1, longest / tick))) + 1)
     mags = events.mag[~np.isnan(events.mag)]
     edges = np.unique(np.quantile(mags, _MAG_QUANTILES)) if len(mags) else mags
     edges = np.array([edge for edge in edges if (mags > edge).sum() >= 20])

@@ -31,7 +31,9 @@ def test_an_outline_is_valid_and_holds_its_event(place):
     at = np.flatnonzero(tiles == grid.home(lon, lat))
     tile = int(tiles[at[0]])
     lattice = grid.lattice(tile)
-    region = grid.outline(tile, lattice.box_cells(tuple(lattice.position(x[at], y[at])[0].round().astype(int))))
+    region = grid.outline(
+        tile, lattice.box_cells(tuple(lattice.position(x[at], y[at])[0].round().astype(int)))
+    )
     assert region.is_valid
     assert shapely.box(-180, -90, 180, 90).covers(region)
     assert all(part.exterior.is_ccw for part in region.geoms)
