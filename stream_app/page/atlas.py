@@ -15,6 +15,7 @@ from stream_app.page.packaged import packaged
 DETAIL = {0: ("c", 150), 3: ("l", 200), 6: ("i", 1000)}
 SIDE = 8192  # of a square, in the whole numbers that its lines are given in
 _MARGIN = 64  # lines are cut outside the square, where the cut does not show
+_SPECK = 40  # smaller islands and lakes are left out
 _POLE = 85.0511
 
 Square = tuple[int, int, int]  # zoom, column, row
@@ -42,7 +43,7 @@ def _cut(layer: str, square: Square, closed: bool) -> list[list[int]]:
     zoom, corner = square[0], np.array(square[1:])
     lines, bounds = _lines(layer, DETAIL[zoom][0])
     low, high = np.split((bounds * 2**zoom - np.tile(corner, 2)) * SIDE, 2, axis=1)
-    seen = ((low < SIDE) & (high > 0)).all(axis=1) & ((high - low).max(axis=1) > 16)
+    seen = ((low < SIDE) & (high > 0)).all(axis=1) & ((high - low).max(axis=1) > _SPECK)
     pieces = []
     for at in np.flatnonzero(seen):
         points = lines[at].copy()

@@ -71,7 +71,8 @@ async def _square(request: web.Request) -> web.Response:
 
 
 def application(engine: Engine, monitor: str, basemap: document.Basemap | None = None) -> web.Application:
-    page = document.render(monitor, basemap=basemap)
+    page = document.render(f"Monitor {monitor}", basemap=basemap)
+    atlas.draw((0, 0, 0))  # loads the towns once, instead of in each of the first visitor's requests
 
     async def front(_: web.Request) -> web.Response:
         return web.Response(text=page, content_type="text/html")
@@ -129,9 +130,6 @@ async def serve(engine: Engine, monitor: str, basemap: document.Basemap | None, 
         print(
             f"Monitor {monitor} is on http://{address}:{runner.addresses[0][1]}/", file=sys.stderr, flush=True
         )
-        await asyncio.to_thread(
-            atlas.draw, (0, 0, 0)
-        )  # loads the towns before the first visitor waits for them
         await stop.wait()
     finally:
         await runner.cleanup()

@@ -13,6 +13,7 @@ from stream_app.exports.features import Feature
 from stream_app.page import points, towns
 
 MOST_EVENTS = 60_000
+NEARBY_KM = 20
 LEAD_IN = 0.25  # of an alarm's length: how much of the time before it is shown
 
 EventFinder = Callable[[Box, int, int | None], points.Points]  # in a box, from one time up to another
@@ -34,7 +35,7 @@ def _surroundings(box: Box, plane: Plane | None) -> Box:
     size = max(box.east - box.west, box.north - box.south)
     if plane:
         return Box(box.west - size, box.south - size, box.east + size, box.north + size)
-    return box.widened(size * KM_PER_DEGREE)
+    return box.widened(max(size * KM_PER_DEGREE, NEARBY_KM))
 
 
 def tell(

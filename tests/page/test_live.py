@@ -34,7 +34,7 @@ def test_the_page_follows_alarms_the_feed_the_worker_and_its_server(visit, datab
         expect(page.locator("#verdict[data-tone=warn]")).to_contain_text("a change would go unseen")
         change(alerts[0], heartbeat=now() - 2 * HOUR)
         expect(page.locator("#feed")).to_have_text("No worker for 2 hours")
-        expect(page).to_have_title("(1 open) stscore")
+        expect(page).to_have_title("(1 open) Monitor stscore")
         page.locator("#list a").click()
         expect(page.locator("#revision-name")).to_contain_text("Revision 1 of 1")
         page.get_by_role("button", name="Zoom out").click()

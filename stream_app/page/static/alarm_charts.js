@@ -33,7 +33,12 @@ function showCounts(frame, alert, before, since) {
     y: {
       min: Math.min(low, -0.03 * high),
       suggestedMax: high,
-      ticks: { precision: 0, maxTicksLimit: 7, includeBounds: false, callback: (value) => (value < 0 ? null : whole(value)) },
+      ticks: {
+        precision: 0,
+        maxTicksLimit: 7,
+        includeBounds: false,
+        callback: (value) => (value < 0 ? null : whole(value)),
+      },
     },
     describe({ x }, dataset) {
       if (x < alert.change_time) return "before the change";
@@ -46,7 +51,8 @@ function showCounts(frame, alert, before, since) {
 
 // Of dots that would fall on each other, one is enough.
 function distinct(events, { start, end }) {
-  const spot = ({ time, mag }) => `${Math.round((COLUMNS * (time - start)) / (end - start))} ${Math.round(mag * 12)}`;
+  const spot = ({ time, mag }) =>
+    `${Math.round((COLUMNS * (time - start)) / (end - start))} ${Math.round(mag * 12)}`;
   const measured = events.filter(({ mag }) => mag !== null);
   return [...new Map(measured.map((event) => [spot(event), event])).values()].sort((a, b) => a.mag - b.mag);
 }

@@ -25,7 +25,10 @@ export function createAlarmView(source, map) {
     const alert = story.revisions.find(({ revision }) => revision === asked) ?? latest;
     // An open alarm's events go on after its last alert.
     const ongoing = alert === latest && alert.state === "open";
-    const until = Math.max(alert.time, ...(ongoing ? [status.clock, story.events.at(-1)?.time].filter(Number.isFinite) : []));
+    const until = Math.max(
+      alert.time,
+      ...(ongoing ? [status.clock, story.events.at(-1)?.time].filter(Number.isFinite) : []),
+    );
     const start = Math.max(story.start, alert.change_time - LEAD_IN * (until - alert.change_time || HOUR));
     const [before, since, outside] = [[], [], []];
     const within = inside(alert.polygons);
@@ -44,7 +47,11 @@ export function createAlarmView(source, map) {
     const final = alert === latest ? [] : [{ alert: latest, tone: "final" }];
     map.showRegions([...final, { alert, tone: alert.state }]);
     const thinned = story.events.some(({ weight }) => weight > 1) ? " (small events thinned)" : "";
-    map.showKey({ counted: `in the alarm${thinned}`, event: "other events", final: final.length && "latest outline" });
+    map.showKey({
+      counted: `in the alarm${thinned}`,
+      event: "other events",
+      final: final.length && "latest outline",
+    });
   }
 
   return {
@@ -54,7 +61,10 @@ export function createAlarmView(source, map) {
       if (!story) return null;
       return () => {
         shown = { story, status, radius: sizer(story.events) };
-        map.frame(story.revisions.flatMap(({ polygons }) => corners(polygons)), 0.06);
+        map.frame(
+          story.revisions.flatMap(({ polygons }) => corners(polygons)),
+          0.06,
+        );
         draw();
       };
     },

@@ -8,14 +8,23 @@ import { plane } from "setup";
 
 const KINDS = {
   burst: "Events come far faster than usual, whatever set them off.",
-  sustained: "More events than the earlier ones explain, as in a swarm.",
+  swarm: "There are events on far more days than usual.",
+  sustained: "There are steadily more events than the earlier ones explain.",
+  "post-change": "Events behave like those of the model's post-change catalog.",
   clustering: "Events follow each other more closely than usual, in time or space.",
 };
 
 const terms = (pairs) =>
-  pairs.filter(Boolean).map(([term, value, note]) =>
-    element("div", {}, element("dt", {}, term), element("dd", {}, value, note && element("small", {}, note))),
-  );
+  pairs
+    .filter(Boolean)
+    .map(([term, value, note]) =>
+      element(
+        "div",
+        {},
+        element("dt", {}, term),
+        element("dd", {}, value, note && element("small", {}, note)),
+      ),
+    );
 
 function navigation() {
   const back = element("a", { href: linkTo(null) }, "← All alarms");
@@ -55,12 +64,17 @@ function figures(alert) {
 
 function centre(alert) {
   const { x, y } = extent(corners(alert.polygons));
-  return plane ? `${rounded(x, 6)}, ${rounded(y, 6)}` : `${degrees(y, "NS", 3)} ${degrees(near(x, 0), "EW", 3)}`;
+  return plane
+    ? `${rounded(x, 6)}, ${rounded(y, 6)}`
+    : `${degrees(y, "NS", 3)} ${degrees(near(x, 0), "EW", 3)}`;
 }
 
 function facts(alert, events) {
   const last = events.at(-1);
-  const largest = events.reduce((top, event) => (event.mag > (top?.mag ?? -Infinity) && event.mag !== null ? event : top), null);
+  const largest = events.reduce(
+    (top, event) => (event.mag > (top?.mag ?? -Infinity) && event.mag !== null ? event : top),
+    null,
+  );
   const describe = ({ mag, time }) => [moment(time), mag !== null && magnitude(mag)];
   const delay = alert.detected_at - alert.change_time;
   const evidence = `W = ${amount(alert.statistic)} against a threshold of ${amount(alert.threshold)}`;
@@ -70,7 +84,11 @@ function facts(alert, events) {
     largest && ["Largest event", ...describe(largest)],
     last && ["Latest event", ...describe(last)],
     [alert.state === "closed" ? "Closed" : "Figures as of", moment(alert.time)],
-    ["Evidence", Object.hasOwn(KINDS, alert.kind) ? KINDS[alert.kind] : alert.kind, alert.statistic !== null && evidence],
+    [
+      "Evidence",
+      Object.hasOwn(KINDS, alert.kind) ? KINDS[alert.kind] : alert.kind,
+      alert.statistic !== null && evidence,
+    ],
     ["Centre", centre(alert)],
     ["Alarm", alert.alarm_id],
   ]);

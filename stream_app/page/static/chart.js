@@ -26,7 +26,10 @@ function paintMark(chart, { x, y, text, tone, before, dashed }) {
   context.restore();
 }
 
-Chart.register({ id: "marks", afterDatasetsDraw: (chart, _, { lines }) => lines.forEach((line) => paintMark(chart, line)) });
+Chart.register({
+  id: "marks",
+  afterDatasetsDraw: (chart, _, { lines }) => lines.forEach((line) => paintMark(chart, line)),
+});
 
 function timeAxis(start, end) {
   let ticks = [];
@@ -41,7 +44,11 @@ function timeAxis(start, end) {
       ticks = timeTicks(start, end, Math.max(3, scale.chart.width / 80));
       scale.ticks = ticks.map(({ value }) => ({ value }));
     },
-    ticks: { maxRotation: 0, autoSkip: false, callback: (value) => ticks.find((tick) => tick.value === value).text },
+    ticks: {
+      maxRotation: 0,
+      autoSkip: false,
+      callback: (value) => ticks.find((tick) => tick.value === value).text,
+    },
   };
 }
 
@@ -49,15 +56,25 @@ function timeAxis(start, end) {
 export function plot(id, { type, datasets, start, end, y, marks, padding, describe }) {
   Chart.defaults.color = colour("faint");
   Chart.defaults.font.family = getComputedStyle(document.body).fontFamily;
-  const callbacks = { title: ([item]) => moment(item.raw.x), label: (item) => describe(item.raw, item.datasetIndex) };
+  const callbacks = {
+    title: ([item]) => moment(item.raw.x),
+    label: (item) => describe(item.raw, item.datasetIndex),
+  };
   const options = {
     animation: false,
     parsing: false,
     maintainAspectRatio: false,
     layout: { padding, autoPadding: false },
     interaction: { mode: "nearest", axis: type === "scatter" ? "xy" : "x", intersect: false },
-    scales: { x: timeAxis(start, end), y: { grid: { color: colour("grid") }, border: { display: false }, ...y } },
-    plugins: { legend: { display: false }, marks: { lines: marks }, tooltip: { displayColors: false, callbacks } },
+    scales: {
+      x: timeAxis(start, end),
+      y: { grid: { color: colour("grid") }, border: { display: false }, ...y },
+    },
+    plugins: {
+      legend: { display: false },
+      marks: { lines: marks },
+      tooltip: { displayColors: false, callbacks },
+    },
   };
   Chart.getChart(id)?.destroy();
   return new Chart(byId(id), { type, data: { datasets }, options });

@@ -6,10 +6,14 @@ import { addSheet } from "sheet";
 
 // Sizes go by the magnitudes at hand, so that one catalog's M 1 and another's M 4 are both small dots.
 export function sizer(events) {
-  const mags = Float64Array.from(events.filter(({ mag }) => mag !== null), ({ mag }) => mag).sort();
+  const mags = Float64Array.from(
+    events.filter(({ mag }) => mag !== null),
+    ({ mag }) => mag,
+  ).sort();
   const usual = mags[mags.length >> 1];
   const least = events.length > 15_000 ? 0.8 : events.length > 3000 ? 1.2 : events.length > 300 ? 1.9 : 2.8;
-  return ({ mag }) => (mag === null ? least + 0.4 : least + Math.min(11, 0.9 * Math.max(0, mag - usual) ** 1.4));
+  return ({ mag }) =>
+    mag === null ? least + 0.4 : least + Math.min(11, 0.9 * Math.max(0, mag - usual) ** 1.4);
 }
 
 // Returns a function that shows groups of events, each in its colour, the first lowest.
@@ -24,7 +28,11 @@ export function addDots(map) {
     for (const { events, tone, alpha } of groups) {
       Object.assign(context, { fillStyle: colour(tone), strokeStyle: "#000", lineWidth: 0.8 });
       const visible = events
-        .map((event) => ({ event, r: radius(event), ...map.latLngToContainerPoint([event.y, near(event.x, centre)]) }))
+        .map((event) => ({
+          event,
+          r: radius(event),
+          ...map.latLngToContainerPoint([event.y, near(event.x, centre)]),
+        }))
         .filter(({ x, y }) => x > -15 && y > -15 && x < size.x + 15 && y < size.y + 15)
         .sort((a, b) => a.r - b.r);
       context.globalAlpha = alpha;

@@ -6,7 +6,8 @@ import { plane } from "setup";
 
 const form = byId("filters");
 
-if (plane) for (const input of form.querySelectorAll("input")) Object.assign(input, { type: "number", step: "any" });
+if (plane)
+  for (const input of form.querySelectorAll("input")) Object.assign(input, { type: "number", step: "any" });
 form.addEventListener("submit", (event) => event.preventDefault());
 form.addEventListener("change", () => {
   const { from, to, ...chosen } = Object.fromEntries(new FormData(form));

@@ -8,7 +8,13 @@ export const DAY = 24 * HOUR;
 export const YEAR = 365.25 * DAY;
 export const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 
-const SPANS = [["year", YEAR, 2], ["month", YEAR / 12, 3], ["day", DAY, 2], ["hour", HOUR, 2], ["minute", MINUTE, 2]];
+const SPANS = [
+  ["year", YEAR, 2],
+  ["month", YEAR / 12, 3],
+  ["day", DAY, 2],
+  ["hour", HOUR, 2],
+  ["minute", MINUTE, 2],
+];
 const GROUPED = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 
 export const whole = (number) => GROUPED.format(number);

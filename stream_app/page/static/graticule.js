@@ -27,7 +27,8 @@ export function addGraticule(map) {
     for (const value of multiples(step(north - south, size.y), south, north)) {
       const { y } = map.latLngToContainerPoint([value, west]);
       context.fillRect(0, y, size.x, 1);
-      if (y > 95 && y < size.y - 20) labels.push([plane ? rounded(value, 10) : degrees(value, "NS"), 4, y - 2]);
+      if (y > 95 && y < size.y - 20)
+        labels.push([plane ? rounded(value, 10) : degrees(value, "NS"), 4, y - 2]);
     }
     context.fillStyle = colour("faint");
     for (const label of labels) context.fillText(...label);

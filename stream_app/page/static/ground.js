@@ -62,7 +62,10 @@ export function addGround(map, source) {
     if (!squares.has(name)) {
       squares.set(name, null);
       const keep = (found) => {
-        squares.set(name, found && { land: toPath(found.land), borders: toPath(found.borders), towns: found.towns });
+        squares.set(
+          name,
+          found && { land: toPath(found.land), borders: toPath(found.borders), towns: found.towns },
+        );
         repaints.forEach((repaint) => repaint());
       };
       source.ground(name).then(keep, () => squares.delete(name));
@@ -95,10 +98,18 @@ export function addGround(map, source) {
   }
 
   const repaints = [
-    addSheet(map, "land", (context, size) => [...inView(size)].forEach((piece) => paintSquare(context, piece))),
+    addSheet(map, "land", (context, size) =>
+      [...inView(size)].forEach((piece) => paintSquare(context, piece)),
+    ),
     addSheet(map, "towns", (context, size) => {
       const seen = new Set([...inView(size)].map((piece) => piece.square));
-      if (named) paintTowns(context, size, map, [...seen].flatMap((piece) => piece.towns));
+      if (named)
+        paintTowns(
+          context,
+          size,
+          map,
+          [...seen].flatMap((piece) => piece.towns),
+        );
     }),
   ];
   return () => {

@@ -19,7 +19,8 @@ export function showStatus(status, live) {
   const { open, start, clock } = status;
   document.title = live && open ? `(${open} open) ${title}` : title;
   if (live) showFeed(feed(status));
-  if (clock !== null) fill(byId("clock"), live ? `Events up to ${moment(clock)}` : `${day(start)} to ${day(clock)}`);
+  if (clock !== null)
+    fill(byId("clock"), live ? `Events up to ${moment(clock)}` : `${day(start)} to ${day(clock)}`);
 }
 
 export function showTrouble(text) {
@@ -30,5 +31,7 @@ export function showTrouble(text) {
 export function showOutage(error, lastContact) {
   showFeed(["warn", "Not updating"]);
   byId("verdict").dataset.tone = "warn";
-  showTrouble(`Not updating: ${error.message}.${lastContact ? ` What you see is from ${moment(lastContact)}.` : ""}`);
+  showTrouble(
+    `Not updating: ${error.message}.${lastContact ? ` What you see is from ${moment(lastContact)}.` : ""}`,
+  );
 }

@@ -61,5 +61,7 @@ while (source.live) {
   const began = Date.now();
   if (!busy) await refresh(false);
   // A slow answer earns the server a longer rest.
-  await new Promise((resume) => setTimeout(resume, Math.min(RELOAD, Math.max(POLL, 3 * (Date.now() - began)))));
+  await new Promise((resume) =>
+    setTimeout(resume, Math.min(RELOAD, Math.max(POLL, 3 * (Date.now() - began)))),
+  );
 }

@@ -41,7 +41,7 @@ export function createMap(source) {
   let frame = null;
   function settle() {
     map.invalidateSize({ animate: false });
-    if (frame) map.fitBounds(frame, { animate: false, padding: [16, 30], maxZoom: plane ? 30 : 13 });
+    if (frame) map.fitBounds(frame, { animate: false, padding: [16, 30], maxZoom: plane ? 30 : 11.7 });
   }
   new ResizeObserver(settle).observe(container);
   let moved = false;

@@ -1,21 +1,26 @@
-// Alarms' regions on the map. One too small to see gets a ring.
+// Alarms' regions on the map. Among others, one whose parts are too small to see gets a ring.
 import { element } from "dom";
 import { corners, edges, extent, near } from "geometry";
 
 const RING = 10; // pixels
 
-function shapes(map, { alert, tone }) {
+function shapes(map, { alert, tone, href }) {
   const box = extent(corners(alert.polygons));
   const middle = near(box.x, map.getCenter().lng);
   const place = (line) => line.map(([x, y]) => [y, near(x, middle)]);
   const style = (part) => ({ className: `region ${tone} ${part}` });
-  const [low, high] = place([[box.west, box.south], [box.east, box.north]]).map((corner) => map.project(corner));
+  const pixels = ({ west, south, east, north }) =>
+    map.project([south, west]).distanceTo(map.project([north, east]));
   const made = [
-    L.polygon(alert.polygons.map((rings) => rings.map(place)), { ...style("area"), stroke: false }),
+    L.polygon(
+      alert.polygons.map((rings) => rings.map(place)),
+      { ...style("area"), stroke: false },
+    ),
     L.polyline(alert.polygons.flat().flatMap(edges).map(place), style("edge")),
   ];
-  const small = low.distanceTo(high) < 2.5 * RING;
-  return small ? [L.circleMarker([box.y, middle], { ...style("ring"), radius: RING }), ...made] : made;
+  const small = alert.polygons.every((part) => pixels(extent(corners([part]))) < 2.5 * RING);
+  const radius = Math.max(RING, pixels(box) / 2);
+  return small && href ? [L.circleMarker([box.y, middle], { ...style("ring"), radius }), ...made] : made;
 }
 
 // Regions are shown in order, the first lowest. One with an `href` leads there.

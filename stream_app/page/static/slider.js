@@ -27,7 +27,9 @@ export function createSlider(choose) {
     stop();
     choose(input.valueAsNumber);
   });
-  button.addEventListener("click", () => (timer ? stop() : playFrom((input.valueAsNumber % Number(input.max)) + 1)));
+  button.addEventListener("click", () =>
+    timer ? stop() : playFrom((input.valueAsNumber % Number(input.max)) + 1),
+  );
   addEventListener("hashchange", stop);
 
   return (revisions, alert) => {

@@ -36,7 +36,8 @@ export function timeTicks(start, end, most) {
   }
   const step = CLOCK_STEPS.find((length) => length >= least);
   if (step) return multiples(step, start, end).map((value) => ({ value, text: clockLabel(value, step) }));
-  const months = [1, 2, 3, 6, 12].find((count) => (count * YEAR) / 12 >= least) ?? 12 * roundStep(least / YEAR);
+  const months =
+    [1, 2, 3, 6, 12].find((count) => (count * YEAR) / 12 >= least) ?? 12 * roundStep(least / YEAR);
   const number = (time) => 12 * new Date(time).getUTCFullYear() + new Date(time).getUTCMonth();
   return multiples(months, number(start - 1) + 1, number(end)).map((month) => {
     const year = Math.floor(month / 12);
