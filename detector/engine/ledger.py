@@ -193,7 +193,9 @@ class Ledger:
         self._published = {
             origin: one for origin, one in self._published.items() if origin in self._fold.alarms
         }
-        self._issued = {alarm_id: time for alarm_id, time in self._issued.items() if time >= floor}
+        # An alarm that was merged before it was ever announced may need an id long after it opened.
+        live = {origin[0] for origin in self._fold.alarms}
+        self._issued = {name: time for name, time in self._issued.items() if time >= floor or time in live}
 
     def snapshot(self) -> bytes:
         state = {

@@ -206,7 +206,8 @@ def random_findings(rng, tile, earlier, since, stop):
     return findings
 
 
-@pytest.mark.parametrize("seed", range(25))
+# In 66 and 170 an alarm comes out of a merge after the id of its opening has passed to another.
+@pytest.mark.parametrize("seed", [*range(25), 66, 170])
 def test_after_any_rewinds_the_alarms_are_those_of_the_final_findings(model, seed):
     rng, ledger, alerts = np.random.default_rng(seed), Ledger(model), []
     final = {tile: [] for tile in range(4)}

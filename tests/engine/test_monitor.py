@@ -67,6 +67,14 @@ def test_an_alarm_whose_events_are_withdrawn_is_retracted(model, burst):
     assert (retracted.alarm_id, retracted.status) == (opened.alarm_id, "retracted")
 
 
+def test_an_event_dated_in_the_future_changes_no_alert(model, start, burst):
+    monitor = Monitor(model)
+    alerts = monitor.feed([*burst[:20], burst[0]._replace(id="stray", time=start + 9000 * DAY)])
+    alerts += [alert for event in burst[20:] for alert in monitor.feed([event])]
+    assert alerts == Monitor(model).feed(burst) != []
+    assert monitor.counts == {"new": len(burst) + 1}
+
+
 def test_refusals_come_with_their_events(model, start, burst):
     monitor, old = Monitor(model, horizon="1d"), Event(start - 2 * DAY, 0.0, 180.0)
     monitor.feed(burst)
