@@ -1,5 +1,6 @@
 """What the page shows of one alarm: its revisions in words, and the events around it."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -23,7 +24,9 @@ def described(alert: Feature, plane: Plane | None = None) -> Feature:
     """The alert with `summary` and `place`."""
     box = Box.of_geojson([alert["geometry"]], planar=bool(plane))
     if plane:
-        place = f"Around x = {(box.west + box.east) / 2:.6g}, y = {(box.south + box.north) / 2:.6g}"
+        digits = 1 - math.floor(math.log10(box.east - box.west))
+        x, y = round((box.west + box.east) / 2, digits), round((box.south + box.north) / 2, digits)
+        place = f"Around x = {x:.12g}, y = {y:.12g}"
     else:
         place = towns.place(*box.centre)
     words = {"summary": wording.sentence(alert["properties"], plane), "place": place}

@@ -1,7 +1,7 @@
 // An alarm in words and figures.
 import { link, linkTo } from "address";
 import { byId, element, fill } from "dom";
-import { amount, degrees, duration, magnitude, moment, rounded } from "format";
+import { amount, degrees, duration, magnitude, moment } from "format";
 import { corners, extent, near } from "geometry";
 import { labels } from "labels";
 import { plane } from "setup";
@@ -64,9 +64,7 @@ function figures(alert) {
 
 function centre(alert) {
   const { x, y } = extent(corners(alert.polygons));
-  return plane
-    ? `${rounded(x, 6)}, ${rounded(y, 6)}`
-    : `${degrees(y, "NS", 3)} ${degrees(near(x, 0), "EW", 3)}`;
+  return `${degrees(y, "NS", 3)} ${degrees(near(x, 0), "EW", 3)}`;
 }
 
 function facts(alert, events) {
@@ -89,7 +87,7 @@ function facts(alert, events) {
       Object.hasOwn(KINDS, alert.kind) ? KINDS[alert.kind] : alert.kind,
       alert.statistic !== null && evidence,
     ],
-    ["Centre", centre(alert)],
+    !plane && ["Centre", centre(alert)],
     ["Alarm", alert.alarm_id],
   ]);
 }
