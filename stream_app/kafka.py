@@ -71,8 +71,10 @@ def ensure_topics(
 ) -> dict[str, int]:
     """Creates those of the monitor's topics that are missing. Returns how many partitions each has."""
     errors: list[KafkaError] = []
+    config = client_config(settings)
+    config["error_cb"] = errors.append
     try:
-        admin = AdminClient(client_config(settings) | {"error_cb": errors.append})
+        admin = AdminClient(config)
     except KafkaException as error:
         raise UsageError(settings.redact(f"the Kafka settings are unusable: {error.args[0].str()}")) from None
     deadline = time.monotonic() + timeout

@@ -4,6 +4,7 @@ from collections.abc import AsyncIterable
 from typing import Any
 
 import faust
+from faust.app import BootStrategy
 
 from stream_app.service.inbox import Fetched, Inbox
 from stream_app.service.transport import Transport
@@ -15,9 +16,12 @@ class _AsItIs(faust.Codec):
         return value
 
 
+class _WithoutProducer(BootStrategy):
+    enable_kafka_producer = False  # the relay publishes
+
+
 class Agents(faust.App):
-    class BootStrategy(faust.App.BootStrategy):
-        enable_kafka_producer = False  # the relay publishes
+    BootStrategy = _WithoutProducer
 
     def __init__(self, settings: Settings, events: Inbox, tiles: Inbox) -> None:
         super().__init__(

@@ -19,7 +19,7 @@ from stream_app.store.tables import batches, reports, shards
 STEP_SECONDS = 0.25
 # A checkpoint is written when a successor would have this much to redo.
 REDO_SECONDS = 4
-REDO_BATCHES = 250
+REDO_BATCHES = 500
 
 
 class _Queued(NamedTuple):
@@ -42,7 +42,6 @@ class Detection(Stage):
         self._queues: dict[int, deque[_Queued]] = {}
         self._ends: dict[int, int] = {}
         self._bookkeeper = Bookkeeper(self._monitor, self._model)
-        self._unsaved_seconds = 0.0
         self._warned = False
         self.inbox.open({})
 
@@ -50,18 +49,25 @@ class Detection(Stage):
         if self._shards.keys() != self.inbox.assigned:
             self._open(self.inbox.assigned)
         self._receive()
-        output, began = Output(), time.thread_time()
-        more = self._scan(output, until=began + STEP_SECONDS)
-        moved = [shard for shard in self._shards.values() if shard.next_batch > shard.stored_batch]
-        self._unsaved_seconds += time.thread_time() - began if moved or more else 0
-        behind = max((shard.next_batch - shard.checkpoint for shard in self._shards.values()), default=0)
-        if moved or self._bookkeeper.unfinished:
-            self._commit(output, checkpoint=self._unsaved_seconds > REDO_SECONDS or behind > REDO_BATCHES)
+        output = Output()
+        more = self._scan(output, until=time.thread_time() + STEP_SECONDS)
+        if self._bookkeeper.unfinished or any(s.next_batch > s.stored_batch for s in self._shards.values()):
+            self._commit(output, self._due_for_checkpoint())
         return more or self._bookkeeper.unfinished
 
     def save(self) -> None:
         """After the last step, so that the next worker has nothing to redo."""
-        self._commit(Output(), checkpoint=True)
+        self._commit(Output(), self._unsaved(), last=True)
+
+    def _unsaved(self) -> list[Shard]:
+        return [s for s in self._shards.values() if s.next_batch >= max(s.stored_batch, s.checkpoint + 1)]
+
+    def _due_for_checkpoint(self) -> list[Shard]:
+        """One at a time, so that no alert waits long for it."""
+        unsaved = self._unsaved()
+        if sum(shard.redo_seconds for shard in unsaved) > REDO_SECONDS:
+            return [max(unsaved, key=lambda shard: shard.redo_seconds)]
+        return [shard for shard in unsaved if shard.next_batch - shard.checkpoint > REDO_BATCHES][:1]
 
     def _open(self, partitions: frozenset[int]) -> None:
         with self.engine.connect() as connection:
@@ -135,27 +141,24 @@ class Detection(Stage):
             shard.apply(batch, output)
             self.rows_scanned += sum(len(change.added) for change in batch.changes.values())
 
-    def _commit(self, output: Output, checkpoint: bool) -> None:
-        moved = []
-        for partition, shard in self._shards.items():
-            since = shard.checkpoint if checkpoint else shard.stored_batch
-            if shard.next_batch >= shard.stored_batch and shard.next_batch > since:
-                queue = self._queues[partition]
-                shard.next_offset = queue[0].offset if queue else self._ends[partition]
-                moved.append(shard)
+    def _commit(self, output: Output, saving: list[Shard], last: bool = False) -> None:
+        moved = [s for s in self._shards.values() if s.next_batch > s.stored_batch or s in saving]
+        for shard in moved:
+            queue = self._queues[shard.partition]
+            shard.next_offset = queue[0].offset if queue else self._ends[shard.partition]
 
         with self.engine.begin() as connection:
-            claim(connection, moved, checkpoint)
-            for shard in moved if checkpoint else ():
+            claim(connection, moved, saving)
+            for shard in saving:
                 shard.write_checkpoint(connection)
             output.write_levels(connection, self._monitor)
             if output.reports:
                 connection.execute(reports.insert(), output.reports)
-            alerts = self._bookkeeper.fold(connection, checkpoint)
+            alerts = self._bookkeeper.fold(connection, checkpoint=last)
 
-        self._unsaved_seconds = 0 if checkpoint else self._unsaved_seconds
         self.inbox.commit({shard.partition: shard.next_offset for shard in moved})
-        self.committed()
+        if moved or not self._shards:
+            self.committed()
         if alerts:
             self._on_commit()
         for alert in alerts:

@@ -46,7 +46,7 @@ class Lane:
     def head(self, horizon: int) -> float:
         """One message dated far ahead must not hold up those behind it."""
         first = self.messages[0].earliest
-        if len(self.messages) > 1 and self.messages[1].earliest < first - horizon:
+        if len(self.messages) > 1 and -math.inf < self.messages[1].earliest < first - horizon:
             return self.messages[1].earliest
         return first
 

@@ -200,5 +200,5 @@ def _read(record: Record, fetched: Fetched, latest: float) -> merge.Message:
             rejections.append(Rejection(reason, _text(event), fetched.partition, record.offset))
         items = [item for item in items if not isinstance(item, Event) or item.time <= latest]
         times = [time for time in times if time <= latest]
-    span = (min(times), max(times)) if times else (-math.inf, -math.inf)
-    return merge.Message(record.offset, items, rejections, *span, fetched.at)
+    first, last = min(times, default=-math.inf), max(times, default=-math.inf)
+    return merge.Message(record.offset, items, rejections, first, last, fetched.at)

@@ -1,6 +1,7 @@
 """The tiles of one partition. Their stored state is a checkpoint and the batches since."""
 
-from collections.abc import Iterable
+import time
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from sqlalchemy import Connection, Engine, Row, bindparam, select
@@ -24,6 +25,7 @@ class Shard:
         self.stored_batch: int = row.next_batch
         self.checkpoint: int = row.checkpoint
         self.next_offset: int = row.next_offset
+        self.redo_seconds = 0.0  # the work since the checkpoint
         self._tiles: dict[int, Tile] = {}
         self._changed: set[int] = set()
 
@@ -36,6 +38,7 @@ class Shard:
         return payload
 
     def apply(self, batch: Batch, output: "Output") -> None:
+        began = time.thread_time()
         self._load(batch.changes.keys() - self._tiles.keys())
         fresh, reports = self.next_batch >= self.stored_batch, []
         for number, change in batch.changes.items():
@@ -50,6 +53,7 @@ class Shard:
             output.reports.append(row | {"clock": batch.clock, "floor": batch.floor, "payload": payload})
         self._changed |= batch.changes.keys()
         self.next_batch += 1
+        self.redo_seconds += time.thread_time() - began
 
     def _load(self, numbers: set[int]) -> None:
         if not numbers:
@@ -69,7 +73,7 @@ class Shard:
         connection.execute(batches.delete().where(*self._mine(batches), batches.c.number < self.next_batch))
         if len(self._tiles) > CACHED_TILES:
             self._tiles = {number: self._tiles[number] for number in self._changed}
-        self._changed = set()
+        self._changed, self.redo_seconds = set(), 0.0
 
     def _mine(self, table: Any) -> tuple:
         return table.c.monitor == self.monitor, table.c.partition == self.partition
@@ -87,13 +91,13 @@ _CLAIM = (
 )
 
 
-def claim(connection: Connection, moved: Iterable[Shard], checkpoint: bool) -> None:
+def claim(connection: Connection, moved: Iterable[Shard], saving: Collection[Shard]) -> None:
     """Moves each shard's row on, unless another worker has. After a rollback the shards are of no use."""
     rows = []
     for shard in moved:
         old = {"old_batch": shard.stored_batch, "old_checkpoint": shard.checkpoint}
         shard.stored_batch = shard.next_batch
-        shard.checkpoint = shard.next_batch if checkpoint else shard.checkpoint
+        shard.checkpoint = shard.next_batch if shard in saving else shard.checkpoint
         new = {"batch": shard.next_batch, "saved": shard.checkpoint, "offset": shard.next_offset}
         rows.append({"name": shard.monitor, "shard": shard.partition} | old | new)
     if rows and connection.execute(_CLAIM, rows).rowcount != len(rows):

@@ -31,6 +31,7 @@ class Stage(ABC):
         self.failure: str | None = None  # why it has not worked since
         self.refusal: Refusal | None = None
         self.busy_seconds = 0.0
+        self._back_off = 0.0
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._run, name=self.name, daemon=True)
 
@@ -70,7 +71,7 @@ class Stage(ABC):
             except Exception as error:
                 self._report(error)
                 self.forget()
-                pause = min(2 * pause + 0.2, 3)
+                pause = self._back_off = min(2 * self._back_off + 0.2, 3)
             else:
                 self.busy_seconds += time.thread_time() - began
                 pause = 0
@@ -87,4 +88,4 @@ class Stage(ABC):
     def committed(self) -> None:
         if self.failure:
             log.info("working again", extra={"stage": self.name})
-        self.failure = None
+        self.failure, self._back_off = None, 0.0

@@ -14,7 +14,13 @@ from typing import Any
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
-from aiokafka.errors import ConsumerStoppedError, IllegalStateError, KafkaError, OffsetOutOfRangeError
+from aiokafka.errors import (
+    ConsumerStoppedError,
+    IllegalStateError,
+    KafkaConnectionError,
+    KafkaError,
+    OffsetOutOfRangeError,
+)
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 
@@ -69,8 +75,15 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         )
 
     async def on_start(self) -> None:
-        await super().on_start()
-        self._committing = asyncio.create_task(self._keep_committing())
+        while not self._committing:
+            try:
+                await super().on_start()
+            except KafkaConnectionError as error:
+                log.warning("cannot reach Kafka, trying again", extra={"cause": repr(error)})
+                await self._ensure_consumer().stop()
+                await asyncio.sleep(1)
+            else:
+                self._committing = asyncio.create_task(self._keep_committing())
 
     async def on_thread_stop(self) -> None:
         if self._committing:
@@ -156,7 +169,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         }
 
     async def _keep_committing(self) -> None:
-        done = {}
+        done: dict[TopicPartition, int] = {}
         while True:
             await asyncio.sleep(1)
             offsets = self._offsets()

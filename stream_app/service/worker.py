@@ -53,8 +53,8 @@ class Worker:
 
     def run(self) -> None:
         """Returns once `stopping` is set and the work in hand is committed."""
-        if self._set_up():
-            self._warm_up()
+        self._set_up()
+        if not self._stopping.is_set():
             for stage in self.stages:
                 stage.start()
             log.info(
@@ -74,7 +74,7 @@ class Worker:
         quiet_after = options.quiet_after or max(QUIET_AT_LEAST, round(QUIET_GAPS * self._model.mean_gap))
         registration.register(self.engine, name, self._model, found["tiles"], options.horizon, quiet_after)
 
-    def _set_up(self) -> bool:
+    def _set_up(self) -> None:
         while not self._stopping.is_set():
             try:
                 with store.explained(self.engine):
@@ -84,9 +84,10 @@ class Worker:
                 log.warning("waiting to start", extra={"cause": self.waiting})
                 self._stopping.wait(1)
             else:
+                self.waiting = "starting"
+                self._warm_up()
                 self.waiting = None
-                return True
-        return False
+                return
 
     def _warm_up(self) -> None:
         """The scan is compiled on first use. Better now than while this worker holds partitions."""
@@ -118,8 +119,7 @@ class Worker:
     def _drain(self, seconds: float) -> None:
         """Takes no more events, and sees those already routed through to the alerts topic."""
         deadline = time.monotonic() + seconds
-        for stage in (self.probe, self.routing):
-            stage.stop(0)
+        self.probe.stop(0)
         self.routing.stop(seconds)
         with contextlib.suppress(StscoreError, Superseded), store.explained(self.engine):
             while time.monotonic() < deadline and not self._drained():

@@ -4,7 +4,6 @@ from datetime import datetime
 from typing import Any
 
 import shapely
-from geoalchemy2 import Geometry
 from sqlalchemy import DateTime, Dialect, LargeBinary, TypeDecorator
 from sqlalchemy.types import TypeEngine
 
@@ -34,6 +33,8 @@ class Region(TypeDecorator[shapely.Geometry]):
 
     def load_dialect_impl(self, dialect: Dialect | None) -> TypeEngine[Any]:
         if dialect and dialect.name == "postgresql":
+            from geoalchemy2 import Geometry  # slow to load, and SQLite does without
+
             return Geometry("MULTIPOLYGON", srid=SRID, spatial_index=False)
         return LargeBinary()
 

@@ -46,6 +46,13 @@ def comparable(features):
     }
 
 
+def shared_out(*workers):
+    shares = [worker.health()["partitions"] for worker in workers]
+    return all(shares) and sorted(one for share in shares for one in share) == list(
+        range(kafka.PARTITIONS["tiles"])
+    )
+
+
 class WorkerProcess:
     def __init__(self, command, environment, log):
         (self.port,) = free_ports(1)
@@ -101,7 +108,7 @@ class Rig(contextlib.AbstractContextManager):
         self.settings, self.model_path, self._folder = settings, model_path, folder
         self.engine = store.connect(settings.database_url, create=True)
         self.admin = AdminClient(kafka.client_config(settings))
-        self.producer = kafka.producer(settings)
+        self.producer = kafka.producer(settings, **{"message.timeout.ms": 0})
         self.workers = []
 
     def __exit__(self, *_):

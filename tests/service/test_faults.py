@@ -3,15 +3,10 @@
 import json
 import signal
 
-from confluent_kafka import TopicPartition
+from confluent_kafka import OFFSET_END, TopicPartition
 
-from tests.service.rig import wait_for
+from tests.service.rig import shared_out, wait_for
 from tests.service.scene import Feeder, assert_equals_replay
-
-
-def shared_out(*workers):
-    shares = [worker.health()["partitions"] for worker in workers]
-    return all(shares) and sorted(one for share in shares for one in share) == list(range(8))
 
 
 def test_kill_inside_each_transaction_and_between_publishing_and_marking(rig, model, events):
@@ -134,10 +129,13 @@ def test_offsets_lost_to_retention_are_reported_loudly(rig, model, events):
 
 def test_lost_tiles_records_come_from_the_database(rig, model, events):
     rig.topics(tiles=2)
-    rig.send(events, size=100)
+    rig.send(events[:10])
     worker = rig.worker(sabotage=["kill", "detecting"])
+    rig.drain()
+    rig.send(events[10:], size=100)
     assert worker.process.wait(120) == -signal.SIGKILL
-    delete_records(rig, "tiles", 0, -1)
+    for partition in range(2):
+        delete_records(rig, "tiles", partition, OFFSET_END)
     worker = rig.worker()
     assert_equals_replay(rig, model, events)
     assert worker.entries(level="error", message="lost records of the tiles topic; the database has them")

@@ -1,0 +1,161 @@
+"""Each measure gets a way to set up a new monitor, its model, and the events after the model's reference."""
+
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, closing
+
+import numpy as np
+import orjson
+from prometheus_client.parser import text_string_to_metric_families
+
+from benchmarks.service import empty_agent
+from detector.engine.replay import replay
+from detector.events import Event
+from detector.model import Model
+from detector.units import format_time
+from stream_app import messages
+from tests.service.rig import Rig, WorkerProcess, shared_out, wait_for
+from tests.service.scene import Feeder
+
+NewMonitor = Callable[[], AbstractContextManager[Rig]]
+
+
+def _timed(rig: Rig, events: list[Event], size: int) -> float:
+    """Events a second, from the first message produced until the last alert is stored and published."""
+    encoded = [messages.encode(event) for event in events]
+    groups = encoded if size == 1 else [encoded[at : at + size] for at in range(0, len(encoded), size)]
+    values = [orjson.dumps(group) for group in groups]
+    began = time.perf_counter()
+    for value in values:
+        rig.send_raw(value)
+    rig.producer.flush(60)
+    rig.drain(300)
+    seconds = time.perf_counter() - began
+    assert rig.reading().monitor.accepted == len(events)
+    return len(events) / seconds
+
+
+def _empty_agent_rate(rig: Rig, count: int) -> float:
+    arguments = [rig.settings.broker, rig.settings.topic("events"), str(count)]
+    with tempfile.TemporaryDirectory() as folder:  # Faust makes folders where it runs
+        command = [sys.executable, empty_agent.__file__, *arguments]
+        return count / float(subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def _describe(name: str, worker: WorkerProcess) -> None:
+    families = {family.name: family for family in text_string_to_metric_families(worker.get("/metrics")[1])}
+    busy = {sample.labels["stage"]: sample.value for sample in families["stscore_busy_seconds"].samples}
+    totals = worker.metrics()
+    print(
+        f"  {name}: {totals['rows_scanned_total']:,.0f} rows scanned; processor seconds: "
+        + ", ".join(f"{stage} {busy[stage]:.1f}" for stage in ("router", "detector", "relay"))
+        + f"; {totals['process_resident_memory_bytes'] / 1e6:,.0f} MB"
+    )
+
+
+def single(new_monitor: NewMonitor, model: Model, events: list[Event]) -> None:
+    """one event a message, beside an empty Faust agent on the same topic"""
+    events = events[:60_000]
+    with new_monitor() as rig:
+        worker = rig.worker().ready()
+        rate = _timed(rig, events, 1)
+        print(f"worker, {len(events):,} messages of one event: {rate:,.0f} events/s")
+        _describe("worker", worker)
+        worker.end()
+        baseline = _empty_agent_rate(rig, len(events))
+    print(f"empty Faust agent: {baseline:,.0f} messages/s; the worker has {rate / baseline:.0%} of that")
+
+
+def arrays(new_monitor: NewMonitor, model: Model, events: list[Event]) -> None:
+    """arrays of 500 events, beside a replay of the same events in memory"""
+    events = events[:150_000]
+    with new_monitor() as rig:
+        worker = rig.worker().ready()
+        rate = _timed(rig, events, 500)
+        print(f"worker, {len(events):,} events in arrays of 500: {rate:,.0f} events/s")
+        _describe("worker", worker)
+    replay(model, events[:100])
+    began = time.perf_counter()
+    replay(model, events)
+    print(f"replay in memory: {len(events) / (time.perf_counter() - began):,.0f} events/s")
+
+
+def division(new_monitor: NewMonitor, model: Model, events: list[Event]) -> None:
+    """how the work divides between two workers, beside one"""
+    events = events[:80_000]
+    for count in (1, 2):
+        with new_monitor() as rig:
+            workers = [rig.worker() for _ in range(count)]
+            wait_for(lambda workers=workers: shared_out(*workers), "the workers")
+            print(
+                f"{count} of them, {len(events):,} events in arrays: {_timed(rig, events, 500):,.0f} events/s"
+            )
+            for worker in workers:
+                _describe("the router" if worker.health()["routing"] else "the other", worker)
+
+
+def _listen(rig: Rig, topic: str, seconds: float) -> list[tuple[float, bytes]]:
+    heard, deadline = [], time.perf_counter() + seconds
+    with closing(rig.consumer(topic)) as consumer:
+        while time.perf_counter() < deadline:
+            if (message := consumer.poll(0.1)) and not message.error():
+                heard.append((time.perf_counter(), message.value()))
+    return heard
+
+
+def _percentiles(name: str, seconds: list[float]) -> None:
+    median, p99, most = np.percentile(seconds, [50, 99, 100]) * 1000
+    print(f"{name}: n = {len(seconds):,}, median {median:.0f} ms, p99 {p99:.0f} ms, most {most:.0f} ms")
+
+
+def latency(new_monitor: NewMonitor, model: Model, events: list[Event]) -> None:
+    """from the deciding event to its alert at 100 events/s, beside one trip through Kafka"""
+    count, events = 3500, events[:150_000]
+    deciding = [alert.time for alert in replay(model, events) if alert.status in ("opened", "updated")]
+    places = np.searchsorted([event.time for event in events], sorted(deciding))
+    # The stretch with the most alerts gives the most samples, and is the hardest.
+    start = int(places[np.argmax(np.searchsorted(places, places + count) - np.arange(len(places)))])
+    sent = {}
+    with new_monitor() as rig, ThreadPoolExecutor() as pool:
+        rig.worker().ready()
+        rig.send(events[max(0, start - 10_000) : start], size=500)
+        rig.drain()
+        alerts, echoes = (pool.submit(_listen, rig, topic, count / 100 + 4) for topic in ("alerts", "events"))
+        began = time.perf_counter() + 1
+        for number, event in enumerate(events[start : start + count]):
+            time.sleep(max(0, began + number / 100 - time.perf_counter()))
+            sent.setdefault(format_time(event.time), time.perf_counter())
+            rig.send_raw(orjson.dumps(messages.encode(event)))
+        heard = [(at, orjson.loads(value)["properties"]) for at, value in alerts.result()]
+        trips = [(at, orjson.loads(value)) for at, value in echoes.result() if value.startswith(b"{")]
+        assert rig.drained(), "the worker did not keep up"
+    decided = [(at, one["time"]) for at, one in heard if one["status"] in ("opened", "updated")]
+    print(f"{count:,} events from {format_time(events[start].time)}, at 100 a second")
+    _percentiles("event to alert", [at - sent[when] for at, when in decided if when in sent])
+    _percentiles("one trip through Kafka", [at - sent[event["time"]] for at, event in trips])
+
+
+def failover(new_monitor: NewMonitor, model: Model, events: list[Event]) -> None:
+    """from losing the routing worker until another has turned a new batch into alarms"""
+    with new_monitor() as rig:
+        workers = [rig.worker().ready()]
+        with Feeder(rig, events[:12_000], per_second=100):
+            for how in (signal.SIGTERM, signal.SIGKILL, signal.SIGSTOP):
+                workers.append(rig.worker())
+                wait_for(lambda: shared_out(*workers), "a second worker")
+                rig.wait_for_progress()
+                (router,) = (worker for worker in workers if worker.health()["routing"])
+                workers.remove(router)
+                began = time.perf_counter()
+                router.process.send_signal(how)
+                wait_for(lambda: shared_out(*workers), "the other to take over")
+                rig.wait_for_progress()
+                print(f"{how.name}: {time.perf_counter() - began:.1f} s")
+
+
+ALL = {measure.__name__: measure for measure in (single, arrays, division, latency, failover)}
