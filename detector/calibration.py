@@ -19,7 +19,7 @@ from detector.rarity import Rarity
 from detector.trial import Trial
 from detector.units import DAY
 
-SHARES = np.array([0.4, 0.14, 0.38, 0.08])  # of the alarms, for each alternative
+SHARES = np.array([0.5, 0.11, 0.33, 0.06])  # of the alarms, for each alternative
 SHARES_WITH_POST_CHANGE = np.array([0.25, 0.1, 0.25, 0.4])
 _FEWEST_PEAKS, _LOWEST_HEIGHT = 12, 0.5
 _SIGNIFICANCE = 0.002
@@ -59,11 +59,13 @@ def calibrate(parameters: Parameters, reference: Trial, simulation: Trial) -> Ca
             drawn.append(
                 _peaks(simulation, at(1), alternative, max(6 * rate * simulation.days, 5 * _FEWEST_PEAKS))
             )
-            curve = _tail(drawn[-1], simulation.days, heavy=False)
+            curve = _tail(drawn[-1], simulation.days, False, False)
             simulated[-1] = len(seen[-1]) < 3 or _agrees(
                 seen[-1], curve, reference.days, alternative == BURST
             )
-        rarities.append(curve if simulated[-1] else _tail(seen[-1], reference.days, heavy=True))
+        rarities.append(
+            curve if simulated[-1] else _tail(seen[-1], reference.days, True, alternative == BURST)
+        )
 
     # A change can cross one threshold and then another, so alarms are fewer than crossings.
     trial, peaks = (simulation, drawn) if all(simulated) else (reference, seen)
@@ -74,7 +76,10 @@ def calibrate(parameters: Parameters, reference: Trial, simulation: Trial) -> Ca
             (heights >= height).sum() for heights, height in zip(peaks, trying.thresholds, strict=True)
         )
         overlap = (crossings + _PRIOR_ALARMS) / (_count_alarms(trial, trying) + _PRIOR_ALARMS)
-        before, factor = factor, float(np.clip(overlap, *_OVERLAPS))
+        before, factor = (
+            factor,
+            float(np.clip(overlap, 1 if generous > 1 and trial is reference else _OVERLAPS[0], _OVERLAPS[1])),
+        )
         if abs(np.log(factor / before)) < 0.15:
             break
     return Calibration(at(factor), simulated)
@@ -109,10 +114,11 @@ def _peaks(trial: Trial, parameters: Parameters, alternative: int, wanted: float
     return np.array(peaks)
 
 
-def _tail(peaks: np.ndarray, days: float, heavy: bool) -> Rarity:
+def _tail(peaks: np.ndarray, days: float, heavy: bool, power_law: bool) -> Rarity:
     """A smooth curve through the peaks.
 
-    Beyond the highest it is exponential, as the paper has it, or a power law if `heavy`.
+    `heavy` peaks are smoothed as logarithms. Beyond the highest the curve is exponential, as the paper has
+    it, or goes on as a `power_law`, as the sizes of sequences do.
     """
     log_counts = np.linspace(np.log(20 * len(peaks) + 20), -25, 200)
     if len(peaks) < 3:
@@ -131,6 +137,9 @@ def _tail(peaks: np.ndarray, days: float, heavy: bool) -> Rarity:
         # Smoothing steadies the curve but misses its bends; the peaks themselves are unsteady but unbiased.
         smooth = np.interp(np.log(ranks), log_counts[::-1], heights[::-1])
         heights += np.interp(log_counts, np.log(ranks), values - smooth) / 2
+        if heavy and not power_law:
+            top = np.interp(0, log_counts[::-1], heights[::-1])
+            heights = np.where(heights > top, top + np.log1p(np.maximum(heights - top, 0)), heights)
         heights = np.maximum.accumulate(np.exp(np.minimum(heights, 50)) if heavy else heights)
     return Rarity(np.maximum(heights, _LOWEST_HEIGHT), log_counts - np.log(days))
 

@@ -12,7 +12,7 @@ _BANDWIDTHS = (0.7, 1.0, 1.4, 2.0, 2.6)
 _COMPANY = 7.0
 _MARGIN = 3 * CELLS_PER_DELTA
 _RATIOS = (3.0, 20.0)
-_SHARE_OF_TYPICAL, _LONE_EVENT, _CROWD = 0.5, 0.35, 4.0
+_SHARE_OF_TYPICAL, _LONE_EVENT, _CROWD = 0.62, 0.35, 2.5  # the last for each cell of width
 _APART_EVIDENCE, _VOTES = 8.0, 0.4
 _TOUCHING = np.ones((3, 3), bool)
 
@@ -68,7 +68,7 @@ def estimate_region(
         typical = _median(density[seed], counts[seed])
         if typical - 1 >= company:
             # Where nothing is usual any density is evidence, so the level also follows the change's own.
-            least = np.clip(_SHARE_OF_TYPICAL * typical, _LONE_EVENT, _CROWD)
+            least = np.clip(_SHARE_OF_TYPICAL * typical, _LONE_EVENT, _CROWD * width)
             evidence = density - np.maximum(break_even * _smooth(expected, width), least)
             break
     else:

@@ -2,26 +2,43 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 import torch
 from torch import nn
+from torch.optim.adam import adam
 
 from detector.history import COMPONENTS, CONTEXT, NOISE, STEP_FEATURES, Neighbourhoods
 from detector.score import HIDDEN, MEMORY, Weights
 
 BATCH = 256
 MAX_STEPS, EPOCHS = 700, 25
+_LONGEST_GRADIENT = 5.0
+_ADAM: dict[str, Any] = {
+    "beta1": 0.9,
+    "beta2": 0.999,
+    "eps": 1e-8,
+    "weight_decay": 0,
+    "amsgrad": False,
+    "maximize": False,
+}
 
 
 class ScoreNetwork(nn.Module):
-    """An LSTM over the local history, then one feed-forward layer over its summary and the event."""
+    """An LSTM over the local history, then one feed-forward layer over its summary and the event.
+
+    It learns what to add to the score of a logistic density. That is the score's right limit for very short
+    gaps and distances, where a reference has few events to learn from and a change may have many.
+    """
 
     def __init__(self, weights: Weights | None = None) -> None:
         super().__init__()
         self.lstm = nn.LSTM(STEP_FEATURES, MEMORY, batch_first=True)
         self.hidden = nn.Linear(MEMORY + CONTEXT + COMPONENTS, HIDDEN)
         self.output = nn.Linear(HIDDEN, COMPONENTS)
+        self.shift: torch.Tensor
+        self.register_buffer("shift", torch.zeros(COMPONENTS))
         with torch.no_grad():
             # Scores bend within about one unit of the point's axes; the default start is too flat there.
             self.hidden.weight[:, -COMPONENTS:] = torch.randn(HIDDEN, COMPONENTS) * (
@@ -29,14 +46,16 @@ class ScoreNetwork(nn.Module):
             )
             self.hidden.bias.normal_(0, 2)
             self.output.weight.zero_()
+            self.output.bias.zero_()
         if weights is not None:
             self._assign(weights)
 
     def forward(self, steps: torch.Tensor, context: torch.Tensor, point: torch.Tensor) -> torch.Tensor:
         """`point` may have a leading axis of its own, for several points on each history."""
+        point = point + self.shift
         summary = torch.cat([self.lstm(steps)[0][:, -1], context], -1)
         inputs = torch.cat([summary.expand(*point.shape[:-1], -1), point], -1)
-        return self.output(nn.functional.silu(self.hidden(inputs)))
+        return self.output(nn.functional.silu(self.hidden(inputs))) - torch.tanh(point / 2)
 
     def denoising_loss(self, steps: torch.Tensor, context: torch.Tensor, point: torch.Tensor) -> torch.Tensor:
         """The paper's loss. Each draw of noise is paired with its opposite, which cancels most variance."""
@@ -53,6 +72,7 @@ class ScoreNetwork(nn.Module):
             state["hidden.bias"],
             state["output.weight"],
             state["output.bias"],
+            self.shift,
         )
         return Weights(*(tensor.numpy().copy(order="C") for tensor in tensors))
 
@@ -66,6 +86,7 @@ class ScoreNetwork(nn.Module):
             "hidden.bias": weights.hidden_bias,
             "output.weight": weights.output,
             "output.bias": weights.output_bias,
+            "shift": weights.shift,
         }
         self.load_state_dict({name: torch.tensor(array) for name, array in arrays.items()})
 
@@ -77,14 +98,16 @@ def train(events: Neighbourhoods, seed: int, start: Weights | None = None) -> We
     steps = min(MAX_STEPS, 40 + EPOCHS * count // BATCH) if count else 0
     with _repeatable(seed):
         network = ScoreNetwork(start)
-        optimiser = torch.optim.Adam(network.parameters())
+        parameters = list(network.parameters())
+        means, squares = ([torch.zeros_like(parameter) for parameter in parameters] for _ in range(2))
+        counters = [torch.tensor(0.0) for _ in parameters]
         for step in range(steps):
-            optimiser.param_groups[0]["lr"] = 4e-3 * min((step + 1) / 30, 1) * (1 - step / steps)
             batch = torch.randint(count, (BATCH,))
-            optimiser.zero_grad()
-            network.denoising_loss(*(field[batch] for field in data)).backward()
-            nn.utils.clip_grad_norm_(network.parameters(), 5.0)
-            optimiser.step()
+            gradients = _gradients(network, [field[batch] for field in data])
+            rate = 4e-3 * min((step + 1) / 30, 1) * (1 - step / steps)
+            with torch.no_grad():
+                # The optimiser classes import torch's compiler, which takes seconds.
+                adam(parameters, gradients, means, squares, [], counters, lr=rate, **_ADAM)
     return network.weights()
 
 
@@ -92,13 +115,17 @@ def descend(weights: Weights, data: list[np.ndarray], learning_rate: float, seed
     """One step of the paper's online update, on the steps, context and point of some events."""
     with _repeatable(seed):
         network = ScoreNetwork(weights)
-        network.denoising_loss(*map(torch.tensor, data)).backward()
-        nn.utils.clip_grad_norm_(network.parameters(), 5.0)
+        gradients = _gradients(network, list(map(torch.tensor, data)))
         with torch.no_grad():
-            for parameter in network.parameters():
-                if parameter.grad is not None:
-                    parameter.sub_(learning_rate * parameter.grad)
+            for parameter, gradient in zip(network.parameters(), gradients, strict=True):
+                parameter.sub_(learning_rate * gradient)
     return network.weights()
+
+
+def _gradients(network: ScoreNetwork, data: list[torch.Tensor]) -> list[torch.Tensor]:
+    gradients = torch.autograd.grad(network.denoising_loss(*data), list(network.parameters()))
+    length = torch.stack([gradient.norm() for gradient in gradients]).norm()
+    return [gradient * (_LONGEST_GRADIENT / length).clamp(max=1) for gradient in gradients]
 
 
 @contextmanager

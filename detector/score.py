@@ -27,6 +27,7 @@ class Weights(NamedTuple):
     hidden_bias: np.ndarray
     output: np.ndarray  # (component, hidden unit)
     output_bias: np.ndarray
+    shift: np.ndarray  # added to the point before all else
 
 
 class Score(NamedTuple):
@@ -45,13 +46,13 @@ class Score(NamedTuple):
 
 def sped_up(weights: Weights, factor: float) -> Weights:
     """The same model, with the next event coming `factor` times sooner."""
-    return weights._replace(hidden_bias=weights.hidden_bias + _F(np.log(factor)) * weights.hidden[_POINT])
+    return weights._replace(shift=weights.shift + np.array([np.log(factor), 0, 0], _F))
 
 
 def evaluate(weights: Weights, events: Neighbourhoods) -> Score:
     """The score at each event's noisy point; zero for an event with no neighbour."""
     score = Score(np.zeros_like(events.noisy), np.zeros_like(events.noisy))
-    _forward(events.known, events.steps, events.context, events.noisy, *weights, *score)
+    _forward(events.known, events.steps, events.context, events.noisy + weights.shift, *weights[:-1], *score)
     return score
 
 
@@ -139,7 +140,8 @@ def _forward(
             rise[unit] = gate * (_F(1) + hidden[unit] * (_F(1) - gate))
             hidden[unit] *= gate
         for axis in range(COMPONENTS):
-            total, derivative = output_bias[axis], _F(0)
+            logistic = _tanh(_F(0.5) * point[k, axis])
+            total, derivative = output_bias[axis] - logistic, _F(0.5) * (logistic * logistic - _F(1))
             for unit in range(HIDDEN):
                 total += output_weights[axis, unit] * hidden[unit]
                 derivative += output_weights[axis, unit] * rise[unit] * hidden_weights[_POINT + axis, unit]

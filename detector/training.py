@@ -13,7 +13,7 @@ from detector.trial import Piece
 from detector.units import DAY
 
 MAX_EVENTS = 60_000
-BURST_RATIO, BURST_EVENTS = 30.0, 4.0  # the floor is so many events within the patience
+BURST_RATIO, BURST_EVENTS = 7.0, 4.0  # the floor is so many events within the patience
 SUSTAINED_RATIO, SUSTAINED_EVENTS = 7.0, 2.0  # the floor is so many events within the ARL
 SENSITIVITY_SHARE = 1 / 8  # of the reference: how long the estimate of the network's sensitivity remembers
 

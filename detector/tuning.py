@@ -30,7 +30,7 @@ def _gate(value: float, edge: float) -> tuple[float, float]:
 
 @_compiled
 def tilts_at(point: np.ndarray, tilts: np.ndarray, slopes: np.ndarray) -> None:
-    """Each tilt's value on each axis, and its derivative along that axis. Entries that are 0 are left alone."""
+    """Each tilt's value on each axis, and its derivative along that axis. Zeros are left alone."""
     tilts[0, 0] = 1
     tilts[1, 0], slopes[1, 0] = _gate(point[0], _SHORT_GAP)
     for axis in range(1, 3):

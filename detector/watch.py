@@ -19,7 +19,7 @@ from detector.units import DAY
 from detector.usual import TileRates
 
 RECENT_EVENTS = 4096  # kept singly for the O-step; the older half goes when there are more
-ROUNDS = 2  # the paper's K, at a crossing
+ROUNDS = 3  # the paper's K, at a crossing
 SETTLED_EVENTS = 60  # τ̂ stands once an episode has so many
 GROWTH = 0.2  # Ω̂ is estimated again when an episode's events have grown by this share
 SAME_REGION = 0.88  # the Jaccard index above which a new estimate does not replace Ω̂
@@ -184,14 +184,18 @@ class Watch:
         if not len(events) or alternative == bank.CLUSTERING:
             return
         settings, usual = self.parameters.bank, self._usual(rates)[episode.region].sum()
-        boxes = max(1, episode.region.sum() / (2 * CELLS_PER_DELTA) ** 2)
+        gain = events[:, GAIN + alternative]
         if alternative == bank.BURST:
-            drain = settings.burst_ratio * usual + settings.burst_floor * boxes
+            # The burst's own rate tells it from a lone event of the day before; the bank's is too low.
+            days = (time - episode.change_time + self.parameters.kernel.tick) / DAY + settings.interval_days
+            drain = (events[:, TIME] >= episode.change_time).sum() / days
+            gain = (gain > 0) * math.log1p(drain / usual)
         else:
+            boxes = max(1, episode.region.sum() / (2 * CELLS_PER_DELTA) ** 2)
             drain = (
                 settings.sustained_ratio * usual * rates.background_share + settings.sustained_floor * boxes
             )
-        first, _ = localize.o_step(events[:, TIME], events[:, GAIN + alternative], drain / DAY)
+        first, _ = localize.o_step(events[:, TIME], gain, drain / DAY)
         # The events that raised the alarm stay a part of it.
         episode.change_time = min(int(events[first, TIME]), episode.latest_start)
 

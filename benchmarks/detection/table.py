@@ -1,0 +1,8 @@
+def show(title, rows):
+    """Print dictionaries with the same keys as a Markdown table."""
+
+    def cell(value):
+        return "–" if value is None else f"{value:.3g}" if isinstance(value, float) else str(value)
+
+    lines = [list(rows[0]), ["---"] * len(rows[0]), *(map(cell, row.values()) for row in rows)]
+    print(f"\n{title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)

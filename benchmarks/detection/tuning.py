@@ -1,0 +1,63 @@
+"""What fine-tuning f₁ adds: changes that leave the rate as it was, and one that does not."""
+
+from dataclasses import replace
+
+import numpy as np
+import shapely
+
+from benchmarks.detection.scene import Scene, count_alarms, in_order, judge, signals, with_offspring
+from benchmarks.detection.table import show
+from detector.bank import CLUSTERING
+
+ARL, QUIET, CHANGES = 10, 1000, 60
+
+
+def within(rows, change):
+    during = (change.onset <= rows[:, 0]) & (rows[:, 0] < change.end)
+    return during & shapely.contains_xy(change.region, *rows[:, 1:].T)
+
+
+def concentrated(scene, changes):
+    """The square's events fall into a sixteenth of its area."""
+    rows = scene.quiet(changes[-1].end)
+    for change in changes:
+        centre, inside = shapely.get_coordinates(change.region.centroid), within(rows, change)
+        rows[inside, 1:] = centre + (rows[inside, 1:] - centre) / 4
+    return rows
+
+
+def triggered(scene, changes):
+    """Half of the square's events are offspring of the others."""
+    rows, rng = scene.quiet(changes[-1].end), np.random.default_rng(scene.seed)
+    inside = np.any([within(rows, change) for change in changes], axis=0)
+    return in_order(rows[~inside], with_offspring(rng, rows[inside & (rng.random(len(rows)) < 0.5)], 0.5))
+
+
+def without_score_model(model):
+    thresholds = model._parameters.thresholds.copy()
+    thresholds[CLUSTERING] = np.inf
+    return replace(model, _parameters=replace(model._parameters, thresholds=thresholds))
+
+
+def run():
+    scene = Scene()
+    long, short = scene.changes(CHANGES, length=10, rest=5), scene.changes(CHANGES)
+    streams = {
+        "concentration": (concentrated(scene, long), long),
+        "triggering": (triggered(scene, long), long),
+        "tenfold rate": (scene.changed(short), short),
+    }
+    tuned = scene.fit(ARL, reference=100)
+    models = {
+        "rate alternatives alone": without_score_model(tuned),
+        "with f₁ left at its seed": scene.fit(ARL, reference=100, fine_tune=False),
+        "with f₁ fine-tuned": tuned,
+    }
+    rows = []
+    for name, model in models.items():
+        row = {"detector": name, "ARL": QUIET / count_alarms(signals(model, scene.quiet(QUIET)))}
+        for change, (stream, changes) in streams.items():
+            result = judge(signals(model, stream), changes)
+            row[change] = f"{result['delay']:.2f} ({result['found']:.0%})"
+        rows.append(row)
+    show("Mean delay, and the share found", rows)
