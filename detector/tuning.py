@@ -1,8 +1,9 @@
 """The post-change score model f₁ of one box, and its fine-tuning.
 
-f₁ = f₀ - Σ θ·tilt: the network stays as it is, and five weights bend its score. A change has only a handful
-of events by the time that it should be found, which can teach five numbers but not twenty thousand.
-The tilts shorten every gap, short gaps, every distance, short distances, and the distance after a short gap.
+f₁ = f₀ - Σ θ·tilt: the network stays as it is, and seven weights bend its score. A change has only a handful
+of events by the time that it should be found, which can teach seven numbers but not twenty thousand.
+
+numba compiles this into `bank.advance`, and renews its cache only when bank.py itself changes.
 """
 
 import math
@@ -10,13 +11,16 @@ import math
 import numba
 import numpy as np
 
-TILTS = 5
+# What each tilt shortens. With θ = 0 nothing would be evidence and nothing learned, so each has a seed.
+# Steps are larger for the tilts that few events touch.
+_GAPS, _SHORT_GAPS, _EAST, _NORTH, _SHORT_DISTANCES, _AFTER_SHORT_GAP, _BESIDE_SHORT_DISTANCE = range(7)
+_SEED = np.array([0.05, 0.4, 0.08, 0.08, 0.1, 0.4, 0.1])
+_STEP = np.array([0.2, 2.0, 1.0, 1.0, 2.0, 2.0, 4.0])
+TILTS = len(_SEED)
 STATE = TILTS + 1  # θ, then the number of events that it has learned from
 
-_SEED = np.array([0.1, 0.3, 0.15, 0.1, 0.3])  # with θ = 0 nothing would be evidence, and nothing learned
-_STEP = np.array([0.5, 3.0, 0.5, 1.5, 3.0])  # larger for the tilts that few events touch
-_MAX_THETA, _SEED_EVENTS = 1.5, 6.0
-_SHORT_GAP, _SHORT_DISTANCE, _SHARPNESS = -1.5, -2.0, 1.5
+_MAX_THETA, _SEED_EVENTS = 1.0, 12.0
+_SHORT, _SHORTER, _SHARPNESS = -1.5, -2.0, 1.5  # on the axes of the point
 
 _compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 
@@ -31,12 +35,12 @@ def _gate(value: float, edge: float) -> tuple[float, float]:
 @_compiled
 def tilts_at(point: np.ndarray, tilts: np.ndarray, slopes: np.ndarray) -> None:
     """Each tilt's value on each axis, and its derivative along that axis. Zeros are left alone."""
-    tilts[0, 0] = 1
-    tilts[1, 0], slopes[1, 0] = _gate(point[0], _SHORT_GAP)
+    tilts[_GAPS, 0] = tilts[_EAST, 1] = tilts[_NORTH, 2] = 1
+    tilts[_SHORT_GAPS, 0], slopes[_SHORT_GAPS, 0] = _gate(point[0], _SHORT)
     for axis in range(1, 3):
-        tilts[2, axis] = 1
-        tilts[3, axis], slopes[3, axis] = _gate(point[axis], _SHORT_DISTANCE)
-        tilts[4, axis] = tilts[1, 0]
+        tilts[_SHORT_DISTANCES, axis], slopes[_SHORT_DISTANCES, axis] = _gate(point[axis], _SHORTER)
+        tilts[_AFTER_SHORT_GAP, axis] = tilts[_SHORT_GAPS, 0]
+        tilts[_BESIDE_SHORT_DISTANCE, axis] = _gate(point[3 - axis], _SHORT)[0]
 
 
 @_compiled

@@ -9,7 +9,7 @@ from benchmarks.detection.scene import Scene, count_alarms, in_order, judge, sig
 from benchmarks.detection.table import show
 from detector.bank import CLUSTERING
 
-ARL, QUIET, CHANGES = 10, 1000, 60
+ARL, QUIET, CHANGES = 10, 1500, 100
 
 
 def within(rows, change):
@@ -17,12 +17,12 @@ def within(rows, change):
     return during & shapely.contains_xy(change.region, *rows[:, 1:].T)
 
 
-def concentrated(scene, changes):
-    """The square's events fall into a sixteenth of its area."""
+def squeezed(scene, changes, factors):
+    """The square's events draw together by these factors, east and north."""
     rows = scene.quiet(changes[-1].end)
     for change in changes:
         centre, inside = shapely.get_coordinates(change.region.centroid), within(rows, change)
-        rows[inside, 1:] = centre + (rows[inside, 1:] - centre) / 4
+        rows[inside, 1:] = centre + (rows[inside, 1:] - centre) / factors
     return rows
 
 
@@ -43,7 +43,8 @@ def run():
     scene = Scene()
     long, short = scene.changes(CHANGES, length=10, rest=5), scene.changes(CHANGES)
     streams = {
-        "concentration": (concentrated(scene, long), long),
+        "into a patch": (squeezed(scene, long, (5, 5)), long),
+        "onto a line": (squeezed(scene, long, (1, 30)), long),
         "triggering": (triggered(scene, long), long),
         "tenfold rate": (scene.changed(short), short),
     }

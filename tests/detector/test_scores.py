@@ -116,7 +116,8 @@ def test_the_papers_corollary_overstates_the_drift_of_a_hawkes_process(rng):
 def tuned(state, point, value, learning_rate=0.0):
     tilts, slopes = np.zeros((2, tuning.TILTS, 3))
     tuning.tilts_at(point, tilts, slopes)
-    delta = tuning.score_and_learn(state, value, tilts, slopes, (1.0, 1.0, 1.0), learning_rate, np.empty(5))
+    scratch = np.empty(tuning.TILTS)
+    delta = tuning.score_and_learn(state, value, tilts, slopes, (1.0, 1.0, 1.0), learning_rate, scratch)
     return delta, state[: tuning.TILTS] @ tilts
 
 
