@@ -98,7 +98,7 @@ def train(events: Neighbourhoods, seed: int, start: Weights | None = None) -> We
     steps = min(MAX_STEPS, 40 + EPOCHS * count // BATCH) if count else 0
     with _repeatable(seed):
         network = ScoreNetwork(start)
-        parameters = list(network.parameters())
+        parameters: list[torch.Tensor] = list(network.parameters())
         means, squares = ([torch.zeros_like(parameter) for parameter in parameters] for _ in range(2))
         counters = [torch.tensor(0.0) for _ in parameters]
         for step in range(steps):
