@@ -3,28 +3,15 @@
 python -m benchmarks.page [URL of an empty PostGIS database]
 """
 
-import statistics
 import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 
 from playwright.sync_api import Browser
 
+from benchmarks.measuring import RUNS, median_seconds
 from tests.page import scene
 from tests.page.tools import STSCORE, Server, chromium
-
-RUNS = 5
-
-
-def median_seconds(action: Callable[[], object]) -> float:
-    spans = []
-    for _ in range(RUNS):
-        began = time.perf_counter()
-        action()
-        spans.append(time.perf_counter() - began)
-    return statistics.median(spans)
 
 
 def measure(browser: Browser, url: str, count: int) -> dict[str, float]:

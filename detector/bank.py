@@ -31,7 +31,8 @@ EPISODE_FIELDS = HIGHEST + ALTERNATIVES
 # A tile's record of how sensitive the network is there, against the reference.
 _SEEN, _EXPECTED, _AT = range(3)
 _SENSITIVITY_PRIOR = 15.0
-_UNSUSPICIOUS = 4.0
+_UNSUSPICIOUS, _TYPICAL_THRESHOLD = 4.0, 7.0
+_LONGEST_GAP = 3.0  # in usual gaps
 
 _MAX_DELTA = 4.0  # one event in the far tail of a score model must not decide alone
 _CAP = 3.0  # times γ: W stops there, so that it can fall again soon after a long change
@@ -192,6 +193,7 @@ def advance(
         network[_EXPECTED] = kept * network[_EXPECTED] + (1 - kept) * bank.sensitivity_days * whole_background
         network[_AT] = time
         factor = sensitivity(network)
+        caution = 1 / (1 + math.log(factor) / _TYPICAL_THRESHOLD)  # more events give chance more tries
         own_column, own_row = min(max(int(x + 0.5), 2), columns - 3), min(max(int(y + 0.5), 2), rows - 3)
 
         for i in range(max(int(x) - 1, 2), min(int(x) + 3, columns - 2)):
@@ -207,6 +209,9 @@ def advance(
                 box[LAST] = time
 
                 _rate_alternatives(bank, background[i, j], total[i, j], triggered, factor, days, gain, drain)
+                for alternative in (SWARM, SUSTAINED):
+                    gain[alternative] *= caution
+                    drain[alternative] *= caution
                 if days > 0:
                     _let_time_pass(box, time, days, drain, bank)
                 delta, f1 = evidence.fixed_delta[k], box[F1:]
@@ -217,14 +222,17 @@ def advance(
                     delta = tuning.score_and_learn(
                         f1, score, tilts, slopes, weights, bank.learning_rate, scratch
                     )
-                gain[CLUSTERING] = min(max(delta, -_MAX_DELTA), _MAX_DELTA)
+                gain[CLUSTERING] = caution * min(max(delta, -_MAX_DELTA), _MAX_DELTA)
 
                 if i == own_column and j == own_row:
                     for alternative in range(ALTERNATIVES):
                         gains[k, alternative] = gain[alternative]
-                    # A swarm must not pass for a better network.
+                    # A swarm must not pass for a better network, nor its place for one that fell silent.
+                    usual = factor * background[i, j]
                     if owner == 0 and box[W + SUSTAINED] < _UNSUSPICIOUS:
-                        network[_SEEN] += 1 / (1 + triggered / (factor * background[i, j]))
+                        network[_SEEN] += 1 / (1 + triggered / usual)
+                    else:
+                        network[_SEEN] += min(usual * days, _LONGEST_GAP)
 
                 for alternative in range(ALTERNATIVES):
                     w, threshold = box[W + alternative] + gain[alternative], thresholds[alternative]

@@ -40,5 +40,9 @@ class Scan(Protocol):
         Returns the findings in time order, and W/γ after each row.
         """
 
+    @property
+    def nbytes(self) -> int:
+        """About how much memory it holds."""
+
     def snapshot(self) -> bytes:
         """The whole state, of bounded size, for `Model.resume`."""

@@ -65,6 +65,11 @@ class PaperScan:
             self._lessons = [saved[name] for name in ("steps", "context", "point")]
             self._f1 = score.Weights(**archive.section("f1", saved))
 
+    @property
+    def nbytes(self) -> int:
+        arrays = (self._events, *self._lessons, *self._f1)
+        return self._history.squares.nbytes + sum(array.nbytes for array in arrays)
+
     def snapshot(self) -> bytes:
         state = dict(zip(("steps", "context", "point"), self._lessons, strict=True)) | {
             "counts": np.array([self._alarms, self._scored]),

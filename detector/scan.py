@@ -64,5 +64,9 @@ class BankScan:
             levels[start:stop], start = trace.level, stop
         return findings, levels
 
+    @property
+    def nbytes(self) -> int:
+        return self._history.squares.nbytes + self._watch.nbytes + 2 * self._rates.total.nbytes
+
     def snapshot(self) -> bytes:
         return snapshot(self._history, self._watch.state())

@@ -18,6 +18,10 @@ class SparseTable:
         if saved:
             self.slots.flat[saved["places"]] = np.arange(1, len(self.records))
 
+    @property
+    def nbytes(self) -> int:
+        return self.slots.nbytes + self.records.nbytes
+
     def reserve(self, rows: int) -> None:
         used = int(self.used[0])
         needed = min(used + rows, self.slots.size + 1)

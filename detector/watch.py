@@ -43,6 +43,10 @@ class Watch:
         self._outlines: dict[int, tuple[np.ndarray, shapely.MultiPolygon]] = {}
         self._index_episodes()
 
+    @property
+    def nbytes(self) -> int:
+        return self._boxes.nbytes + self._recent.nbytes
+
     def state(self) -> Arrays:
         arrays = prefixed("boxes", self._boxes.state()) | {
             "network": self._network,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
-from benchmarks.detection.table import show
+from benchmarks.measuring import show
 from detector import replay
 from detector.evaluation import planting
 from detector.evaluation.trials import PRODUCT, Contest

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from benchmarks.detection import baselines, plots
 from benchmarks.detection.scene import SHAPES, Scene, as_events, count_alarms, judge, signals
-from benchmarks.detection.table import show
+from benchmarks.measuring import show
 
 ARLS, ARL, QUIET, CHANGES = (1, 3, 10), 10, 300, 40
 METHODS = ("default", "paper")

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from benchmarks.detection.scene import Scene, count_alarms, in_order, judge, signals, with_offspring
-from benchmarks.detection.table import show
+from benchmarks.measuring import show
 from detector.bank import CLUSTERING
 
 ARL, QUIET, CHANGES = 10, 1500, 100

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from detector.engine import stored
 from detector.engine.alert import Alert
+from detector.engine.awake import Awake
 from detector.engine.checks import checked, whole_milliseconds
 from detector.engine.identity import Item, Record
 from detector.engine.ledger import Ledger
@@ -30,6 +31,7 @@ class Monitor:
         self._router = Router(model, parse_duration(horizon), warm)
         self._ledger = Ledger(model, monitor)
         self._tiles: dict[int, Tile] = {}
+        self._awake = Awake()
         self._registry: dict[str, Record] = {}
         self._prune_at = 0  # the size of the registry
 
@@ -50,6 +52,7 @@ class Monitor:
                 self._tiles[number] = Tile(self.model, number, self._router.warm)
             if report := self._tiles[number].apply(change, routed.floor):
                 reports.append(report)
+            self._awake.note(self._tiles[number])
         if len(self._registry) >= self._prune_at:
             self._prune()
         return self._ledger.fold(reports, routed.clock, routed.floor)

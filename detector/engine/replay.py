@@ -1,7 +1,7 @@
 """A finished catalog needs no registry and no checkpoints: its events go straight to the scans."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -16,15 +16,12 @@ from detector.engine.ledger import Ledger
 from detector.engine.reports import Report
 from detector.engine.router import BEGINNING, DEFAULT_HORIZON, timekeepers
 from detector.events import Event
-from detector.findings import Scan
 from detector.model import Model
-
-BATCH = 100_000  # events; a call to a scan costs as much as several rows, and there are thousands of tiles
 
 _time = attrgetter("time")
 
 
-class Batch(NamedTuple):
+class Outcome(NamedTuple):
     alerts: list[Alert]
     times: np.ndarray  # of every row that a tile scored, in no order
     levels: np.ndarray  # W/γ after each of them
@@ -45,30 +42,21 @@ def final_clock(model: Model, events: Sequence[Event]) -> int:
     return BEGINNING
 
 
-def run(model: Model, events: Sequence[Event], clock: int, monitor: str, warm: bool) -> Iterator[Batch]:
+def run(model: Model, events: Sequence[Event], clock: int, monitor: str, warm: bool) -> Outcome:
     """`events` are those to be watched, in time order. No alarm closes at `clock` or later."""
-    ledger, start = Ledger(model, monitor), 0
-    scans: dict[int, Scan] = {}
-    while start < len(events):
-        stop = bisect_right(events, events[min(start + BATCH, len(events)) - 1].time, key=_time)
-        reports, times, levels = [], [np.zeros(0, np.int64)], [np.zeros(0)]
-        for tile, rows in rows_by_tile(model.grid, events[start:stop]).items():
-            if tile not in scans:
-                scans[tile] = model.scan(tile, warm)
-            findings, level = scans[tile].advance(rows)
-            times.append(rows["time"])
-            levels.append(level)
-            if findings:
-                reports.append(Report(tile, findings[0].time, findings))
-        floor = events[stop].time if stop < len(events) else clock
-        yield Batch(
-            ledger.fold(reports, min(clock, floor), floor), np.concatenate(times), np.concatenate(levels)
-        )
-        start = stop
+    reports, times, levels = [], [np.zeros(0, np.int64)], [np.zeros(0)]
+    # Each tile is seen through to the end, so only one scan is in memory at a time.
+    for tile, rows in rows_by_tile(model.grid, events).items():
+        findings, level = model.scan(tile, warm).advance(rows)
+        times.append(rows["time"])
+        levels.append(level)
+        if findings:
+            reports.append(Report(tile, findings[0].time, findings))
+    alerts = Ledger(model, monitor).fold(reports, clock, clock)
+    return Outcome(alerts, np.concatenate(times), np.concatenate(levels))
 
 
 def replay(model: Model, items: Iterable[Item], monitor: str = "stscore", warm: bool = True) -> list[Alert]:
     """The alerts of a `Monitor` that is fed the final version of each event in time order, but sooner."""
     events = resolve(checked(item, model) for item in items)
-    batches = run(model, watched(model, events, warm), final_clock(model, events), monitor, warm)
-    return [alert for batch in batches for alert in batch.alerts]
+    return run(model, watched(model, events, warm), final_clock(model, events), monitor, warm).alerts

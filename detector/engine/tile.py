@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import cramjam
 import numpy as np
 
 from detector.engine import stored
@@ -19,7 +20,7 @@ _SAME_ROW = 1e-4  # km; another processor may round a projection differently
 class Checkpoint(NamedTuple):
     position: int  # it holds the rows of the log before this one
     time: int | None  # of the last row that it holds
-    state: bytes  # empty for the state that the model starts with
+    state: bytes  # compressed; empty for the state that the model starts with
 
 
 def hourly_peaks(times: np.ndarray, levels: np.ndarray) -> list[tuple[int, float]]:
@@ -62,6 +63,14 @@ class Tile:
         self._last_finding = findings[-1].time if findings else since - 1
         return Report(self.number, since, findings)
 
+    @property
+    def scan_bytes(self) -> int:
+        return self._scan.nbytes if self._scan else 0
+
+    def rest(self) -> None:
+        """Let go of the scan. The next change makes it again."""
+        self._scan = None
+
     def levels(self, since: int) -> tuple[int, list[tuple[int, float]]]:
         """The start of the hour that holds `since`, and the highest W/γ of each hour from there on."""
         start = since // HOUR * HOUR
@@ -75,9 +84,10 @@ class Tile:
             raise ValueError(f"tile {self.number} was asked to change at {since}, which is below its floor")
         self._checkpoints = usable
         position, _, state = usable[-1]
-        self._scan = (
-            self.model.resume(self.number, state) if state else self.model.scan(self.number, self.warm)
-        )
+        if state:
+            self._scan = self.model.resume(self.number, bytes(cramjam.zstd.decompress(state)))
+        else:
+            self._scan = self.model.scan(self.number, self.warm)
         return position
 
     def _score(self, start: int, changed: int, floor: int) -> list[Finding]:
@@ -93,7 +103,8 @@ class Tile:
             # To outline one finding again would take longer than a snapshot.
             if stop in due or found:
                 time = int(self._rows["time"][stop - 1])
-                self._checkpoints.append(Checkpoint(stop, time, self._scan.snapshot()))
+                state = bytes(cramjam.zstd.compress(self._scan.snapshot(), level=1))
+                self._checkpoints.append(Checkpoint(stop, time, state))
             start = stop
         return findings
 

@@ -78,8 +78,7 @@ class Contest:
         }
 
     def _replay(self, events: Sequence[Event]) -> list[Alert]:
-        batches = replay.run(self.model, events, events[-1].time, PRODUCT, self.warm)
-        return [alert for batch in batches for alert in batch.alerts]
+        return replay.run(self.model, events, events[-1].time, PRODUCT, self.warm).alerts
 
     def _reporters(self, alerts: list[Alert], boxes: rivals.Boxes) -> dict[str, Reporter]:
         reporters: dict[str, Reporter] = {PRODUCT: partial(judging.first_alert, self.model, alerts)}

@@ -15,7 +15,7 @@ from stream_app.catalogs.catalog import counted
 from stream_app.commands import watching
 
 if TYPE_CHECKING:
-    from detector.engine.replay import Batch
+    from detector.engine.replay import Outcome
     from detector.model import Model
 
 
@@ -33,16 +33,11 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"cannot write the report {args.report}: name a file in a folder that exists")
     model, events, clock, warm = watching.from_args(args)
     gc.freeze()  # the catalog stays to the end, and every collection would walk through it
-    statuses: Counter[str] = Counter()
-    batches = []
-    for batch in replay.run(model, events, clock, monitor, warm):
-        sys.stdout.writelines(alert.to_json().decode() + "\n" for alert in batch.alerts)
-        statuses.update(alert.status for alert in batch.alerts)
-        if args.report:
-            batches.append(batch)
-    print(_summary(model, events, statuses), file=sys.stderr)
+    outcome = replay.run(model, events, clock, monitor, warm)
+    sys.stdout.writelines(alert.to_json().decode() + "\n" for alert in outcome.alerts)
+    print(_summary(model, events, Counter(alert.status for alert in outcome.alerts)), file=sys.stderr)
     if args.report:
-        _write_report(args, model, events, batches)
+        _write_report(args, model, events, outcome)
 
 
 def _summary(model: "Model", events: list[Event], statuses: Counter[str]) -> str:
@@ -58,18 +53,16 @@ def _summary(model: "Model", events: list[Event], statuses: Counter[str]) -> str
     )
 
 
-def _write_report(
-    args: argparse.Namespace, model: "Model", events: list[Event], batches: list["Batch"]
-) -> None:
+def _write_report(args: argparse.Namespace, model: "Model", events: list[Event], outcome: "Outcome") -> None:
     import numpy as np
 
     from stream_app.page import report
 
     report.write(
         args.report,
-        alerts=[alert.to_feature() for batch in batches for alert in batch.alerts],
+        alerts=[alert.to_feature() for alert in outcome.alerts],
         events=events,
-        levels=np.concatenate([np.zeros((0, 2)), *(np.c_[batch.times, batch.levels] for batch in batches)]),
+        levels=np.c_[outcome.times, outcome.levels],
         title=", ".join(Path(path).name for path in args.catalogs),
         plane=model.settings.plane,
     )

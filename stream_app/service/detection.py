@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Engine, select
 
+from detector.engine.awake import Awake
 from detector.model import Model
 from stream_app.service import registration
 from stream_app.service.batch import Batch, Notice, from_record
@@ -42,6 +43,7 @@ class Detection(Stage):
         self._queues: dict[int, deque[_Queued]] = {}
         self._ends: dict[int, int] = {}
         self._bookkeeper = Bookkeeper(self._monitor, self._model)
+        self._awake = Awake()
         self._warned = False
         self.inbox.open({})
 
@@ -138,7 +140,7 @@ class Detection(Stage):
             queue = self._queues[shard.partition]
             sent = queue[0].notice.payload if queue and queue[0].notice.number == shard.next_batch else None
             batch = Batch.unpack(sent or shard.stored_payload())
-            shard.apply(batch, output)
+            shard.apply(batch, output, self._awake)
             self.rows_scanned += sum(len(change.added) for change in batch.changes.values())
 
     def _commit(self, output: Output, saving: list[Shard], last: bool = False) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Engine, Row, bindparam, select
 
+from detector.engine.awake import Awake
 from detector.engine.reports import pack_reports
 from detector.engine.tile import Tile
 from detector.model import Model
@@ -37,7 +38,7 @@ class Shard:
             raise Superseded  # another worker's checkpoint has taken it away
         return payload
 
-    def apply(self, batch: Batch, output: "Output") -> None:
+    def apply(self, batch: Batch, output: "Output", awake: Awake) -> None:
         began = time.thread_time()
         self._load(batch.changes.keys() - self._tiles.keys())
         fresh, reports = self.next_batch >= self.stored_batch, []
@@ -45,6 +46,7 @@ class Shard:
             tile = self._tiles[number]
             if report := tile.apply(change, batch.floor):
                 reports.append(report)
+            awake.note(tile)
             if fresh and not batch.rebuilding:
                 output.replace_levels(number, *tile.levels(change.since))
         if fresh and (reports or self.partition == 0):

@@ -21,6 +21,7 @@ from aiokafka.errors import (
     KafkaError,
     OffsetOutOfRangeError,
 )
+from aiokafka.protocol.commit import OffsetCommitRequest
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 
@@ -177,9 +178,27 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
                 done = offsets
 
     async def _commit_to_group(self, offsets: dict[TopicPartition, int]) -> bool:
-        with contextlib.suppress(KafkaError, IllegalStateError, TimeoutError):
-            await asyncio.wait_for(self._ensure_consumer().commit(offsets), 2)
-            return True
+        """Not aiokafka's `commit`. When that meets a rebalance, the worker joins again as a stranger.
+
+        The group then waits for the member that it was, the next commit meets that rebalance, and so on.
+        """
+        group = self._ensure_consumer()._coordinator
+        if self.app.rebalancing or not offsets:
+            return False
+        by_topic = [
+            (topic, [(tp.partition, offset, "") for tp, offset in offsets.items() if tp.topic == topic])
+            for topic in {tp.topic for tp in offsets}
+        ]
+        request = OffsetCommitRequest(
+            group.group_id,
+            group.generation,
+            group.member_id,
+            OffsetCommitRequest.DEFAULT_RETENTION_TIME,
+            by_topic,
+        )
+        with contextlib.suppress(KafkaError, TimeoutError):
+            response = await asyncio.wait_for(group._send_req(request), 2)
+            return not any(error for _, partitions in response.topics for _, error in partitions)
         return False
 
 

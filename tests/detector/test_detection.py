@@ -77,8 +77,14 @@ def test_a_network_that_doubles_its_events_neither_floods_nor_hides(model, strea
     more = [event for event in stream(days, seed=9) if rng.random() < (event.time - start) / DAY / 600]
     swarm = change(SQUARE, 7, day=850, days=15)
     alerts = replay(model, stream(days, more, swarm))
-    assert len(opened(alerts)) < 2 * days / 30
+    assert len(opened(alerts)) < 1.5 * days / 30
     assert about(alerts, SQUARE, swarm[0].time)[0].time - swarm[0].time < 4 * DAY
+
+
+def test_no_alarm_stands_for_good_once_the_network_has_doubled_its_events(model, stream):
+    alerts = replay(model, stream(900, rate=20))
+    assert 0.5 < len(opened(alerts)) / (900 / 30) < 1.5
+    assert max(alert.time - alert.detected_at for alert in alerts) < 200 * DAY
 
 
 def test_the_offline_algorithm_learns_the_change_from_its_data(reference, stream, model):

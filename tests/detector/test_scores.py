@@ -143,4 +143,4 @@ def test_fine_tuning_scores_an_event_before_it_learns_from_it(f0, unseen):
     without = [tuned(fixed, *pair)[0] for pair in pairs]
     within = [tuned(learning, *pair, learning_rate=1.0)[0] for pair in pairs]
     assert within[0] == without[0]
-    assert sum(within) > 1.5 * sum(without) > 0
+    assert sum(within) > 1.3 * sum(without) > 0

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from detector import simulate
-from detector.engine import replay as replaying
+from detector.engine import awake
 from detector.engine.changes import pack_changes, unpack_changes
 from detector.engine.identity import Record, names, resolve
 from detector.engine.ledger import Ledger
@@ -47,8 +47,10 @@ def test_batches_equal_one_by_one_and_replay(model, seed, monkeypatch):
     assert len(expected) >= 2
     assert histories(feed(Monitor(model), batches(events, rng, 25))) == expected
     assert histories(Monitor(model).feed(events)) == expected
-    assert histories(replay(model, events)) == expected
-    monkeypatch.setattr(replaying, "BATCH", 37)
+    monkeypatch.setattr(awake, "BUDGET", 1)
+    thrifty = Monitor(model)
+    assert histories(feed(thrifty, batches(events, rng, 25))) == expected
+    assert sum(tile.scan_bytes > 0 for tile in thrifty._tiles.values()) == 1 < len(thrifty._tiles)
     alerts = replay(model, events)
     assert histories(alerts) == expected
     assert [alert.time for alert in alerts] == sorted(alert.time for alert in alerts)

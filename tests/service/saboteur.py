@@ -4,6 +4,8 @@ import os
 import signal
 import sys
 
+from aiokafka.protocol.commit import OffsetCommitRequest
+
 from stream_app.cli import main
 from stream_app.service import bookkeeper, inbox, relay, routing
 
@@ -38,8 +40,21 @@ def plant(action, place):
     setattr(owner, name, faulty)
 
 
+def outdate_commits():
+    """As if a rebalance overtook every commit to the consumer group."""
+    original = OffsetCommitRequest.__init__
+
+    def outdated(self, group, generation, *rest):
+        print('{"message": "sabotage"}', file=sys.stderr, flush=True)
+        original(self, group, generation + 1000, *rest)
+
+    OffsetCommitRequest.__init__ = outdated
+
+
 if __name__ == "__main__":
     split = sys.argv.index("--")
+    if sys.argv[1] == "outdate":
+        outdate_commits()
     for place in sys.argv[2:split]:
         plant(sys.argv[1], place)
     sys.exit(main(sys.argv[split + 1 :]))

@@ -44,6 +44,19 @@ def test_workers_join_and_leave(rig, model, events):
     assert_equals_replay(rig, model, events)
 
 
+def test_a_commit_that_a_rebalance_overtakes_starts_no_other(rig, events):
+    def members():
+        (group,) = rig.admin.describe_consumer_groups([rig.settings.monitor]).values()
+        return [member.member_id for member in group.result().members]
+
+    rig.topics()
+    worker = rig.worker(sabotage=["outdate"]).ready()
+    before = members()
+    rig.send(events[:100])
+    wait_for(lambda: len(worker.entries(message="sabotage")) >= 3, "three commits")
+    assert members() == before
+
+
 def test_a_worker_frozen_in_its_transaction_wakes_after_its_partitions_have_moved(rig, model, events):
     rig.topics()
     frozen = rig.worker(sabotage=["freeze", "detecting"])

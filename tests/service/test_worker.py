@@ -37,9 +37,9 @@ def test_alerts_equal_replay_across_a_restart(
         assert rig.reading().monitor.accepted == len(events)
 
         watched = replay.watched(model, events, warm=True)
-        (batch,) = replay.run(model, watched, events[-1].time, "", warm=True)
+        _, times, levels = replay.run(model, watched, events[-1].time, "", warm=True)
         expected, stored = defaultdict(float), defaultdict(float)
-        for time, level in zip(batch.times[batch.levels > 0], batch.levels[batch.levels > 0], strict=True):
+        for time, level in zip(times[levels > 0], levels[levels > 0], strict=True):
             expected[time // HOUR * HOUR] = max(expected[time // HOUR * HOUR], level)
         for row in rig.rows("levels"):
             stored[row.time] = max(stored[row.time], row.level)

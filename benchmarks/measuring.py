@@ -1,3 +1,20 @@
+"""What the benchmarks share."""
+
+import statistics
+import time
+
+RUNS = 5
+
+
+def median_seconds(action):
+    spans = []
+    for _ in range(RUNS):
+        began = time.perf_counter()
+        action()
+        spans.append(time.perf_counter() - began)
+    return statistics.median(spans)
+
+
 def show(title, rows):
     """Print dictionaries with the same keys as a Markdown table."""
 

@@ -1,0 +1,1 @@
+"""The speed and memory of the detector, with no broker or database."""
