@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import show
-from detector import Model, Monitor, fit, simulate
+from detector import Model, Monitor, simulate
 from detector.units import DAY, format_time
 from stream_app import catalogs
 
@@ -46,6 +46,8 @@ def load(model, catalog):
 
 
 def _fit(path):
+    from detector import fit
+
     fit(simulate.hawkes(PER_DAY, 100, bbox=AREA), delta="5km", arl="20d").save(path)
 
 
@@ -53,7 +55,7 @@ def memory(millions):
     """the memory of 2,000 tiles that events cover evenly, which is the worst case"""
     with tempfile.TemporaryDirectory() as folder:
         # Apart, since a worker carries neither torch nor what fitting leaves behind.
-        with ProcessPoolExecutor(mp_context=get_context("fork")) as pool:
+        with ProcessPoolExecutor(1, get_context("fork")) as pool:
             pool.submit(_fit, Path(folder, "model")).result()
         model = Model.load(Path(folder, "model"))
     monitor, tiles, rows, days = Monitor(model), set(), [], 50
