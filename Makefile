@@ -8,7 +8,7 @@ demo: install
 
 test: check
 	@command -v chromium chromium-browser google-chrome >/dev/null || $(MAKE) --no-print-directory chromium
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 check: .venv/.with-dev
 	$(BIN)/ruff check .

@@ -22,6 +22,13 @@ def pytest_configure():
             del os.environ[name]
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The service's tests mostly wait, so `make test` runs them beside the others."""
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("service" if "service" in item.path.parts[-2:] else "others"))
+
+
 def _running(kind):
     from deploy.local import throwaway
 

@@ -1,11 +1,14 @@
 """Finds Kafka's jars and PostgreSQL's programs, and installs what is missing."""
 
+import fcntl
 import hashlib
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 POM = Path(__file__).with_name("pom.xml")
@@ -34,18 +37,31 @@ def _apt_install(what: str, *packages: str) -> None:
     run("apt-get", "install", "--yes", "--no-install-recommends", *packages, env=environment)
 
 
+def _cache() -> Path:
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "stscore"
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+@contextmanager
+def _one_at_a_time() -> Iterator[None]:
+    """Tests run in two processes, and apt refuses a second."""
+    with (_cache() / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield
+
+
+@_one_at_a_time()
 def kafka_jars() -> Path:
     """The folder of jars, which all checkouts of this user share."""
     if not shutil.which("java"):
         _apt_install("Java 17 or later", "default-jre-headless")
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "stscore"
-    jars = cache / f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
+    jars = _cache() / f"kafka-{hashlib.sha256(POM.read_bytes()).hexdigest()[:12]}"
     if not jars.is_dir():
         if not shutil.which("mvn"):
             _apt_install("Maven, which fetches Apache Kafka,", "maven")
         print("Fetching Apache Kafka with Maven", file=sys.stderr)
-        cache.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=cache) as scratch:
+        with tempfile.TemporaryDirectory(dir=_cache()) as scratch:
             run(
                 "mvn",
                 "--batch-mode",
@@ -55,8 +71,7 @@ def kafka_jars() -> Path:
                 COPY_JARS,
                 f"-DoutputDirectory={scratch}/jars",
             )
-            if not jars.is_dir():
-                Path(scratch, "jars").rename(jars)
+            Path(scratch, "jars").rename(jars)
     return jars
 
 
@@ -76,6 +91,7 @@ def _find_postgis() -> Path | None:
     return None
 
 
+@_one_at_a_time()
 def postgres_programs() -> Path:
     """The folder with initdb and pg_ctl of a PostgreSQL that has PostGIS."""
     if not _find_postgis():
