@@ -121,8 +121,18 @@ def test_delta_follows_the_size_of_the_clusters(rng):
         events = simulate.hawkes(3, 500, bbox=(0, 0, 9, 9), branching=0.5, spread_km=spread_km)
         return choices.choose_delta_km(GRID, Columns.of(events), rng)
 
-    assert 2 <= chosen(1) <= 5
-    assert 20 <= chosen(10) <= 50
+    assert 4 <= chosen(1) <= 10
+    assert 40 <= chosen(10) <= 100
+
+
+def test_delta_is_not_misled_by_one_wide_sequence_or_by_regions_seen_in_passes(rng):
+    usual = simulate.hawkes(3, 600, bbox=(0, 0, 9, 9), branching=0.5, spread_km=1)
+    sequence = simulate.hawkes(500, 20, bbox=(4, 4, 5, 5), start=210 * DAY)
+    assert 4 <= choices.choose_delta_km(GRID, Columns.of(usual + sequence), rng) <= 10
+
+    fires = simulate.hawkes(100, 20, bbox=(0, 0, 9, 9), branching=0.6, spread_km=0.5, lag_days=0.001)
+    passes = [event._replace(time=event.time // DAY * DAY + int(event.longitude // 3)) for event in fires]
+    assert 1 <= choices.choose_delta_km(GRID, Columns.of(passes), rng) <= 6
 
 
 def test_a_drifting_completeness_and_a_short_reference_are_reported(reference):
