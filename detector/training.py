@@ -29,9 +29,9 @@ def train(events: Neighbourhoods, rng: np.random.Generator, start: Weights | Non
     return network.train(events, int(rng.integers(1 << 62)), start)
 
 
-def patience_days(arl_days: float) -> float:
-    """A week, unless the ARL says that things move much faster."""
-    return min(7, arl_days / 2)
+def patience_days(arl_days: float, time: np.ndarray) -> float:
+    """A week, unless the ARL says that things move much faster. An alarm must last until the next pass."""
+    return max(min(7, arl_days / 2), 6 * interval_days(time))
 
 
 def interval_days(time: np.ndarray) -> float:
@@ -50,7 +50,7 @@ def make_bank(
     )
     return Bank(
         burst_ratio=BURST_RATIO,
-        burst_floor=BURST_EVENTS / patience_days(arl_days),
+        burst_floor=BURST_EVENTS / patience_days(arl_days, reference.time),
         sustained_ratio=SUSTAINED_RATIO,
         sustained_floor=SUSTAINED_EVENTS / arl_days,
         time_weight=float(0.5 / information[0]),
@@ -59,5 +59,5 @@ def make_bank(
         fixed_f1=fixed_f1,
         sensitivity_days=SENSITIVITY_SHARE * reference.days,
         interval_days=interval_days(reference.time),
-        patience_days=patience_days(arl_days),
+        patience_days=patience_days(arl_days, reference.time),
     )

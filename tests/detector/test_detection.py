@@ -87,6 +87,17 @@ def test_no_alarm_stands_for_good_once_the_network_has_doubled_its_events(model,
     assert max(alert.time - alert.detected_at for alert in alerts) < 200 * DAY
 
 
+def test_an_alarm_lasts_from_one_pass_to_the_next_however_short_the_arl():
+    def in_passes(events):
+        return [
+            event._replace(time=event.time // DAY * DAY + int(event.longitude // 0.3)) for event in events
+        ]
+
+    model = fit(in_passes(simulate.hawkes(20, 40, bbox=AREA)), delta="5km", arl="1.1d")
+    fire = simulate.hawkes(40, 12, bbox=(0.4, 0.4, 0.45, 0.45), start=41 * DAY)
+    assert len(opened(replay(model, in_passes(fire)))) == 1
+
+
 def test_the_offline_algorithm_learns_the_change_from_its_data(reference, stream, model):
     def triggering(days, start, seed):
         return simulate.hawkes(
