@@ -2,6 +2,8 @@
 
 import statistics
 import time
+from contextlib import contextmanager
+from pathlib import Path
 
 RUNS = 5
 
@@ -13,6 +15,20 @@ def median_seconds(action):
         action()
         spans.append(time.perf_counter() - began)
     return statistics.median(spans)
+
+
+@contextmanager
+def noting_steal():
+    """Says how much processor time a virtual machine's host gave to others, which delays everything."""
+
+    def ticks():
+        return [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+
+    before = ticks() if Path("/proc/stat").exists() else None
+    yield
+    if before:
+        spent = [after - earlier for after, earlier in zip(ticks(), before, strict=True)]
+        print(f"The host took {spent[7] / sum(spent):.0%} of the processors' time.")
 
 
 def show(title, rows):

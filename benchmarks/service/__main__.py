@@ -2,6 +2,7 @@ import argparse
 from functools import partial
 from pathlib import Path
 
+from benchmarks.measuring import noting_steal
 from benchmarks.service.measures import ALL
 from benchmarks.service.servers import fresh_monitor, servers
 from detector.model import Model
@@ -18,7 +19,7 @@ def main() -> None:
     args = parser.parse_args()
     model = Model.load(args.model)
     events = [event for event in catalogs.read(args.catalog).events if event.time > model.reference_end]
-    with servers() as (broker, url):
+    with servers() as (broker, url), noting_steal():
         ALL[args.measure](partial(fresh_monitor, broker, url, args.model.resolve()), model, events)
 
 

@@ -32,6 +32,7 @@ SETTLE_SECONDS = 30  # how long a silent partition keeps the horizon open for a 
 
 class Routing(Stage):
     name = "router"
+    pace_seconds = 0.06  # a batch costs every stage the same however small, and many small ones form a queue
 
     def __init__(
         self, engine: Engine, monitor: str, model: Model, horizon: int, on_commit: Callable[[], None]

@@ -1,10 +1,11 @@
 """The tiles of one partition. Their stored state is a checkpoint and the batches since."""
 
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Sequence
+from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Engine, Row, bindparam, select
+from sqlalchemy import Connection, Engine, Row, TextClause, select, text
 
 from detector.engine.awake import Awake
 from detector.engine.reports import pack_reports
@@ -12,7 +13,7 @@ from detector.engine.tile import Tile
 from detector.model import Model
 from stream_app.service.batch import Batch
 from stream_app.service.stage import Superseded
-from stream_app.store.tables import batches, levels, shards, tiles
+from stream_app.store.tables import batches, levels, tiles
 from stream_app.store.writes import among, upsert, upsert_plain
 
 CACHED_TILES = 500  # beyond this, a checkpoint lets go of those that have not changed since the last
@@ -81,29 +82,30 @@ class Shard:
         return table.c.monitor == self.monitor, table.c.partition == self.partition
 
 
-_CLAIM = (
-    shards.update()
-    .where(
-        shards.c.monitor == bindparam("name"),
-        shards.c.partition == bindparam("shard"),
-        shards.c.next_batch == bindparam("old_batch"),
-        shards.c.checkpoint == bindparam("old_checkpoint"),
-    )
-    .values(next_batch=bindparam("batch"), checkpoint=bindparam("saved"), next_offset=bindparam("offset"))
-)
-
-
-def claim(connection: Connection, moved: Iterable[Shard], saving: Collection[Shard]) -> None:
+def claim(connection: Connection, moved: Sequence[Shard], saving: Collection[Shard]) -> None:
     """Moves each shard's row on, unless another worker has. After a rollback the shards are of no use."""
-    rows = []
-    for shard in moved:
-        old = {"old_batch": shard.stored_batch, "old_checkpoint": shard.checkpoint}
+    if not moved:
+        return
+    values: dict[str, object] = {"monitor": moved[0].monitor}
+    for at, shard in enumerate(moved):
+        old = shard.partition, shard.stored_batch, shard.checkpoint
         shard.stored_batch = shard.next_batch
         shard.checkpoint = shard.next_batch if shard in saving else shard.checkpoint
-        new = {"batch": shard.next_batch, "saved": shard.checkpoint, "offset": shard.next_offset}
-        rows.append({"name": shard.monitor, "shard": shard.partition} | old | new)
-    if rows and connection.execute(_CLAIM, rows).rowcount != len(rows):
+        row = (*old, shard.next_batch, shard.checkpoint, shard.next_offset)
+        values |= {f"v{at}_{column}": value for column, value in enumerate(row)}
+    if connection.execute(_claim(len(moved)), values).rowcount != len(moved):
         raise Superseded
+
+
+@cache
+def _claim(count: int) -> TextClause:
+    """One statement, since the driver would make a round trip for each row of many."""
+    rows = (", ".join(f":v{at}_{column}" for column in range(6)) for at in range(count))
+    return text(
+        "UPDATE shards SET next_batch = column4, checkpoint = column5, next_offset = column6 "
+        f"FROM (VALUES ({'), ('.join(rows)})) AS moved "
+        "WHERE monitor = :monitor AND partition = column1 AND next_batch = column2 AND checkpoint = column3"
+    )
 
 
 class Output:

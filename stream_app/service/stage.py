@@ -24,6 +24,7 @@ class Refusal(StscoreError):
 class Stage(ABC):
     name: str
     idle_seconds = 1.0
+    pace_seconds = 0.0  # from the start of a step that did something to the start of the next, at least
 
     def __init__(self, engine: Engine, wake: threading.Event) -> None:
         self.engine, self.wake = engine, wake
@@ -57,7 +58,7 @@ class Stage(ABC):
         pause = 0.0
         while not self._stopping.wait(pause):
             self.wake.clear()
-            began = time.thread_time()
+            began, moment = time.thread_time(), time.monotonic()
             try:
                 with explained(self.engine):
                     more = self.step()
@@ -74,7 +75,7 @@ class Stage(ABC):
                 pause = self._back_off = min(2 * self._back_off + 0.2, 3)
             else:
                 self.busy_seconds += time.thread_time() - began
-                pause = 0
+                pause = moment + self.pace_seconds - time.monotonic() if more else 0
                 if not more:
                     self.wake.wait(self.idle_seconds)
 

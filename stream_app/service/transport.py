@@ -31,6 +31,7 @@ from stream_app.settings import Settings
 
 SESSION_SECONDS = 10  # how long a dead worker keeps its partitions
 POLL_MS = 100
+PACE_SECONDS = 0.03  # between polls: each costs Faust milliseconds, in which the stages cannot run
 
 log = logging.getLogger("stscore.kafka")
 
@@ -57,6 +58,7 @@ class Assignor(RoundRobinPartitionAssignor):
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
     transport: "Transport"
     _committing: asyncio.Task | None = None
+    _polled_at = 0.0
 
     def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
         return AIOKafkaConsumer(
@@ -106,6 +108,8 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         return await self.call_thread(self._poll)
 
     async def _poll(self) -> dict[TP, list[list[Fetched]]]:
+        await asyncio.sleep(self._polled_at + PACE_SECONDS - time.monotonic())
+        self._polled_at = time.monotonic()
         try:
             fetches = await self._fetch(self._ensure_consumer())
         except ConsumerStoppedError:
