@@ -66,6 +66,12 @@ def combine(findings: list[Finding], region: shapely.MultiPolygon | None = None)
     )
 
 
+def not_backdated(whole: Finding, parts: list[Finding], said: int) -> Finding:
+    """A few stray events at its edge do not make an alarm begin earlier than was `said`."""
+    major = [part.change_time for part in parts if part.observed > MINOR * whole.observed]
+    return replace(whole, change_time=max(whole.change_time, min([said, *major])))
+
+
 class Prelude(NamedTuple):
     """Smaller alarms that began earlier than the one that took them in."""
 

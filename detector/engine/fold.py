@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from detector.engine.alarm import Alarm, Origin, Prelude, View, combine, describe
+from detector.engine.alarm import Alarm, Origin, Prelude, View, combine, describe, not_backdated
 from detector.engine.alert import MERGED, OPENED, UPDATED
 from detector.findings import Finding
 from detector.grid import Grid
@@ -153,6 +153,10 @@ class Fold:
         whole = combine(episodes + past, former.latest.region if former and not draft.moved else None)
         # One that opened in this same step was never announced.
         merged = [self.alarms[other] for other in draft.swallowed if other in self.alarms]
+        if former:
+            whole = not_backdated(
+                whole, episodes + past, min(one.latest.change_time for one in (former, *merged))
+            )
         prelude = _prelude(former, merged) if former else None
         view = describe(
             UPDATED if former else OPENED, time, origin, episodes, prelude.date(whole) if prelude else whole

@@ -108,6 +108,13 @@ def test_a_large_sequence_is_not_dated_by_the_small_old_alarm_that_it_takes_in(l
     assert (alert.change_time, alert.detected_at) == (7 * DAY, 8 * DAY)
 
 
+@pytest.mark.parametrize(("observed", "began"), [(8, 0), (400, -5 * DAY)])
+def test_an_episode_that_joins_later_dates_the_alarm_only_if_it_is_large(ledger, observed, began):
+    tell(ledger, finding(1, observed=500, observed_own=500))
+    joining = finding(2, 12, 20, tile=2, observed=observed, observed_own=observed, change_time=-5 * DAY)
+    assert [alert.change_time for alert in tell(ledger, joining)] == [began]
+
+
 def test_an_absorbed_episode_counts_once(ledger):
     tell(ledger, finding(1), finding(2, 30, 40, episode=2))
     heir, merged = tell(ledger, finding(3, 0, 40, observed=25, observed_own=25, absorbed=(2,)))
