@@ -23,6 +23,7 @@ ROUNDS = 3  # the paper's K, at a crossing
 SETTLED_EVENTS = 60  # τ̂ stands once an episode has so many
 GROWTH = 0.2  # Ω̂ is estimated again when an episode's events have grown by this share
 SAME_REGION = 0.88  # the Jaccard index above which a new estimate does not replace Ω̂
+CLEARLY_LARGER = 1.5
 ELEVATED = 2.5  # it lasts while events come at more than so many times the usual rate,
 PATIENT_GAPS = 6  # and outlasts a silence of so many gaps at that rate,
 LONGEST_PATIENCE = 10  # though of no more than so many times the patience
@@ -211,7 +212,7 @@ class Watch:
             episode = pending.pop()
             for other in self._episodes if episode.number in absorbed else ():
                 if other is not episode and (other.region & episode.region).any():
-                    smaller, larger = sorted((episode, other), key=self._size)
+                    smaller, larger = self._by_size(episode, other)
                     larger.absorb(smaller)
                     absorbed.setdefault(larger.number, []).extend(
                         [smaller.number, *absorbed.pop(smaller.number, [])]
@@ -221,8 +222,11 @@ class Watch:
                     break
         return absorbed
 
-    def _size(self, episode: Episode) -> tuple[int, int]:
-        return episode.counts(self.lattice, self._recent)[episode.region].sum(), -episode.number
+    def _by_size(self, *pair: Episode) -> tuple[Episode, Episode]:
+        """One that opens at another's edge soon covers it, and must not pass for larger by a few events."""
+        older, younger = sorted(pair, key=lambda episode: episode.number)
+        sizes = [one.counts(self.lattice, self._recent)[one.region].sum() for one in (older, younger)]
+        return (older, younger) if sizes[1] > CLEARLY_LARGER * sizes[0] else (younger, older)
 
     def _report(self, episode: Episode, time: int, rates: TileRates, absorbed: tuple[int, ...]) -> Finding:
         parameters, record = self.parameters, episode.record
