@@ -1,6 +1,6 @@
 """The whole pipeline on a real catalog, through the command line. Fails unless the alarms are replay's.
 
-python -m benchmarks.service.socal ../shared/catalogs/socal.csv.gz
+python -m benchmarks.service.socal CATALOG, where that is the SCEDC catalog of 2011 to October 2019
 """
 
 import json
