@@ -25,7 +25,7 @@ WATCHED_FROM = START + 365 * DAY
 
 def catalog() -> list[Event]:
     """Steady activity with aftershocks, and a swarm that grows as it creeps along the gulf."""
-    events = simulate.hawkes(7, 365 + 80, bbox=GULF, branching=0.35, start=START, seed=1)
+    events = simulate.hawkes(7, 365 + 80, bbox=GULF, branching=0.35, start=START, seed=11)
     for stage in range(8):
         west, south, start = (
             22.06 + 0.03 * stage,
