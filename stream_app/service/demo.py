@@ -123,7 +123,8 @@ def run(path: Path) -> None:
         worker = Worker(settings, model, Options(DEFAULT_HORIZON), stopping)
         _say(
             f"Streaming the next {STREAM_DAYS} days through the worker: {len(stream):,} events. "
-            "A slow swarm begins on 15 July and a sudden sequence on 1 September."
+            "A slow swarm begins on 15 July and a sudden sequence on 1 September. "
+            "Any other alarm is chance, which is allowed one in 120 days."
         )
         with ThreadPoolExecutor(1) as pool:
             playing = pool.submit(_play, worker, stream, stopping)
