@@ -58,7 +58,7 @@ def memory(millions):
         with ProcessPoolExecutor(1, get_context("fork")) as pool:
             pool.submit(_fit, Path(folder, "model")).result()
         model = Model.load(Path(folder, "model"))
-    monitor, tiles, rows, days = Monitor(model), set(), [], 50
+    monitor, tiles, rows, days = Monitor(model), set(), [], 100
     steps = round(float(millions) * 1e6 / PER_DAY / days)
     for step in range(steps):
         start = model.reference_end + 1 + step * days * DAY
@@ -69,5 +69,7 @@ def memory(millions):
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
                 1e6 if sys.platform == "darwin" else 1e3
             )
-            rows.append({"events": monitor.counts["new"], "tiles": len(tiles), "peak MB": round(peak)})
-    show("Resident memory", rows)
+            state = sum(len(tile.snapshot()) for tile in monitor._tiles.values()) / 1e6
+            counts = {"events": monitor.counts["new"], "tiles": len(tiles)}
+            rows.append(counts | {"MB of state": round(state), "resident MB, at most": round(peak)})
+    show("Memory", rows)

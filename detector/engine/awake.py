@@ -4,7 +4,7 @@ from weakref import WeakKeyDictionary
 
 from detector.engine.tile import Tile
 
-BUDGET = 200_000_000  # bytes
+BUDGET = 128_000_000  # bytes
 
 
 class Awake:
