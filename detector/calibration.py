@@ -59,16 +59,17 @@ def calibrate(parameters: Parameters, reference: Trial, simulation: Trial) -> Ca
             drawn.append(
                 _peaks(simulation, at(1), alternative, max(6 * rate * simulation.days, 5 * _FEWEST_PEAKS))
             )
-            curve = _tail(drawn[-1], simulation.days, False, False)
+            curve = _tail(drawn[-1], simulation.days, heavy=False)
             simulated[-1] = len(seen[-1]) < 3 or _agrees(
                 seen[-1], curve, reference.days, alternative == BURST
             )
-        rarities.append(
-            curve if simulated[-1] else _tail(seen[-1], reference.days, True, alternative == BURST)
-        )
+        if not simulated[-1]:
+            curve = _tail(seen[-1], reference.days, heavy=True, power_law=alternative == BURST)
+        rarities.append(curve)
 
     # A change can cross one threshold and then another, so alarms are fewer than crossings.
     trial, peaks = (simulation, drawn) if all(simulated) else (reference, seen)
+    least = 1 if generous > 1 and trial is reference else _OVERLAPS[0]
     factor = 1.0
     for _ in range(2):
         trying = at(factor)
@@ -76,10 +77,7 @@ def calibrate(parameters: Parameters, reference: Trial, simulation: Trial) -> Ca
             (heights >= height).sum() for heights, height in zip(peaks, trying.thresholds, strict=True)
         )
         overlap = (crossings + _PRIOR_ALARMS) / (_count_alarms(trial, trying) + _PRIOR_ALARMS)
-        before, factor = (
-            factor,
-            float(np.clip(overlap, 1 if generous > 1 and trial is reference else _OVERLAPS[0], _OVERLAPS[1])),
-        )
+        before, factor = factor, float(np.clip(overlap, least, _OVERLAPS[1]))
         if abs(np.log(factor / before)) < 0.15:
             break
     return Calibration(at(factor), simulated)
@@ -114,7 +112,7 @@ def _peaks(trial: Trial, parameters: Parameters, alternative: int, wanted: float
     return np.array(peaks)
 
 
-def _tail(peaks: np.ndarray, days: float, heavy: bool, power_law: bool) -> Rarity:
+def _tail(peaks: np.ndarray, days: float, *, heavy: bool, power_law: bool = False) -> Rarity:
     """A smooth curve through the peaks.
 
     `heavy` peaks are smoothed as logarithms. Beyond the highest the curve is exponential, as the paper has

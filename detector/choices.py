@@ -49,7 +49,7 @@ def choose_delta_km(grid: Grid, events: Columns, rng: np.random.Generator) -> fl
     largest = np.median(apart[apart > 0]) / 5.12  # two points of a square are a median 0.512 sides apart
     # The median period decides, and not the largest sequence.
     periods = int(np.clip(len(points) // _PERIOD_EVENTS, 1, FOLDS))
-    period = (events.time - events.time[0]) * periods // (events.time[-1] - events.time[0] + 1)
+    period = events.periods(periods)
     parts = [part for k in range(periods) if (part := period == k).sum() > _SUCCESSORS]
     reach, evidence = np.median([_reach(points[part], events.time[part], largest, rng) for part in parts], 0)
     if evidence < _CLEAR_EVIDENCE:

@@ -42,6 +42,11 @@ class Columns(NamedTuple):
     def days(self) -> float:
         return float(self.time[-1] - self.time[0]) / DAY
 
+    def periods(self, count: int) -> np.ndarray:
+        """For each event, which of `count` periods of equal length it falls into."""
+        elapsed = self.time - self.time[0]
+        return elapsed * count // (elapsed[-1] + 1)
+
 
 class TileEvents(NamedTuple):
     tile: int
@@ -57,8 +62,7 @@ class Layout:
     def __init__(self, grid: Grid, events: Columns) -> None:
         self.grid, self.events = grid, events
         self.routes = Routes(grid, events.longitude, events.latitude)
-        elapsed = events.time - events.time[0]
-        self.fold = elapsed * FOLDS // (elapsed[-1] + 1)
+        self.fold = events.periods(FOLDS)
         self.tiles = list(self._lay_out(grid.home(events.longitude, events.latitude)))
 
     def _lay_out(self, home: np.ndarray) -> Iterator[TileEvents]:

@@ -33,7 +33,7 @@ def doubts(events: Columns, background: np.ndarray, arl_days: float) -> list[str
             f"the reference has only {len(events.time)} events, so usual rates and thresholds are rough; "
             "a longer period, a wider area or a lower --min-mag would help"
         )
-    third = (events.time - events.time[0]) * 3 // (events.time[-1] - events.time[0] + 1)
+    third = events.periods(3)
     first, last = background * (third == 0), background * (third == 2)
     drift = _completeness_drift(events.mag, first, last)
     if drift:

@@ -29,9 +29,9 @@ def train(events: Neighbourhoods, rng: np.random.Generator, start: Weights | Non
     return network.train(events, int(rng.integers(1 << 62)), start)
 
 
-def patience_days(arl_days: float, time: np.ndarray) -> float:
+def patience_days(arl_days: float, interval: float) -> float:
     """A week, unless the ARL says that things move much faster. An alarm must last until the next pass."""
-    return max(min(7, arl_days / 2), 6 * interval_days(time))
+    return max(min(7, arl_days / 2), 6 * interval)
 
 
 def interval_days(time: np.ndarray) -> float:
@@ -48,9 +48,11 @@ def make_bank(
     information = ((score.evaluate(f0, unseen).value.astype(float) ** 2).sum(0) + 10) / (
         len(unseen.known) + 20
     )
+    interval = interval_days(reference.time)
+    patience = patience_days(arl_days, interval)
     return Bank(
         burst_ratio=BURST_RATIO,
-        burst_floor=BURST_EVENTS / patience_days(arl_days, reference.time),
+        burst_floor=BURST_EVENTS / patience,
         sustained_ratio=SUSTAINED_RATIO,
         sustained_floor=SUSTAINED_EVENTS / arl_days,
         time_weight=float(0.5 / information[0]),
@@ -58,6 +60,6 @@ def make_bank(
         learning_rate=float(fine_tune),
         fixed_f1=fixed_f1,
         sensitivity_days=SENSITIVITY_SHARE * reference.days,
-        interval_days=interval_days(reference.time),
-        patience_days=patience_days(arl_days, reference.time),
+        interval_days=interval,
+        patience_days=patience,
     )

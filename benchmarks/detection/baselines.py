@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import shapely
 
-from benchmarks.detection.scene import DOMAIN, LAG, RATIO, SHAPES, Change, Signal
+from benchmarks.detection.scene import LAG, RATIO, SHAPES, Change, Signal
 
 BIN = 0.05
 
@@ -92,9 +92,7 @@ def run(baseline, quiet, alarms, changed):
     raised = len(_crossings(increments, high))
     times, increments = baseline(changed)
     side = round(np.sqrt(increments.shape[1]))
-    cells = [
-        shapely.box(*np.array([i, j, i + 1, j + 1]) / side) & DOMAIN for i in range(side) for j in range(side)
-    ]
+    cells = [shapely.box(*np.array([i, j, i + 1, j + 1]) / side) for i in range(side) for j in range(side)]
     return [
         Signal(times[step], cells[channel], True) for step, channel in _crossings(increments, high)
     ], raised

@@ -7,19 +7,12 @@ import shapely
 
 from benchmarks.measuring import show
 from detector import replay
+from detector.engine.replay import watched
 from detector.evaluation import planting
 from detector.evaluation.trials import PRODUCT, Contest
 from detector.units import DAY, format_time
 
 PLANTS = 40
-
-
-def watched(model, events):
-    return [
-        event
-        for event in events
-        if event.time > model.reference_end and model.settings.selection.accepts(event)
-    ]
 
 
 def trial(contest, sites, length, plant):
@@ -32,7 +25,7 @@ def trial(contest, sites, length, plant):
 
 def quiet_bursts(model, events):
     """Sequences over five days and within 0.3δ, in the quieter half of the places that have events."""
-    events, rng, length = watched(model, events), np.random.default_rng(0), 5 * DAY
+    events, rng, length = watched(model, events, warm=True), np.random.default_rng(0), 5 * DAY
     contest, mags, delta = (
         Contest(model, events, True),
         [event.mag for event in events],
@@ -57,7 +50,7 @@ def quiet_bursts(model, events):
 def better_network(model, events):
     """The model's least magnitude sinks steadily, until twice as many events pass it."""
     later = [event for event in events if event.time > model.reference_end and event.mag is not None]
-    usual, mags = watched(model, later), sorted((event.mag for event in later), reverse=True)
+    usual, mags = watched(model, later, warm=True), sorted((event.mag for event in later), reverse=True)
     first, last = model.settings.selection.min_mag, mags[min(2 * len(usual), len(mags) - 1)]
     limit = np.interp([event.time for event in later], [later[0].time, later[-1].time], [first, last])
     # Raised to the model's least magnitude, as its filter would drop them.

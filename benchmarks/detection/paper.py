@@ -1,7 +1,5 @@
 """The paper's experiments: the comparison with its baselines, its sweeps and its three regions."""
 
-from dataclasses import replace
-
 from benchmarks.detection import baselines, plots
 from benchmarks.detection.scene import SHAPES, Scene, as_events, count_alarms, judge, signals
 from benchmarks.measuring import show
@@ -71,7 +69,7 @@ def regions():
     for method in METHODS:
         model = fitted(Scene(), method, 1 if method == "paper" else ARL)
         for shape in SHAPES:
-            scene = replace(Scene(), shape=shape)
+            scene = Scene(shape=shape)
             changes = scene.changes(CHANGES)
             stream = scene.changed(changes)
             found = signals(model, stream)

@@ -153,11 +153,11 @@ class Fold:
         whole = combine(episodes + past, former.latest.region if former and not draft.moved else None)
         # One that opened in this same step was never announced.
         merged = [self.alarms[other] for other in draft.swallowed if other in self.alarms]
+        prelude = None
         if former:
-            whole = not_backdated(
-                whole, episodes + past, min(one.latest.change_time for one in (former, *merged))
-            )
-        prelude = _prelude(former, merged) if former else None
+            said = min(one.latest.change_time for one in (former, *merged))
+            whole = not_backdated(whole, episodes + past, said)
+            prelude = _prelude(former, merged)
         view = describe(
             UPDATED if former else OPENED, time, origin, episodes, prelude.date(whole) if prelude else whole
         )

@@ -10,11 +10,9 @@ import tempfile
 import uuid
 from pathlib import Path
 
-import orjson
-
 from detector import Monitor, fit, simulate
 from detector.units import DAY
-from stream_app import messages
+from stream_app.catalogs.writing import write_catalog
 from stream_app.settings import Settings
 from tests.service import scene
 from tests.service.rig import Rig
@@ -31,8 +29,7 @@ def record(folder):
     events = scene.named(usual + scene.swarm(start + 10 * DAY, 10.25, 44.2, seed=2, days=10))
     earlier = [event for event in events if event.time < start + 19 * DAY]
     for name, part in (("earlier", earlier), ("later", events[len(earlier) :])):
-        lines = b"".join(orjson.dumps(messages.encode(event)) + b"\n" for event in part)
-        (folder / f"{name}.jsonl.gz").write_bytes(gzip.compress(lines))
+        write_catalog(part, folder / f"{name}.jsonl.gz")
 
     monitor = Monitor(model)
     monitor.feed(earlier)
