@@ -33,7 +33,7 @@ from detector.scores.history import Kernel
 from detector.scores.inference import Weights
 from detector.settings import ModelSettings
 
-MODEL_FORMAT = 2
+MODEL_FORMAT = 3
 _MAGIC = b"stscore model\n"
 _DIGEST = hashlib.sha256().digest_size
 
@@ -149,6 +149,8 @@ class Model:
                 )
             if header["format"] == 1:
                 header, arrays = format_1.convert_model(header, arrays)
+            if header["format"] <= 2:  # its threshold is for a statistic that never fades
+                header["bank"]["flurry_fading"] = 0.0
             model = cls._assemble(header, arrays)
         except (KeyError, TypeError, SafetensorError) as error:
             raise InputError(f"the model {path} is malformed: {error!r}") from error

@@ -14,14 +14,13 @@ from detector.alarms.alarm import Alarm, Origin, View
 from detector.alarms.drafts import Draft, Key
 from detector.alarms.notices import Notice, escalation, is_news, is_surging
 from detector.geometry.tiles import Grid
-from detector.scanning.findings import NEW, REGIONAL, Finding
+from detector.scanning.findings import NEW, REGIONAL, Finding, is_substantial
 from detector.units import BEGINNING, DAY
 
 # In δ. A surge reaches further than other changes do, since aftershocks run ahead of an outline.
 _REACH, _SURGE_REACH = 1.0, 2.0
 # In detector days. Alarms that opened further apart never merge, and an old one takes no new episodes.
 _CONTEMPORARY, _OLD = 7.0, 450.0
-_SUBSTANTIAL_EVENTS, _SUBSTANTIAL_RATIO = 15, 3.0  # so many events beyond so many times the usual number
 _SAME_PLACE = 0.25  # of the smaller region; two tiles that share so much have found the same change
 
 
@@ -197,7 +196,7 @@ class Merger:
 
 def _spreads_to(episode: Finding, finding: Finding, time: int) -> bool:
     """Whether a new episode nearby is more of this one. A slight change must not silence its surroundings."""
-    if episode.observed >= _SUBSTANTIAL_EVENTS + _SUBSTANTIAL_RATIO * (episode.expected or 0):
+    if is_substantial(episode.observed, episode.expected or 0):
         return True
     shared = (episode.region & finding.region).area if episode.until >= time else 0
     return shared > _SAME_PLACE * min(episode.region.area, finding.region.area)

@@ -13,6 +13,7 @@ from detector.geometry.tiles import Grid
 
 BACKGROUND, TOTAL = range(2)  # the first leaves out triggered events; the second keeps the ordinary ones
 _GAP_PRIOR_EVENTS = 3.0  # added to every box for the score model's unit of time
+_FAMILY_PRIOR_EVENTS = 10.0  # lone ones, added to every tile
 _REGION_PRIOR_EVENTS = 0.5  # added to every box of a region, so that a place with no history has a rate
 
 
@@ -31,6 +32,15 @@ class TileRates:
         totals = np.zeros((len(SCALES), *self.lattice.nodes, 2), np.float32)
         _add_to_boxes(self.position, self.weights, STEPS_AND_SPANS, totals)
         return totals / np.float32(self.days)
+
+    @cached_property
+    def family(self) -> float:
+        """The tile's ordinary events for each background one.
+
+        The standard deviation of a long count is so many times that of a Poisson count (Hawkes 1971).
+        """
+        background, total = self.weights.sum(0) + _FAMILY_PRIOR_EVENTS
+        return max(float(total / background), 1.0)
 
     @cached_property
     def by_cell(self) -> np.ndarray:

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from detector.baseline.rates import Routes
 from detector.events import Event
-from detector.geometry.rows import ROW
+from detector.geometry.rows import ROW, scan_order
 from detector.geometry.tiles import Grid
 from detector.units import DAY
 
@@ -86,7 +86,7 @@ class Layout:
                 y,
                 self.events.mag[index],
             )
-            order = np.lexsort([rows[name] for name in ("mag", "y", "x", "time")])
+            order = scan_order(rows)
             position = self.grid.lattice(tile).position(x[order], y[order])
             yield TileEvents(tile, index[order], rows[order], position, home[index[order]] == tile)
 

@@ -39,6 +39,7 @@ class Normal(NamedTuple):
     background: float
     concentration: float
     prior: float  # added to the level of a middle box
+    family: float  # see `TileRates.family`
 
 
 class Usual:
@@ -57,12 +58,22 @@ class Usual:
     def normal(self, rates: TileRates) -> Normal:
         """The constants for these rates."""
         prior = _PRIOR_EVENTS / min(rates.days, _LONGEST_PRIOR * MEMORY * self.timescales.day)
-        return Normal(*self.timescales, rates.background, rates.concentration, prior)
+        return Normal(*self.timescales, rates.background, rates.concentration, prior, rates.family)
 
     @property
     def now(self) -> float:
         """The time on the tile's clock, without outages. A rate times a span of it is a usual number."""
         return float(self.tile[0]["watched"])
+
+    def own_level(self, learned: np.ndarray, reference: np.ndarray) -> np.ndarray:
+        """The `level` of places without its floor, its prior and the common factor."""
+        day = self.timescales.day
+        return learned / (MEMORY * day) + levels.left_of_reference(self.now / day) * reference
+
+    def waiting_at(self, rate: np.ndarray) -> np.ndarray:
+        """The events that wait in a level's first store, had they always come at this rate."""
+        lag = LAG * self.timescales.day
+        return rate * lag * -math.expm1(-self.now / lag)
 
     def by_cell(self, rates: TileRates) -> tuple[np.ndarray, np.ndarray]:
         """Each cell's usual rate, and its rate in the recent past."""
@@ -180,7 +191,7 @@ def weigh(
         unfallen = 1 / min(tile.factor, 1.0)
         for count, span in ((recent, (FRESH + RECENT) * normal.day), (waiting, LAG * normal.day)):
             usual = total * unfallen * span
-            if count > usual + _CROWD_SIGMAS * math.sqrt(usual) + _CROWD_EVENTS:
+            if count > usual + _CROWD_SIGMAS * normal.family * math.sqrt(usual) + _CROWD_EVENTS:
                 chance = min(chance, background * span / count)
         # A place that has settled on a far higher level counts for no more than it used to.
         former = (rates[i, j, BACKGROUND] + normal.prior) * tile.factor

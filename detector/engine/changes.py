@@ -8,7 +8,7 @@ import numpy as np
 
 from detector import stored
 from detector.events import Event
-from detector.geometry.rows import ROW, WHOLE_AREA
+from detector.geometry.rows import ROW, WHOLE_AREA, scan_order
 from detector.model import Model
 
 NO_ROWS = np.zeros(0, ROW)
@@ -27,13 +27,8 @@ class TileChange(NamedTuple):
 
 
 def in_scan_order(rows: np.ndarray) -> np.ndarray:
-    """The rows by time, and within one time by what they hold."""
-    rows = rows.take(np.argsort(rows["time"], kind="stable"))
-    same = np.flatnonzero(rows["time"][1:] == rows["time"][:-1])
-    if len(same):  # only these need the slower sort by every field
-        tied = rows.take(at := np.union1d(same, same + 1))
-        rows[at] = tied.take(np.lexsort((tied["mag"], tied["y"], tied["x"], tied["time"])))
-    return rows
+    """The rows as a scan takes them."""
+    return rows.take(scan_order(rows))
 
 
 def rows_by_tile(model: Model, events: Sequence[Event]) -> dict[int, np.ndarray]:

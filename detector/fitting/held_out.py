@@ -5,7 +5,9 @@ from copy import copy
 from typing import NamedTuple
 
 import numpy as np
+from scipy import spatial
 
+from detector.baseline.levels import FRESH
 from detector.baseline.rates import TileRates
 from detector.baseline.reference import FOLDS, Layout, TileEvents
 from detector.scanning import scan
@@ -14,7 +16,7 @@ from detector.scanning.findings import Finding
 from detector.scanning.parameters import Parameters
 from detector.scanning.tracker import Tracker
 from detector.scores.history import History, Kernel, Neighbourhoods
-from detector.units import BEGINNING
+from detector.units import BEGINNING, DAY
 
 Records = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -74,7 +76,8 @@ class ScoredStream:
     def records(self, parameters: Parameters) -> list[Records]:
         """For each alternative, the events that took its W to a new height: index, old height and new height.
 
-        Those in the boxes of an episode are left out.
+        Those in the boxes of an episode are left out, and so are those just before one: a crossing there
+        would bring its notification forward, and not add another.
         """
         traces = [(events.serial, trace) for events, _, trace in self._run(parameters, {})]
         serial = np.concatenate([index for index, _ in traces])
@@ -82,8 +85,19 @@ class ScoredStream:
             np.concatenate([getattr(trace, name) for _, trace in traces])
             for name in ("covered", "before", "reached")
         )
+        if covered.any():
+            covered = covered | self._just_before(serial[covered], serial, FRESH * parameters.bank.day * DAY)
         new = (reached > before) & (~covered & (self.layout.events.time[serial] >= self.since))[:, None]
         return [(serial[rose], before[rose, k], reached[rose, k]) for k, rose in enumerate(new.T)]
+
+    def _just_before(self, later: np.ndarray, asked: np.ndarray, span: float) -> np.ndarray:
+        """For each of the events `asked`, whether one of `later` follows within δ and `span`."""
+        events, grid = self.layout.events, self.layout.grid
+        place = grid.cartesian(events.longitude, events.latitude) / grid.delta_km
+        points = np.c_[place, (events.time - events.time[0]) / (span / 2)]
+        ahead = points[asked]
+        ahead[:, -1] += 1  # the middle of the span
+        return spatial.KDTree(points[later]).query(ahead, p=np.inf, distance_upper_bound=1)[0] < 1
 
     def _run(
         self, parameters: Parameters, trackers: dict[int, Tracker]

@@ -52,6 +52,7 @@ class Learner:
         say("Separating background events from triggered ones")
         self.kernel, background = declustering.fit_kernel(layout)
         self.triggered = float(1 - background.mean())
+        self.has_magnitudes = bool(np.isfinite(layout.events.mag).mean() > 0.5)
         say(f"  {self.triggered:.0%} of the events are triggered")
         self.timescales = Timescales.of(layout.events, settings.arl_days)
         self.rates = _rates(layout, background, layout.events.days)
@@ -103,11 +104,11 @@ class Learner:
     @property
     def sequences(self) -> float:
         """See `shares.sequences`."""
-        return shares.sequences(self.triggered, bool(np.isfinite(self.layout.events.mag).mean() > 0.5))
+        return shares.sequences(self.triggered, self.has_magnitudes)
 
     def shares(self, post_change: bool) -> np.ndarray:
         """Each alternative's share of the notifications."""
-        return shares.of_alternatives(self.settings.kinds, self.sequences, post_change)
+        return shares.of_alternatives(self.settings.kinds, self.sequences, self.has_magnitudes, post_change)
 
     def streams(self, parameters: Parameters) -> tuple[ScoredStream, ScoredStream]:
         """The reference, with each event scored as a stranger's would be; and a simulation of it."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from detector.errors import UsageError
-from detector.scanning.alternatives import MODULES, clustering
+from detector.scanning.alternatives import MODULES, clustering, surge, sustained
 from detector.scanning.findings import REGIONAL
 from detector.scanning.parameters import POST_CHANGE
 
@@ -13,6 +13,7 @@ KINDS = (*dict.fromkeys(module.KIND for module in MODULES), REGIONAL)
 # The shares of triggered events between which a catalog is partly one of sequences. Magnitudes are a sign
 # of earthquakes, most of whose aftershocks may be too small for the catalog.
 _TRIGGERED, _TRIGGERED_WITH_MAGNITUDES = (0.3, 0.5), (0.05, 0.2)
+_SHOCKS = 0.5  # of the surges' weight. Without magnitudes no shock can claim it, so sustained rises do
 _POST_CHANGE = 0.4  # of the notifications, for an f₁ that was trained on post-change data
 
 
@@ -36,9 +37,15 @@ def sequences(triggered: float, has_magnitudes: bool) -> float:
     return float(np.interp(triggered, _TRIGGERED_WITH_MAGNITUDES if has_magnitudes else _TRIGGERED, (0, 1)))
 
 
-def of_alternatives(kinds: tuple[str, ...], sequences: float, post_change: bool) -> np.ndarray:
+def of_alternatives(
+    kinds: tuple[str, ...], sequences: float, has_magnitudes: bool, post_change: bool
+) -> np.ndarray:
     """They add up to 1. Where events come in `sequences`, most of the news is surges."""
-    shares = np.array([np.interp(sequences, (0, 1), module.SHARES) for module in MODULES])
+    scattered, in_sequences = np.array([module.SHARES for module in MODULES]).T
+    if not has_magnitudes:
+        spare = _SHOCKS * in_sequences[MODULES.index(surge)]
+        in_sequences[[MODULES.index(surge), MODULES.index(sustained)]] += -spare, spare
+    shares = (1 - sequences) * scattered + sequences * in_sequences
     if post_change:
         shares[MODULES.index(clustering)] = _POST_CHANGE / (1 - _POST_CHANGE)
     shares *= [not kinds or module.KIND in kinds for module in MODULES]

@@ -66,7 +66,7 @@ class _Budget:
         """For `factor` times the rates. Those with a curve are watched, and one more that never crosses."""
         heights = np.where(np.arange(len(self.rates)) == silent, np.inf, np.nan)
         for k, curve in self.curves.items():
-            heights[k] = curve.height(factor * self.rates[k])
+            heights[k] = max(curve.height(factor * self.rates[k]), getattr(MODULES[k], "LEAST_THRESHOLD", 0))
         return replace(self.parameters, thresholds=heights, rarities=dict(self.curves))
 
     def measure(self, stream: ScoredStream, alternative: int, fewest: int, factor: float = 1.0) -> np.ndarray:

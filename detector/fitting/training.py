@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from detector.baseline.levels import FRESH
 from detector.baseline.rates import BACKGROUND, TOTAL
 from detector.fitting.held_out import Piece
 from detector.scanning.alternatives.surge import HEAVY_ABOVE_MEDIAN
@@ -61,4 +62,5 @@ def make_bank(
         space_weight=float(0.5 / information[1:].mean()),
         learning_rate=float(fine_tune),
         fixed_f1=fixed_f1,
+        flurry_fading=1 / FRESH,
     )

@@ -142,7 +142,7 @@ class Crossings:
         refining.refine(episode, moment, refining.ROUNDS, self.episodes.taken(episode, moment))
         events = episode.events(moment)
         level = _SIGNIFICANCE_OF_SCORED if MODULES[alternative].SCORED else _SIGNIFICANCE
-        stands_out = len(events) >= _FEWEST_EVENTS and special.pdtrc(len(events) - 1, facts.expected) < level
+        stands_out = len(events) >= _FEWEST_EVENTS and self._p_value(len(events), facts.expected) < level
         if not stands_out and not (urgent and self._is_notable(recent.largest(events))):
             return None
         # The rate at which its events are as likely under the change as without it.
@@ -157,6 +157,11 @@ class Crossings:
             news.note_surge(episode, moment, *self._weighing)
         self.episodes.add(episode, moment)
         return episode
+
+    def _p_value(self, observed: int, expected: float) -> float:
+        """The Poisson chance of so many events or more, with both counted in families."""
+        family = self.moment.rates.family
+        return float(special.gammainc(observed / family, expected / family))
 
     def _credit(self, crossings: np.ndarray) -> np.ndarray:
         """Note each crossing in the episode that has its box."""

@@ -8,6 +8,12 @@ import shapely
 
 NEW, SURGE, MAIN_SHOCK = "new", "surge", "main_shock"  # why an episode is news
 REGIONAL = "regional"  # the kind of a change of the whole area
+_SUBSTANTIAL_EVENTS, _SUBSTANTIAL_RATIO = 15, 3.0  # so many events beyond so many times the usual number
+
+
+def is_substantial(observed: int, expected: float) -> bool:
+    """Whether a change is large, and not merely unlikely."""
+    return observed >= _SUBSTANTIAL_EVENTS + _SUBSTANTIAL_RATIO * expected
 
 
 @dataclass(frozen=True)

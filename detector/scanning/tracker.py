@@ -7,7 +7,7 @@ from detector.baseline.levels import RECENT
 from detector.baseline.rates import TileRates
 from detector.baseline.usual import Usual
 from detector.geometry.tiles import Grid
-from detector.scanning import cusum, recent
+from detector.scanning import aftermath, cusum, recent
 from detector.scanning.boxes import WATCHERS, Boxes, overlapping
 from detector.scanning.crossings import Crossings
 from detector.scanning.cusum import Evidence, Trace
@@ -15,12 +15,11 @@ from detector.scanning.episode import Episode
 from detector.scanning.episodes import Episodes
 from detector.scanning.findings import Finding
 from detector.scanning.parameters import Parameters
-from detector.scanning.recent import FREE, Moment, X, Y
+from detector.scanning.recent import FREE, Moment
 from detector.scanning.reporting import Reporter
 from detector.units import DAY
 
 _STILL_SUSPECT = 0.5  # of γ; a box that its region has left stays with an episode until W is below that
-_LINGERING = 90.0  # detector days; an episode's last rate is that of its last quarter, or of so many
 
 
 class Tracker:
@@ -57,7 +56,7 @@ class Tracker:
         while start < count:
             stop = count
             for episode in episodes.end_before(evidence.time[start]):
-                self._close(episode)
+                self._close(episode, rates)
             if episodes.all:
                 stop = int(evidence.time.searchsorted(int(episodes.timers["until"][1:].min()), "right"))
             stop, attention = cusum.advance(
@@ -81,7 +80,7 @@ class Tracker:
                 episode.remember(self.recent[:old])
             self.recent = self.recent[old:].copy()
 
-    def _close(self, episode: Episode) -> None:
+    def _close(self, episode: Episode, rates: TileRates) -> None:
         """Its evidence has been reported; left standing, it would raise the alarm again."""
         boxes, cells = episode.boxes | overlapping(episode.extent), episode.extent
         for other in self.episodes.all:
@@ -89,12 +88,10 @@ class Tracker:
         self.boxes.clear(boxes)
         self.recent[cells[recent.cells(self.recent)], FREE] = 0
         self._reporter.forget(episode)
-        # So would what is left of its activity.
-        end, day = episode.timer("until"), self.parameters.bank.day * DAY
-        span = min(max((end - episode.facts.change_time) / 4, day), _LINGERING * day)
-        last = recent.within(recent.since(self.recent, end - span), cells)[:, X : Y + 1].copy()
-        counts = TileRates(self.lattice, last, np.ones((len(last), 2)), 1.0).by_box[..., 0]
-        self.boxes.linger(np.maximum(counts - np.sqrt(counts), 0) / (span / DAY))
+        events = recent.within(self.recent, cells)
+        aftermath.linger(episode, events, self.boxes, self.usual, rates)
+        if aftermath.has_passed(episode, events, self.usual):
+            aftermath.unlearn(boxes, self.boxes, self.usual, rates)
 
     def _attend(self, moment: Moment) -> list[Finding]:
         """Bring the episodes that are due up to date, explain the crossings, and report."""

@@ -85,8 +85,16 @@ def sustained(box):
 
 
 def flurry(box):
+    """Each gain and each cost since the change time has faded by its own age."""
     added = 7 * box.total + 0.5
-    return supremum(box, np.log1p(added / box.total), added)
+    gain, cost = np.log1p(added / box.total), added * np.diff(box.days, prepend=box.days[0])
+    faded = np.exp(-np.maximum(box.days[:, None] - box.days, 0) / FRESH)
+    return np.array(
+        [
+            max(faded[k, s : k + 1] @ (gain - cost)[s : k + 1] + faded[k, s] * cost[s] for s in range(k + 1))
+            for k in range(len(gain))
+        ]
+    )
 
 
 def outbreak(box):

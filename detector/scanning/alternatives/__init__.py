@@ -8,6 +8,7 @@ A module has:
 - `STATE`, the fields that it keeps in each box. They are zero at first.
 - `URGENT`, if it judges by the recent past. Its crossings are then news even inside an episode.
 - `SCORED`, if its gain is the paper's Δ. The I-step and the O-step then work on that.
+- `LEAST_THRESHOLD`, if it wants one, whatever the reference says.
 - `update(box, w, visit, event, bank)`, compiled. It returns W just before the event, and the event's gain.
   A change is taken to begin when the first is 0 or less.
 

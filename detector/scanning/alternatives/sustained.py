@@ -7,7 +7,7 @@ from detector.baseline.scales import MIDDLE
 from detector.compiling import compiled
 from detector.scanning.visit import Arrival, Bank, Visit, drained
 
-KIND, SCALES, SHARES = "sustained", (MIDDLE,), (0.38, 0.2)
+KIND, SCALES, SHARES = "sustained", (MIDDLE,), (0.38, 0.13)
 URGENT, SCORED = False, False
 STATE: list[tuple[str, str]] = []
 
