@@ -51,10 +51,12 @@ def tick(tile: Any, calendar_days: float, ordinary: float, events: int, normal: 
     tile.started, tile.calendar_days = True, calendar_days
     ratio = (tile.seen + _PRIOR_EVENTS) / (tile.expected + _PRIOR_EVENTS)
     rate = max(normal.background * ratio, 1e-12)
-    longest = _LONGEST_GAPS / max(rate, tile.recent / (RECENT * normal.day))
-    watched = min(days, max(longest, _SHORTEST_OUTAGE * normal.day, 2 * normal.interval))
+    shortest = max(_SHORTEST_OUTAGE * normal.day, 2 * normal.interval)
+    watched = min(days, max(_LONGEST_GAPS / max(rate, tile.recent / (RECENT * normal.day)), shortest))
+    # The silence after a sequence can pass for an outage. Left out here, it would raise the factor.
+    counted = min(days, max(_LONGEST_GAPS / rate, shortest))
 
-    kept = math.exp(-watched / normal.factor_days)
+    kept = math.exp(-counted / normal.factor_days)
     tile.seen = kept * tile.seen + ordinary
     tile.expected = kept * tile.expected + (1 - kept) * normal.factor_days * normal.background
     tile.recent = tile.recent * math.exp(-watched / (RECENT * normal.day)) + events

@@ -62,3 +62,8 @@ def test_a_model_of_format_2_keeps_the_statistic_that_its_threshold_was_set_for(
     for one, fading in ((old, 0), (model, 0.5)):
         one.save(tmp_path / "model")
         assert Model.load(tmp_path / "model")._parameters.bank.flurry_fading == fading
+
+
+def test_the_silence_after_each_sequence_does_not_raise_the_common_factor(model):
+    (tile,) = model._warm
+    assert model.scan(tile)._tracker.usual.tile[0]["factor"] == pytest.approx(1, abs=0.15)
