@@ -157,7 +157,8 @@ class Merger:
         others = [draft for draft in drafts if all(draft is not owner for owner in owners)]
         if finding.opened is None:
             return owners + self._near(finding, others, _REACH)
-        hosts = owners or sorted(self._hosts(finding, time, others), key=lambda one: one.precedence)[:1]
+        hosts = owners or self._found_again(finding, others)
+        hosts = hosts or sorted(self._hosts(finding, time, others), key=lambda one: one.precedence)[:1]
         if not hosts:
             return []
         opened = hosts[0].origin[0]
@@ -167,6 +168,22 @@ class Merger:
             if one is not hosts[0] and abs(one.origin[0] - opened) <= _CONTEMPORARY * self.day
         )
         return hosts + self._near(finding, peers, _REACH)
+
+    def _found_again(self, finding: Finding, drafts: list[Draft]) -> list[Draft]:
+        """The inherited alarm that covers most of an episode from before `start`, if any covers some.
+
+        Such an episode is folded as if it were new, and would else join any surge nearby.
+        """
+        if finding.opened is None or finding.opened > self.start:
+            return []
+        shared = [
+            ((one.region & finding.region).area, draft)
+            for draft in drafts
+            for one in draft.episodes.values()
+            if one.opened is None and (one.kind == REGIONAL) == (finding.kind == REGIONAL)
+        ]
+        area, best = max(shared, key=lambda pair: pair[0], default=(0, None))
+        return [best] if best and area else []
 
     def _hosts(self, finding: Finding, time: int, drafts: list[Draft]) -> list[Draft]:
         """The alarms that a new episode can join. A surge joins only one that has itself just been news."""

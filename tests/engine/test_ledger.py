@@ -271,6 +271,15 @@ def test_infinite_figures_survive_a_snapshot_and_are_published_as_null(ledger):
     assert alert.to_feature()["properties"]["recurrence_days"] is None
 
 
+def test_a_change_that_a_new_model_finds_again_keeps_its_own_alarm_beside_a_fresh_one(ledger):
+    found = finding(1, until=40), finding(20, 18, 28, tile=2, until=40, opened=20 * DAY)
+    old, fresh = tell(ledger, *found, clock=21)
+    heir = Ledger.inherit(ledger.model, ledger.snapshot())
+    assert not any(alert.notify for alert in tell(heir, *found, clock=21))
+    regions = {alarm.alarm_id: alarm.region.bounds for alarm in heir.alarms()}
+    assert regions == {old.alarm_id: old.region.bounds, fresh.alarm_id: fresh.region.bounds}
+
+
 def test_a_new_model_carries_on_the_open_alarms(ledger):
     alerts = tell(
         ledger, finding(1, -50, -40, tile=3, until=2), finding(2), finding(3, 50, 60, tile=2), clock=5
