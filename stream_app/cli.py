@@ -72,7 +72,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (StscoreError, OSError) as error:
-        print(f"stscore: {error}", file=sys.stderr)
+        sys.stderr.write(f"stscore: {error}\n")  # one write, since other threads may be logging
         return 2 if isinstance(error, UsageError) else 1
     except MemoryError:
         print("stscore: out of memory: give it fewer events, or more memory", file=sys.stderr)

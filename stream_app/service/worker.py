@@ -166,6 +166,6 @@ def _abandon(failure: str | None) -> None:
     """End the process at once, with status 1 if there was a failure."""
     log.warning("stopped without leaving the consumer group")
     if failure:
-        print(f"stscore: {failure}", file=sys.stderr)
+        sys.stderr.write(f"stscore: {failure}\n")  # one write, since other threads may be logging
     sys.stdout.flush()
     os._exit(1 if failure else 0)

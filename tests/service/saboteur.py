@@ -21,8 +21,13 @@ PLACES = {
 }
 
 
+def own_up():
+    """In one write. `print` makes two, and another thread's log line can come between them."""
+    os.write(sys.stderr.fileno(), b'{"message": "sabotage"}\n')
+
+
 def strike(action):
-    print('{"message": "sabotage"}', file=sys.stderr, flush=True)
+    own_up()
     if action == "raise":
         raise RuntimeError("sabotage")
     os.kill(os.getpid(), {"kill": signal.SIGKILL, "freeze": signal.SIGSTOP}[action])
@@ -48,7 +53,7 @@ def outdate_commits():
     original = OffsetCommitRequest.__init__
 
     def outdated(self, group, generation, *rest):
-        print('{"message": "sabotage"}', file=sys.stderr, flush=True)
+        own_up()
         original(self, group, generation + 1000, *rest)
 
     OffsetCommitRequest.__init__ = outdated
