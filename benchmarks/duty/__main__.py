@@ -2,7 +2,7 @@ import argparse
 
 import numpy as np
 
-from benchmarks.duty import ablation, city, earthquakes
+from benchmarks.duty import ablation, city, earthquakes, volcano
 from stream_app import catalogs
 from stream_app.commands import watching
 
@@ -28,7 +28,13 @@ def main() -> None:
     add = measures.choices["ablation"].add_argument
     add("--main-mag", type=float, help=f"{main_mag}; without it, a city's outbreaks are planted")
     add("--rows", nargs="+", choices=ablation.CHOICES, default=ablation.CHOICES, help="only these")
+    add = measures.add_parser("volcano", help=volcano.__doc__).add_argument
+    add("--volcanoes", type=int, default=6, help="for each row (default 6)")
+    add("--seed", type=int, default=0)
     args = parser.parse_args()
+    if args.measure == "volcano":
+        volcano.run(range(args.seed, args.seed + args.volcanoes))
+        return
     model, events, _, warm = watching.from_args(args)
     rng = np.random.default_rng(args.seed)
     if args.measure == "earthquakes":

@@ -58,6 +58,11 @@ class TileRates:
         return float(self.weights[:, BACKGROUND].sum() / self.days)
 
     @cached_property
+    def total(self) -> float:
+        """The whole tile's rate, without its large sequences."""
+        return float(self.weights[:, TOTAL].sum() / self.days)
+
+    @cached_property
     def concentration(self) -> float:
         """The share of the tile's background that lies in the box around a typical event."""
         if not self.background:

@@ -15,7 +15,7 @@ from detector.geometry.lattice import HALO_PITCHES
 from detector.scanning import timers
 from detector.scanning.alternatives import MODULES
 from detector.scanning.boxes import WATCHERS
-from detector.scanning.visit import Arrival, Bank, Visit
+from detector.scanning.visit import Arrival, Bank, Visit, kept
 from detector.scores import fine_tuning
 
 ALTERNATIVES = len(MODULES)
@@ -82,7 +82,9 @@ def _updater(watchers: tuple[int, ...], slot: int = 0) -> Callable[..., bool]:
     ) -> bool:
         threshold, attention = thresholds[index], False
         if not math.isnan(threshold):
-            w, gain = update(box, box.w[slot], visit, event, bank)
+            share = 1.0 if urgent else kept(event.damping[index], visit, event)
+            w, gain = update(box, box.w[slot] / share, visit, event, bank)
+            w, gain = w * share, gain * share
             if w <= 0:
                 box.peak[slot], box.since[slot] = 0, time
             w = w + gain if urgent else min(w + gain, CAP * threshold)
@@ -175,6 +177,7 @@ def advance(
     thresholds: np.ndarray,
     scanned: tuple[bool, bool, bool],
     normal: usual.Normal,
+    damping: np.ndarray,
     rates: np.ndarray,
     gap_terms: np.ndarray,
     tiles: np.ndarray,
@@ -225,6 +228,7 @@ def advance(
                 gap_terms,
                 (float(f0[0]), float(f0[1]), float(f0[2])),
                 tilts,
+                damping,
             )
             out[:] = 0
             seen, place = (k, evidence, trace, event, bank, thresholds, tile), (owners, episodes, out)

@@ -17,6 +17,7 @@ from detector.scanning.findings import Finding
 from detector.scanning.parameters import Parameters
 from detector.scanning.recent import FREE, Moment
 from detector.scanning.reporting import Reporter
+from detector.scanning.restraint import Restraint
 from detector.units import DAY
 
 _STILL_SUSPECT = 0.5  # of γ; a box that its region has left stays with an episode until W is below that
@@ -30,6 +31,7 @@ class Tracker:
         self.usual = Usual(self.lattice, parameters.timescales, section("usual", saved))
         self.boxes = Boxes(self.lattice, section("boxes", saved))
         self.episodes = Episodes(self.lattice, saved)
+        self.restraint = Restraint(parameters, section("restraint", saved))
         self.recent = saved.get("recent", np.zeros((0, recent.COLUMNS)))
         self._reporter = Reporter(grid, tile, parameters)
         self._scanned = tuple(not np.isnan(parameters.thresholds.take(some)).all() for some in WATCHERS)
@@ -42,6 +44,7 @@ class Tracker:
     def state(self) -> Arrays:
         """To be passed back as `saved`."""
         arrays = prefixed("boxes", self.boxes.state()) | prefixed("usual", self.usual.state())
+        arrays |= prefixed("restraint", self.restraint.state())
         return arrays | self.episodes.state() | {"recent": self.recent}
 
     def run(self, evidence: Evidence, rates: TileRates) -> tuple[list[Finding], Trace]:
@@ -51,24 +54,34 @@ class Tracker:
         self.boxes.reserve(count, self._scanned)
         usual.squares.reserve(count)
         fixed = evidence, trace, parameters.bank, parameters.thresholds, self._scanned, usual.normal(rates)
+        restraint, counted = self.restraint, 0
+        months = evidence.calendar_days / restraint.month_days
         tables = usual.squares.arrays, *(table.arrays for table in self.boxes.tables)
         tick = 0.0 if parameters.timescales.interval else parameters.kernel.tick / DAY
         while start < count:
-            stop = count
+            if months[start] >= restraint.due:
+                restraint.count(months[counted:start])
+                restraint.review(months[start], rates, usual.tile[0]["factor"])
+                counted = start
+            stop = int(months.searchsorted(restraint.due))
             for episode in episodes.end_before(evidence.time[start]):
                 self._close(episode, rates)
             if episodes.all:
-                stop = int(evidence.time.searchsorted(int(episodes.timers["until"][1:].min()), "right"))
+                until = int(episodes.timers["until"][1:].min())
+                stop = min(stop, int(evidence.time.searchsorted(until, "right")))
             stop, attention = cusum.advance(
-                *(start, stop, *fixed, rates.by_box, parameters.gap_terms, usual.tile, *tables),
-                *(episodes.box_owners, episodes.cell_owners, episodes.timers),
+                *(start, stop, *fixed, restraint.damping, rates.by_box, parameters.gap_terms, usual.tile),
+                *(*tables, episodes.box_owners, episodes.cell_owners, episodes.timers),
             )
             self._keep(recent.as_rows(evidence, trace, slice(start, stop)))
             if attention:
-                findings += self._attend(
-                    Moment(int(evidence.time[stop - 1]), self.recent, usual, rates, tick)
-                )
+                moment = Moment(int(evidence.time[stop - 1]), self.recent, usual, rates, tick)
+                for finding in self._attend(moment):
+                    findings.append(finding)
+                    if finding.noticed == moment.time:
+                        restraint.spend(months[stop - 1])
             start = stop
+        restraint.count(months[counted:])
         return findings, trace
 
     def _keep(self, events: np.ndarray) -> None:

@@ -1,5 +1,6 @@
 """What an alternative is told when an event falls into a box."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from detector.compiling import compiled
 
 NO_MAGNITUDES = 1e9
+_GROWN = 2.0  # times the reference's rate, at which a box is damped in full
 
 
 class Bank(NamedTuple):
@@ -43,6 +45,7 @@ class Arrival(NamedTuple):
     gap_terms: np.ndarray  # see `quickening.gap_terms`
     score: tuple[float, float, float]  # f₀
     tilts: np.ndarray  # see `fine_tuning.tilts_at`
+    damping: np.ndarray  # by alternative; see `restraint.Restraint`
 
 
 class Visit(NamedTuple):
@@ -68,3 +71,12 @@ def drained(w: float, added: float, visit: Visit, event: Arrival) -> float:
     if visit.days == 0:
         return w
     return max(max(w, 0.0) - added * visit.days, -added * min(event.interval, visit.days))
+
+
+@compiled(inline="always")
+def kept(damping: float, visit: Visit, event: Arrival) -> float:
+    """The share of its evidence that a box keeps."""
+    if not damping:
+        return 1.0
+    growth = visit.total / event.factor / (visit.reference_total + visit.prior)
+    return math.exp(-damping * min(max(math.log(growth) / math.log(_GROWN), 0.0), 1.0))

@@ -10,7 +10,7 @@ from typing import Any
 from detector.baseline.levels import FRESH, RECENT, passing
 from detector.baseline.scales import MIDDLE
 from detector.compiling import compiled
-from detector.scanning.visit import Arrival, Bank, Visit
+from detector.scanning.visit import Arrival, Bank, Visit, kept
 
 KIND, SCALES, SHARES = "burst", (MIDDLE,), (0.16, 0.66)
 URGENT, SCORED = True, False
@@ -55,6 +55,7 @@ def update(box: Any, w: float, visit: Visit, event: Arrival, bank: Bank) -> tupl
     count, top = waits * box.surge_count, waits * box.surge_top
     recent, heavy = stays * box.surge_recent + moves * box.surge_fresh, weight(event.mag, bank.heavy_from)
     busy = 1 + max(recent / RECENT / _BUSY, visit.total * bank.day / _RESTLESS)
+    busy /= kept(event.damping[0], visit, event)
     before = _statistic(count, top, busy) if count > _FORGOTTEN else 0.0
     count += _share(visit, event) if count > _FORGOTTEN else 1.0
     top = max(top, heavy)
