@@ -74,7 +74,8 @@ class Restraint:
         state = self._state
         self._turn_to(time)
         self._drain(time)
-        usual = (rates.total * self.month_days + 1) * max(factor, 1)
+        # Where events come in families, a quiet month is well below the mean.
+        usual = (rates.total * self.month_days / math.sqrt(rates.family) + 1) * max(factor, 1)
         growth = max(np.sort(state["counts"][1:])[1] / usual, 1)
         state["debt"] = min(state["debt"], _SLACK + _URGENT_STEP * _POWER * math.log(growth))
         state["excess"] = max(state["debt"] - _SLACK, 0)

@@ -8,7 +8,7 @@ import numpy as np
 from detector.compiling import compiled
 
 NO_MAGNITUDES = 1e9
-_GROWN = 2.0  # times the reference's rate, at which a box is damped in full
+_GROWN = 1.5  # times the reference's rate, at which a box is damped in full
 
 
 class Bank(NamedTuple):
