@@ -149,8 +149,8 @@ class Model:
                 )
             if header["format"] == 1:
                 header, arrays = format_1.convert_model(header, arrays)
-            if header["format"] <= 2:  # its threshold is for a statistic that never fades
-                header["bank"]["flurry_fading"] = 0.0
+            if header["format"] <= 2:  # the statistics that its thresholds were set for
+                header["bank"] |= {"flurry_fading": 0.0, "spread_weight": 0.35}
             model = cls._assemble(header, arrays)
         except (KeyError, TypeError, SafetensorError) as error:
             raise InputError(f"the model {path} is malformed: {error!r}") from error

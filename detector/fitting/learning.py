@@ -87,7 +87,7 @@ class Learner:
                 training.sample(self._half(1), self.rng),
                 arl,
                 self.timescales.day,
-                self.layout.events.mag,
+                training.heavy_magnitude(self.layout.events.mag, days / arl),
                 bool(f1),
                 fine_tune,
             ),

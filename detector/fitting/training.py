@@ -7,6 +7,7 @@ import numpy as np
 from detector.baseline.levels import FRESH
 from detector.baseline.rates import BACKGROUND, TOTAL
 from detector.fitting.held_out import Piece
+from detector.scanning.alternatives.quickening import SPREAD_WEIGHT
 from detector.scanning.alternatives.surge import HEAVY_ABOVE_MEDIAN
 from detector.scanning.visit import NO_MAGNITUDES, Bank
 from detector.scores import gaps, inference, network
@@ -14,6 +15,7 @@ from detector.scores.history import Neighbourhoods
 from detector.scores.inference import Weights
 
 MAX_EVENTS = 60_000  # that a score model is trained on; more gain nothing
+_HEAVY_IN_ARL = 3.0  # events that count as several, at least
 _LEAST_ADDED = 2.0  # events within the ARL, that a lasting change adds even where none are usual
 
 
@@ -40,12 +42,24 @@ def gap_score(pieces: Iterable[Piece]) -> np.ndarray:
     return gaps.learn_score(np.concatenate(log_gaps))
 
 
+def heavy_magnitude(mag: np.ndarray, arls: float) -> float:
+    """The magnitude above which an event counts as several, in a reference that is so many ARLs long.
+
+    A sparse catalog has few shocks far above its median, and even its largest would not notify alone.
+    """
+    sized = mag[~np.isnan(mag)]
+    if not len(sized):
+        return NO_MAGNITUDES
+    median, common = np.quantile(sized, [0.5, max(1 - _HEAVY_IN_ARL * arls / len(sized), 0.5)])
+    return float(min(median + HEAVY_ABOVE_MEDIAN, common))
+
+
 def make_bank(
     f0: Weights,
     unseen: Neighbourhoods,
     arl_days: float,
     day: float,
-    mag: np.ndarray,
+    heavy_from: float,
     fixed_f1: bool,
     fine_tune: bool,
 ) -> Bank:
@@ -53,14 +67,14 @@ def make_bank(
     # For a small change Δ is a log-likelihood ratio times twice the Fisher information, the mean of f₀².
     squares = inference.evaluate(f0, unseen).value.astype(float) ** 2
     information = (squares.sum(0) + 10) / (len(squares) + 20)  # with few events, near a half
-    sized = mag[~np.isnan(mag)]
     return Bank(
         day=day,
         least_added=_LEAST_ADDED / arl_days,
-        heavy_from=float(np.median(sized)) + HEAVY_ABOVE_MEDIAN if len(sized) else NO_MAGNITUDES,
+        heavy_from=heavy_from,
         time_weight=float(0.5 / information[0]),
         space_weight=float(0.5 / information[1:].mean()),
         learning_rate=float(fine_tune),
         fixed_f1=fixed_f1,
         flurry_fading=1 / FRESH,
+        spread_weight=SPREAD_WEIGHT,
     )

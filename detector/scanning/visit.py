@@ -22,6 +22,7 @@ class Bank(NamedTuple):
     learning_rate: float
     fixed_f1: bool
     flurry_fading: float  # the rate at which its W fades, a detector day; 0 in models before format 3
+    spread_weight: float  # of `quickening.spread` in Δ
 
     def weights(self) -> np.ndarray:
         """The Hyvärinen score's weight for each axis."""

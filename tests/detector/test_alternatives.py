@@ -119,7 +119,7 @@ def quickening(box):
     weight = 1 / (gap + 0.025)
     psi0, psi1 = (weight * f**2 + 2 * np.gradient(weight * f, axis) for f in (f0, f1))
     seen = np.log(np.diff(box.days, prepend=-np.inf) * box.background)
-    gain = box.chance**0.25 * (1.75 * np.interp(seen, axis, psi0 - psi1) / theta + 0.35 * box.spread)
+    gain = box.chance**0.25 * (1.75 * np.interp(seen, axis, psi0 - psi1) / theta + 0.7 * box.spread)
     return supremum(box, np.clip(gain, -4, 4), 0.2 * box.bank.least_added)
 
 

@@ -57,11 +57,12 @@ def test_a_trickle_is_no_flurry(model):
     assert watch(model, [event._replace(mag=1.2) for event in trickle]) == []
 
 
-def test_a_model_of_format_2_keeps_the_statistic_that_its_threshold_was_set_for(model, tmp_path):
+def test_a_model_of_format_2_keeps_the_statistics_that_its_thresholds_were_set_for(model, tmp_path):
     old = Model.load(Path(__file__).parents[1] / "service/released/2/model")
-    for one, fading in ((old, 0), (model, 0.5)):
+    for one, expected in ((old, (0, 0.35)), (model, (0.5, 0.7))):
         one.save(tmp_path / "model")
-        assert Model.load(tmp_path / "model")._parameters.bank.flurry_fading == fading
+        bank = Model.load(tmp_path / "model")._parameters.bank
+        assert (bank.flurry_fading, bank.spread_weight) == expected
 
 
 def test_the_silence_after_each_sequence_does_not_raise_the_common_factor(model):

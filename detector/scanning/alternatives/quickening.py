@@ -24,7 +24,7 @@ _SEED, _SEED_EVENTS = 8.5, 10.0  # θ starts at so many background rates, as if 
 _THETAS = (6.5, 12.0)  # the bounds of θ
 _SHORT = 0.025  # background gaps. The score's weight is 1 / (gap + this): a shorter gap is mostly triggering
 _HIDDEN_FROM = 0.06  # background gaps, after which the added events outnumber the triggered ones
-_TIME_WEIGHT, _SPACE_WEIGHT = 1.75, 0.35  # they put Δ near the scale of a log-likelihood ratio
+_TIME_WEIGHT, SPREAD_WEIGHT = 1.75, 0.7  # they put Δ near the scale of a log-likelihood ratio
 _UNCROWDED = 0.5  # the share of f₀'s pull towards the last neighbour that f₁ lacks
 _DRAIN = 0.2  # of the least rate that a change adds, so that old evidence does not wait for ever
 _TRUST = 0.25  # the power of an event's chance of being background; an aftershock says little of that
@@ -67,7 +67,7 @@ def update(box: Any, w: float, visit: Visit, event: Arrival, bank: Bank) -> tupl
     base, pull, mass = _between(terms, at, _BASE), _between(terms, at, _PULL), _between(terms, at, _MASS)
     theta = min(max(box.quickening_pull / box.quickening_mass, _THETAS[0]), _THETAS[1])
     delta = _TIME_WEIGHT * (base / theta + 2 * pull - theta * mass)
-    delta += _SPACE_WEIGHT * event.spread if event.known else 0.0
+    delta += bank.spread_weight * event.spread if event.known else 0.0
     box.quickening_pull += bank.learning_rate * trust * pull
     box.quickening_mass += bank.learning_rate * trust * mass
     return before, event.caution * fine_tuning.clipped(trust * delta)
