@@ -20,7 +20,7 @@ _MONTHS = 9  # the second quietest of so many shows the growth; sequences leave 
 _SLACK = 3.0  # news that a tile may owe without any damping
 # News beyond that, for each e-fold by which crossings are made rarer. Surges and shocks give way last.
 _STEP, _URGENT_STEP = 1.0, 4.0
-_POWER = 2.0  # of the growth: the most by which a surge is made rarer
+_POWER = 4.0  # of the growth: the most by which a surge is made rarer
 
 _STATE = np.dtype(
     [
@@ -74,8 +74,7 @@ class Restraint:
         state = self._state
         self._turn_to(time)
         self._drain(time)
-        # Where events come in families, a quiet month is well below the mean.
-        usual = (rates.total * self.month_days / math.sqrt(rates.family) + 1) * max(factor, 1)
+        usual = (rates.total * self.month_days + 1) * max(factor, 1)
         growth = max(np.sort(state["counts"][1:])[1] / usual, 1)
         state["debt"] = min(state["debt"], _SLACK + _URGENT_STEP * _POWER * math.log(growth))
         state["excess"] = max(state["debt"] - _SLACK, 0)
