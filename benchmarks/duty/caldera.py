@@ -8,6 +8,7 @@ from detector.units import DAY
 
 REFERENCE_DAYS, WATCHED_DAYS = 1095, 1825
 START = 16_436 * DAY  # 2015
+SPLIT = START + REFERENCE_DAYS * DAY  # where the reference ends
 CENTRE = (14.0, 41.0)
 SPOTS, RADIUS_KM, SPOT_KM, SWARM_KM = 5, 2.5, 0.5, 0.2
 LONE_A_DAY, SWARMS_A_DAY = 0.5, 0.04  # in the reference

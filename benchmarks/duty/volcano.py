@@ -8,7 +8,6 @@ from benchmarks.measuring import show
 from detector import fit
 from detector.evaluation import upkeep
 from detector.evaluation.contest import PRODUCT
-from detector.units import DAY
 
 DELTA, ARL, MAIN_MAG, RIVAL = "1km", "45d", 3.0, "both_at_half"
 COURSES = {  # the growth, and the days that it takes
@@ -20,7 +19,7 @@ COURSES = {  # the growth, and the days that it takes
 
 def measure(growth, days, seed):
     """Notifications over the promise, by thirds; and for each sort of change, (found, by the rival, all)."""
-    events, split = caldera.simulate(growth, days, seed), caldera.START + caldera.REFERENCE_DAYS * DAY
+    events, split = caldera.simulate(growth, days, seed), caldera.SPLIT
     model = fit([event for event in events if event.time < split], delta=DELTA, arl=ARL)
     watched = [event for event in events if event.time >= split]
     contest = DutyContest(model, watched, True)

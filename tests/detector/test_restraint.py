@@ -12,7 +12,7 @@ from detector.baseline.reference import Columns, Layout
 from detector.scanning import restraint
 from detector.units import DAY
 
-SPLIT, YEAR, ARL_DAYS = caldera.START + caldera.REFERENCE_DAYS * DAY, 365 * DAY, 45
+SPLIT, YEAR, ARL_DAYS = caldera.SPLIT, 365 * DAY, 45
 LONGITUDE, LATITUDE = caldera.CENTRE
 
 
@@ -36,14 +36,9 @@ def notified(volcano, awake):
     return told(volcano, awake)
 
 
-@pytest.fixture
-def unrestrained(volcano):
-    def run(events):
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(restraint, "_SLACK", math.inf)
-            return told(volcano, events)
-
-    return run
+@pytest.fixture(scope="module")
+def undamped(volcano, awake):
+    return told_unrestrained(volcano, awake)
 
 
 def between(timed, first_year, last_year):
@@ -54,10 +49,16 @@ def told(model, events):
     return [alert for alert in replay(model, events) if alert.notify]
 
 
-def test_the_promise_holds_after_a_lasting_tenfold_growth(notified, awake, unrestrained):
+def told_unrestrained(model, events):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(restraint, "_SLACK", math.inf)
+        return told(model, events)
+
+
+def test_the_promise_holds_after_a_lasting_tenfold_growth(notified, undamped):
     promised = 4 * 365 / ARL_DAYS
     assert 0.6 * promised < len(between(notified, 1, 5)) < 1.4 * promised
-    assert len(between(unrestrained(awake), 1, 5)) > 2 * promised
+    assert len(between(undamped, 1, 5)) > 2 * promised
 
 
 def test_the_largest_main_shocks_still_notify_at_once(volcano, notified, awake):
@@ -66,20 +67,20 @@ def test_the_largest_main_shocks_still_notify_at_once(volcano, notified, awake):
     assert shocks <= {alert.time for alert in notified}
 
 
-def test_the_first_months_of_a_crisis_are_told_in_full(notified, awake, unrestrained):
+def test_the_first_months_of_a_crisis_are_told_in_full(notified, undamped):
     crisis = between(notified, 0, 0.65)
     assert len(crisis) > 2 * 0.65 * 365 / ARL_DAYS
-    assert [alert.time for alert in crisis] == [a.time for a in between(unrestrained(awake), 0, 0.65)]
+    assert [alert.time for alert in crisis] == [a.time for a in between(undamped, 0, 0.65)]
 
 
-def test_a_quiet_place_in_the_same_tile_is_watched_as_closely_as_ever(volcano, awake, unrestrained):
+def test_a_quiet_place_in_the_same_tile_is_watched_as_closely_as_ever(volcano, awake):
     spot = (LONGITUDE + 0.09, LATITUDE, LONGITUDE + 0.1, LATITUDE + 0.01)
     swarm = [e._replace(mag=0.5) for e in simulate.hawkes(0.2, 200, bbox=spot, start=SPLIT + 3 * YEAR)]
     events = sorted(awake + swarm)
     assert len(Layout(volcano.grid, Columns.of(events)).tiles) == 1
     damped, free = (
         [alert.time for alert in alerts if alert.region.intersects(shapely.box(*spot))]
-        for alerts in (told(volcano, events), unrestrained(events))
+        for alerts in (told(volcano, events), told_unrestrained(volcano, events))
     )
     assert damped[0] == free[0] <= swarm[10].time
 

@@ -6,7 +6,8 @@ A module has:
 - `SCALES`, the sizes of box that it watches.
 - `SHARES`, its weights among the notifications: where few events are triggered, and where many are.
 - `STATE`, the fields that it keeps in each box. They are zero at first.
-- `URGENT`, if it judges by the recent past. Its crossings are then news even inside an episode.
+- `URGENT`, if it judges by the recent past. Its crossings are then news even inside an episode, and it
+  applies `event.damping` itself, as `surge` does. `cusum` damps the others.
 - `SCORED`, if its gain is the paper's Δ. The I-step and the O-step then work on that.
 - `LEAST_THRESHOLD`, if it wants one, whatever the reference says.
 - `update(box, w, visit, event, bank)`, compiled. It returns W just before the event, and the event's gain.
