@@ -8,6 +8,7 @@ import shapely
 from detector.alarms.alert import CLOSED, MERGED
 from detector.alarms.notices import Notice
 from detector.alarms.reports import from_plain, plain_findings, read_findings, to_plain
+from detector.geometry.shapes import identical
 from detector.geometry.tiles import Grid
 from detector.scanning.findings import NEW, Finding
 
@@ -48,7 +49,7 @@ class View(NamedTuple):
         return (
             (self.kind, self.max_mag, self.notice) != (shown.kind, shown.max_mag, shown.notice)
             or not shown.observed / GROWTH < self.observed < shown.observed * GROWTH
-            or not (self.region == shown.region or self.region.equals(shown.region))
+            or not (identical(self.region, shown.region) or self.region.equals(shown.region))
         )
 
     def to_plain(self) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import shapely
 from detector.alarms.alarm import Alarm, Origin, View
 from detector.alarms.drafts import Draft, Key
 from detector.alarms.notices import Notice, escalation, is_news, is_surging
+from detector.geometry.shapes import identical
 from detector.geometry.tiles import Grid
 from detector.scanning.findings import NEW, REGIONAL, Finding, is_substantial
 from detector.units import BEGINNING, DAY
@@ -152,7 +153,7 @@ class Merger:
         """The alarm that holds the finding's episode or takes it in, and those that now merge with it."""
         owners = [draft for draft in drafts if any(key in draft.episodes for key in keys)]
         previous = owners[0].episodes.get(keys[0]) if len(owners) == 1 else None
-        if previous and previous.region == finding.region:
+        if previous and identical(previous.region, finding.region):
             return owners
         others = [draft for draft in drafts if all(draft is not owner for owner in owners)]
         if finding.opened is None:

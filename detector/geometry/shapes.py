@@ -7,3 +7,8 @@ def polygons_of(shape: shapely.Geometry) -> shapely.MultiPolygon:
     """The polygons of a shape, wound by the right-hand rule, without the lines and points that cuts leave."""
     parts = shapely.get_parts(shapely.get_parts(shape))
     return shapely.orient_polygons(shapely.MultiPolygon(list(parts[shapely.area(parts) > 0])))
+
+
+def identical(one: shapely.Geometry, other: shapely.Geometry) -> bool:
+    """Whether they have the same vertices in the same order. `==` compares the parts one by one in Python."""
+    return one is other or bool(shapely.equals_identical(one, other))

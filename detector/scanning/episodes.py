@@ -37,11 +37,11 @@ class Episodes:
 
     def index(self) -> None:
         """Lay them out anew. A box that two share goes to the one that surged last, or else to the older."""
-        self.timers = np.concatenate([np.zeros(1, TIMERS), *(one.timers for one in self.all)], dtype=TIMERS)
+        self.timers = np.zeros(len(self.all) + 1, TIMERS)
         self.box_owners = np.zeros((len(SCALES), *self.lattice.nodes), np.int32) if self.all else _NO_BOXES
         self.cell_owners = np.zeros(self.lattice.cells, np.int32) if self.all else _NO_CELLS
         for row, episode in sorted(enumerate(self.all, 1), key=lambda pair: _precedence(pair[1])):
-            episode.timers = self.timers[row : row + 1]
+            self.timers[row], episode.timers = episode.timers[0], self.timers[row : row + 1]
             np.putmask(self.box_owners, episode.boxes, row)
             np.putmask(self.cell_owners, episode.region, row)
 

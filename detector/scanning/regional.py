@@ -147,11 +147,15 @@ def _pass_time(state: Any, calendar_days: float, sectors: Sectors, timescales: T
 
 @compiled
 def _statistic(state: Any, span: int, slack: float, evidence: np.ndarray) -> float:
+    risen = 0
     for sector in range(SECTORS):
         seen, usual = state.seen[span * SECTORS + sector], slack * state.usual[span * SECTORS + sector]
         usual = max(usual, _PRIOR_EVENTS)
         # A fading count has half the variance of a plain one, so this is a log-likelihood ratio.
         evidence[sector] = 2 * (seen * math.log(seen / usual) - seen + usual) if seen > usual else 0.0
+        risen += seen > usual
+    if risen <= _LEFT_OUT:
+        return 0.0
     for _ in range(_LEFT_OUT):
         evidence[evidence.argmax()] = 0
     return evidence.sum()

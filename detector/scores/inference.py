@@ -16,6 +16,7 @@ MEMORY, HIDDEN = 32, 512
 _GATES = 4 * MEMORY
 _POINT = MEMORY + CONTEXT  # where the event itself starts among the feed-forward layer's inputs
 _F = np.float32
+_CACHE_LINE = 64  # bytes
 
 
 class Weights(NamedTuple):
@@ -28,6 +29,17 @@ class Weights(NamedTuple):
     output: np.ndarray  # (component, hidden unit)
     output_bias: np.ndarray
     shift: np.ndarray  # added to the point before all else
+
+    def aligned(self) -> "Weights":
+        """A copy whose arrays start on cache lines, so that no vector load straddles two."""
+        return Weights(*map(_aligned, self))
+
+
+def _aligned(array: np.ndarray) -> np.ndarray:
+    room = np.empty(array.nbytes + _CACHE_LINE, np.uint8)
+    copy = np.ndarray(array.shape, array.dtype, room, -room.ctypes.data % _CACHE_LINE)
+    copy[...] = array
+    return copy
 
 
 class ScoreValues(NamedTuple):

@@ -75,7 +75,7 @@ class ScoreNetwork(nn.Module):
             state["output.bias"],
             self.shift,
         )
-        return Weights(*(tensor.numpy().copy(order="C") for tensor in tensors))
+        return Weights(*(tensor.numpy() for tensor in tensors)).aligned()
 
     def _assign(self, weights: Weights) -> None:
         arrays = {

@@ -48,7 +48,7 @@ class Table:
         self._text, self._header, self.options, self.rows = text, header, options, rows
         self._delimiter, self._width = header.delimiter, len(header.names)
         self._noun, self._offset = noun, offset
-        self._numbers: dict[float | None, float | None] = {}
+        self._numbers: dict[float, float] = {}
         self.layout = find_layout(header.columns(list(self._sample())), options)
         self.layout.require_event()
         self._reader = RowReader(options, self._every_row)
@@ -220,10 +220,10 @@ class Table:
             times,
             self._shared(north),
             self._shared(east),
-            self._shared(_optional_numbers(field["mag"], values.NO_MAGNITUDE, values.LARGEST_MAGNITUDE))
+            self._optional_numbers(field["mag"], values.NO_MAGNITUDE, values.LARGEST_MAGNITUDE)
             if "mag" in field
             else nothing,
-            self._shared(_optional_numbers(field["depth"], values.NO_DEPTH, math.inf))
+            self._optional_numbers(field["depth"], values.NO_DEPTH, math.inf)
             if "depth" in field
             else nothing,
             [values.label(text, "id") for text in field["id"]] if "id" in field else nothing,
@@ -236,7 +236,13 @@ class Table:
         self.rows.marks.extend(map(hash, lines))
         self.rows.outside += count - len(times)
 
-    def _shared(self, numbers: Sequence[float | None]) -> Iterator[float | None]:
+    def _optional_numbers(
+        self, texts: Sequence[str], absent: frozenset[float], limit: float
+    ) -> Iterator[float | None]:
+        present = [text for text in set(texts) if text and float(text) not in absent]
+        return map(dict(zip(present, self._shared(_numbers(present, limit)), strict=True)).get, texts)
+
+    def _shared(self, numbers: Sequence[float]) -> Iterator[float]:
         """Rounded numbers recur, and one object for each saves a quarter of a catalog's memory."""
         if len(self._numbers) > _SHARED_NUMBERS:
             self._numbers.clear()
@@ -274,9 +280,3 @@ def _numbers(texts: Sequence[str], limit: float) -> list[float]:
     ):
         raise ValueError
     return numbers
-
-
-def _optional_numbers(texts: Sequence[str], absent: frozenset[float], limit: float) -> list[float | None]:
-    present = [text for text in set(texts) if text and float(text) not in absent]
-    numbers = {text: number + 0.0 for text, number in zip(present, _numbers(present, limit), strict=True)}
-    return list(map(numbers.get, texts))

@@ -66,6 +66,15 @@ def test_the_compiled_network_equals_the_torch_one(f0, unseen):
     assert inference.evaluate(f0, unseen).value == pytest.approx(expected.numpy(), abs=2e-4)
 
 
+def test_aligned_weights_are_an_equal_copy_on_cache_lines(f0):
+    reversed_views = inference.Weights(*(array[::-1] for array in f0))
+    for given, copy in zip(reversed_views, reversed_views.aligned(), strict=True):
+        np.testing.assert_array_equal(copy, given, strict=True)
+        assert copy.ctypes.data % 64 == 0
+        assert copy.flags.c_contiguous
+        assert not np.shares_memory(copy, given)
+
+
 @pytest.mark.parametrize("axis", range(3))
 def test_the_divergence_equals_a_finite_difference(f0, unseen, axis):
     step = np.eye(3, dtype=np.float32)[axis] / 64
