@@ -25,6 +25,13 @@ from tests.service.scene import Feeder
 NewMonitor = Callable[[], AbstractContextManager[Rig]]
 FOLDED = "SELECT accepted FROM monitors JOIN ledgers USING (monitor, next_batch)"
 
+# Commits, and records of this database's pages. A new server's autovacuum writes far more in the others.
+_WRITTEN_SINCE = """
+    SELECT sum(record_length)
+    FROM pg_get_wal_records_info(%s, pg_current_wal_flush_lsn()), pg_database
+    WHERE datname = current_database() AND (coalesce(block_ref, '') = '' OR block_ref ~ ('/' || oid || '/'))
+"""
+
 
 def _timed(rig: Rig, events: list[Event], size: int) -> float:
     """Events a second, from the first message produced until the last alert is stored and published."""
@@ -107,13 +114,12 @@ def idle(new_monitor: NewMonitor, model: Model, events: list[Event]) -> None:
         rig.drain(300)
         time.sleep(15)
         with rig.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+            connection.exec_driver_sql("CREATE EXTENSION pg_walinspect")
             connection.exec_driver_sql("VACUUM ANALYZE")  # or autovacuum would count the backfill in
-            start = connection.exec_driver_sql("SELECT pg_current_wal_insert_lsn()").scalar_one()
+            start = connection.exec_driver_sql("SELECT pg_current_wal_flush_lsn()").scalar_one()
             time.sleep(seconds)
-            written = connection.exec_driver_sql(
-                f"SELECT pg_current_wal_insert_lsn() - '{start}'"
-            ).scalar_one()
-    print(f"with an alarm of {largest.observed:,} events, the server wrote {written:,} bytes in {seconds} s")
+            written = connection.exec_driver_sql(_WRITTEN_SINCE, (start,)).scalar_one()
+    print(f"with an alarm of {largest.observed:,} events, the monitor wrote {written:,} bytes in {seconds} s")
 
 
 def division(new_monitor: NewMonitor, model: Model, events: list[Event]) -> None:
