@@ -21,7 +21,7 @@ _SHARE_BYTES = 2**16
 
 
 class Towns(NamedTuple):
-    """In the order of the file. Sorting their names would take longer than all look-ups together."""
+    """From south to north."""
 
     name: np.ndarray
     state: np.ndarray
@@ -30,10 +30,9 @@ class Towns(NamedTuple):
     population: np.ndarray
 
     def inside(self, box: Bounds) -> np.ndarray:
-        """The numbers of the towns in the box, from south to north."""
-        band = np.flatnonzero((box.south <= self.latitude) & (self.latitude < box.north))
-        found = band[box.holds(self.longitude[band], self.latitude[band])]
-        return found[np.argsort(self.latitude[found], kind="stable")]
+        """The numbers of the towns in the box."""
+        first, stop = np.searchsorted(self.latitude, (box.south, box.north))
+        return first + np.flatnonzero(box.holds(self.longitude[first:stop], self.latitude[first:stop]))
 
 
 def _shares() -> Iterator[list[dict[str, Any]]]:
@@ -59,7 +58,9 @@ def _columns(towns: list[dict[str, Any]]) -> list[np.ndarray]:
 
 @cache
 def _towns() -> Towns:
-    return Towns(*map(np.concatenate, zip(*map(_columns, _shares()), strict=True)))
+    towns = Towns(*map(np.concatenate, zip(*map(_columns, _shares()), strict=True)))
+    order = np.argsort(towns.latitude, kind="stable")
+    return Towns(*(column[order] for column in towns))
 
 
 def largest(box: Bounds, most: int) -> list[tuple[str, float, float, int]]:

@@ -41,7 +41,8 @@ class Episodes:
         self.box_owners = np.zeros((len(SCALES), *self.lattice.nodes), np.int32) if self.all else _NO_BOXES
         self.cell_owners = np.zeros(self.lattice.cells, np.int32) if self.all else _NO_CELLS
         for row, episode in sorted(enumerate(self.all, 1), key=lambda pair: _precedence(pair[1])):
-            self.timers[row], episode.timers = episode.timers[0], self.timers[row : row + 1]
+            self.timers[row] = episode.timers[0]
+            episode.timers = self.timers[row : row + 1]
             np.putmask(self.box_owners, episode.boxes, row)
             np.putmask(self.cell_owners, episode.region, row)
 

@@ -154,7 +154,7 @@ def _statistic(state: Any, span: int, slack: float, evidence: np.ndarray) -> flo
         # A fading count has half the variance of a plain one, so this is a log-likelihood ratio.
         evidence[sector] = 2 * (seen * math.log(seen / usual) - seen + usual) if seen > usual else 0.0
         risen += seen > usual
-    if risen <= _LEFT_OUT:
+    if risen <= _LEFT_OUT:  # all that rose would be left out
         return 0.0
     for _ in range(_LEFT_OUT):
         evidence[evidence.argmax()] = 0
