@@ -1,10 +1,9 @@
 """A fitted model, and its file."""
 
 import hashlib
-import math
 import os
 import zlib
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,29 +12,27 @@ import numpy as np
 import shapely
 from safetensors import SafetensorError
 
-from detector import archive
+from detector import archive, earlier_models
+from detector.baseline import whole_area
 from detector.baseline.calendar import Calendar
-from detector.baseline.rates import TOTAL, ReferenceRates
+from detector.baseline.rates import ReferenceRates
+from detector.baseline.reference import Columns, route
 from detector.baseline.timescales import Timescales
 from detector.errors import InputError
-from detector.geometry.rows import WHOLE_AREA
 from detector.geometry.tiles import Grid, make_grid
-from detector.scanning import format_1
-from detector.scanning.alternatives import NAMES
-from detector.scanning.exceedance_curve import ExceedanceCurve
-from detector.scanning.findings import Scan
-from detector.scanning.paper import PaperScan
+from detector.scanning import channels, priming, shocks
+from detector.scanning.bar import Watch
 from detector.scanning.parameters import Parameters
-from detector.scanning.regional import RegionalScan, Sectors, WholeArea
-from detector.scanning.scan import SCAN_FORMAT, BankScan
-from detector.scanning.visit import Bank
-from detector.scores.history import Kernel
+from detector.scanning.priming import Rule
+from detector.scanning.scan import SCAN_FORMAT, Scan
 from detector.scores.inference import Weights
 from detector.settings import ModelSettings
 
-MODEL_FORMAT = 3
+MODEL_FORMAT = 4
+_LONGEST_RECURRENCE = 10  # times the reference, or the ARL; beyond that a rarity is all extrapolation
 _MAGIC = b"stscore model\n"
 _DIGEST = hashlib.sha256().digest_size
+_PLAIN_PARAMETERS = ("start", "median_mag", "least_shock", "fine_tune", "rounds")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,13 +46,13 @@ class Model:
     settings: ModelSettings
     reference_start: int
     reference_end: int
-    _parameters: Parameters
-    _rates: ReferenceRates
+    rule: Rule  # the thresholds at the end of the reference
+    rates: ReferenceRates
+    whole_area: shapely.MultiPolygon | None  # the outline of a regional alarm
     _warm: dict[int, bytes]  # each tile's compressed state at the end of the reference
     warnings: list[str] = field(default_factory=list)
     reference_alarms: list[dict[str, Any]] = field(default_factory=list)
     diagnostics: dict[str, Any] = field(default_factory=dict)
-    _whole_area: WholeArea | None = None
 
     def __repr__(self) -> str:
         return f"Model({self.settings})"
@@ -63,27 +60,27 @@ class Model:
     @property
     def grid(self) -> Grid:
         """The tiles."""
-        return self._rates.grid
+        return self.rates.grid
+
+    @property
+    def parameters(self) -> Parameters:
+        """What the scans take."""
+        return self.rule.watch.parameters
 
     @property
     def mean_gap(self) -> float:
         """Milliseconds between the reference's events, over the whole area."""
-        return (self.reference_end - self.reference_start) / len(self._rates.weights)
+        return (self.reference_end - self.reference_start) / len(self.rates.weights)
 
     @property
     def day(self) -> float:
         """The detector's day, in days. All its durations are multiples of this."""
-        return self._parameters.timescales.day
+        return self.parameters.timescales.day
 
     @property
     def interval_days(self) -> float:
         """The time that events with one time stamp stand for; 0 where times are instants."""
-        return self._parameters.timescales.interval
-
-    @property
-    def watches_whole_area(self) -> bool:
-        """Whether the tile `WHOLE_AREA` needs the events."""
-        return self._whole_area is not None
+        return self.parameters.timescales.interval
 
     @cached_property
     def fingerprint(self) -> str:
@@ -92,32 +89,42 @@ class Model:
 
     def usual_per_day(self, region: shapely.Geometry) -> float:
         """The reference's rate in a region."""
-        return self._rates.per_day(region)
+        return self.rates.per_day(region)
 
     def usual_map(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The reference's usual activity as weighted points: longitude, latitude and events a day."""
-        return self._rates.longitude, self._rates.latitude, self._rates.weights[:, TOTAL] / self._rates.days
+        return self.rates.longitude, self.rates.latitude, self.rates.weights / self.rates.days
 
     def scan(self, tile: int, warm: bool = True) -> Scan:
-        """A warm scan knows the end of the reference, and takes only later events."""
-        if warm and tile in self._warm:
-            return self.resume(tile, zlib.decompress(self._warm[tile]))
-        return self._scan(tile, None)
+        """A warm scan takes only events after the reference. A cold one has its rates, but no evidence."""
+        state = self._warm.get(tile)
+        scan = self.resume(tile, zlib.decompress(state)) if state else Scan(self.grid, tile, self.parameters)
+        if not warm:
+            scan.make_cold()
+        return scan
 
     def resume(self, tile: int, snapshot: bytes) -> Scan:
-        """The scan that wrote this snapshot, in this release or an earlier one."""
+        """The scan that wrote this snapshot."""
         header, saved = archive.unpack(snapshot)
         if header["format"] > SCAN_FORMAT:
             raise InputError(f"a tile's state has format {header['format']}, from a later stscore: upgrade")
-        if header["format"] == 1:
-            saved = format_1.convert_scan(saved, self.grid, tile, self._parameters, self._rates.in_tile(tile))
-        return self._scan(tile, saved)
+        return Scan(self.grid, tile, self.parameters, saved)
 
-    def _scan(self, tile: int, saved: archive.Arrays | None) -> Scan:
-        if tile == WHOLE_AREA:
-            return RegionalScan(self.grid, self._whole_area, self._parameters, saved)
-        kind = PaperScan if self.settings.method == "paper" else BankScan
-        return kind(self.grid, tile, self._parameters, self._rates.in_tile(tile), saved)
+    @classmethod
+    def primed(
+        cls, settings: ModelSettings, grid: Grid, parameters: Parameters, reference: Columns
+    ) -> tuple["Model", np.ndarray]:
+        """The model that has watched this reference, and the reference as `SCORED` events."""
+        events, warm = priming.scan_reference(grid, parameters, route(grid, reference))
+        area = whole_area.outline(grid, reference)
+        shares = channels.shares(
+            settings.kinds, parameters.least_shock is not None, area is not None, bool(parameters.f1)
+        )
+        longest = _LONGEST_RECURRENCE * max(settings.arl_days, reference.days)
+        rule = priming.first_rule(Watch(settings, grid, parameters, shares, longest), events)
+        x, y, weights = (events[name].copy() for name in ("x", "y", "weight"))
+        rates = ReferenceRates(grid, x, y, weights, reference.days + parameters.timescales.interval)
+        return cls(settings, int(reference.time[0]), int(reference.time[-1]), rule, rates, area, warm), events
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """An existing file is replaced whole, or not at all."""
@@ -147,50 +154,32 @@ class Model:
                 raise InputError(
                     f"the model {path} has format {header['format']}, from a later stscore: upgrade"
                 )
-            if header["format"] == 1:
-                header, arrays = format_1.convert_model(header, arrays)
-            if header["format"] <= 2:  # the statistics that its thresholds were set for
-                header["bank"] |= {"flurry_fading": 0.0, "spread_weight": 0.35}
-            model = cls._assemble(header, arrays)
+            model = (cls._assemble if header["format"] == MODEL_FORMAT else cls._convert)(header, arrays)
         except (KeyError, TypeError, SafetensorError) as error:
             raise InputError(f"the model {path} is malformed: {error!r}") from error
         model.__dict__["fingerprint"] = digest[:8].hex()  # of the file, whatever this release would write
         return model
 
     def _bytes(self) -> bytes:
-        parameters, usual, area = self._parameters, self._rates, self._whole_area
+        watch, parameters, rates = self.rule.watch, self.parameters, self.rates
         header = {
             "format": MODEL_FORMAT,
             "settings": self.settings.to_plain(),
             "origin": self.grid.origin,
             "reference": [self.reference_start, self.reference_end],
-            "days": usual.days,
-            "kernel": [parameters.kernel.typical_mag, parameters.kernel.tick, parameters.kernel.productivity],
+            "days": rates.days,
             "calendar": asdict(parameters.calendar),
             "timescales": parameters.timescales._asdict(),
-            "bank": parameters.bank._asdict(),
-            "thresholds": {
-                name: height
-                for name, height in zip(NAMES, parameters.thresholds.tolist(), strict=False)
-                if not math.isnan(height)
-            },
-            "whole_area": area and [area.threshold, shapely.to_wkb(area.outline, hex=True)],
+            "parameters": {name: getattr(parameters, name) for name in _PLAIN_PARAMETERS},
+            "whole_area": self.whole_area and shapely.to_wkb(self.whole_area, hex=True),
+            "longest_recurrence_days": watch.longest_recurrence_days,
             "diagnostics": self.diagnostics,
-            "longest_recurrence_days": parameters.longest_recurrence_days,
-            "rounds": parameters.rounds,
             "warnings": self.warnings,
             "reference_alarms": self.reference_alarms,
         }
-        arrays = {
-            "kernel.table": parameters.kernel.table,
-            "kernel.mag_edges": parameters.kernel.mag_edges,
-            "gap_score": parameters.gap_score,
-            "usual.longitude": usual.longitude,
-            "usual.latitude": usual.latitude,
-            "usual.weights": usual.weights,
-        }
-        arrays |= {f"rarity.{NAMES[k]}": np.array(curve) for k, curve in parameters.rarities.items()}
-        arrays |= archive.prefixed("sectors", area.sectors._asdict() if area else {})
+        usual = {"longitude": rates.longitude, "latitude": rates.latitude, "weights": rates.weights}
+        arrays = {"shares": watch.shares} | archive.prefixed("usual", usual)
+        arrays |= archive.prefixed("rule", self.rule.state())
         arrays |= archive.prefixed("f0", parameters.f0._asdict())
         arrays |= archive.prefixed("f1", parameters.f1._asdict() if parameters.f1 else {})
         arrays |= {f"warm.{tile}": np.frombuffer(state, np.uint8) for tile, state in self._warm.items()}
@@ -200,39 +189,48 @@ class Model:
     @classmethod
     def _assemble(cls, header: dict[str, Any], arrays: archive.Arrays) -> "Model":
         settings, f1 = ModelSettings.from_plain(header["settings"]), archive.section("f1", arrays)
+        grid, (start, end) = make_grid(settings, tuple(header["origin"])), header["reference"]
         parameters = Parameters(
-            kernel=Kernel(arrays["kernel.table"], arrays["kernel.mag_edges"], *header["kernel"]),
-            calendar=Calendar(**header["calendar"]),
-            timescales=Timescales(**header["timescales"]),
-            f0=Weights(**archive.section("f0", arrays)).aligned(),
-            f1=Weights(**f1).aligned() if f1 else None,
-            gap_score=arrays["gap_score"],
-            bank=Bank(**header["bank"]),
-            thresholds=np.array([header["thresholds"].get(name, np.nan) for name in NAMES]),
-            rarities={
-                NAMES.index(name): ExceedanceCurve(*curve)
-                for name, curve in archive.section("rarity", arrays).items()
-            },
-            arl_days=settings.arl_days,
-            longest_recurrence_days=header["longest_recurrence_days"],
-            rounds=header["rounds"],
+            Calendar(**header["calendar"]),
+            Timescales(**header["timescales"]),
+            f0=Weights(**archive.section("f0", arrays)),
+            f1=Weights(**f1) if f1 else None,
+            **header["parameters"],
         )
-        grid = make_grid(settings, tuple(header["origin"]))
-        (start, end), area = header["reference"], None
-        if header["whole_area"]:
-            threshold, outline = header["whole_area"]
-            area = WholeArea(
-                Sectors(**archive.section("sectors", arrays)), shapely.from_wkb(outline), threshold
-            )
+        watch = Watch(settings, grid, parameters, arrays["shares"], header["longest_recurrence_days"])
         return cls(
             settings,
             start,
             end,
-            parameters,
+            priming.rule_type(watch).restore(watch, archive.section("rule", arrays)),
             ReferenceRates(grid, days=header["days"], **archive.section("usual", arrays)),
+            shapely.from_wkb(header["whole_area"]),
             {int(tile): state.tobytes() for tile, state in archive.section("warm", arrays).items()},
             header["warnings"],
             header["reference_alarms"],
             header["diagnostics"],
-            area,
+        )
+
+    @classmethod
+    def _convert(cls, header: dict[str, Any], arrays: archive.Arrays) -> "Model":
+        """A model of formats 1 to 3."""
+        earlier_models.advise_refit()
+        settings, (start, end) = ModelSettings.from_plain(header["settings"]), header["reference"]
+        grid = make_grid(settings, tuple(header["origin"]))
+        reference = earlier_models.reference(grid, header, arrays)
+        parameters = Parameters(
+            *earlier_models.rhythm(header),
+            start,
+            *shocks.magnitudes(reference.mag),
+            Weights.poisson(),
+            fine_tune=bool(header["bank"]["learning_rate"]),
+            rounds=header["rounds"],
+        )
+        return replace(
+            cls.primed(settings, grid, parameters, reference)[0],
+            reference_start=start,
+            reference_end=end,
+            warnings=header["warnings"],
+            reference_alarms=header["reference_alarms"],
+            diagnostics=header.get("diagnostics", {}),
         )

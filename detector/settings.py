@@ -20,6 +20,7 @@ class ModelSettings:
     plane: Plane | None = None
     timezone: str = "UTC"
     kinds: tuple[str, ...] = ()  # none stands for all
+    fixed_threshold: bool = False
 
     def to_plain(self) -> dict[str, Any]:
         """As JSON values, for the model file."""

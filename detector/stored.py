@@ -8,7 +8,7 @@ from safetensors import SafetensorError
 from detector import archive
 from detector.errors import InputError
 
-FORMAT = 2
+FORMAT = 3
 
 
 def pack(kind: str, header: dict[str, Any], arrays: archive.Arrays | None = None) -> bytes:

@@ -1,21 +1,19 @@
-"""An alarm: the episodes, in one tile or several, that belong to one change."""
+"""An alarm, as it stands after some event."""
 
-from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import shapely
 
-from detector.alarms.alert import CLOSED, MERGED
+from detector.alarms.alert import CLOSED, MERGED, NEW
 from detector.alarms.notices import Notice
-from detector.alarms.reports import from_plain, plain_findings, read_findings, to_plain
 from detector.geometry.shapes import identical
-from detector.geometry.tiles import Grid
-from detector.scanning.findings import NEW, Finding
+from detector.geometry.tiles import Point
 
-GROWTH = 1.2  # a count is worth an update of its own once it has grown so much
-_MINOR = 0.25  # of the events of an alarm's largest episode; a smaller one does not date the alarm
+GROWTH = 1.2  # an alarm is drawn anew, and worth an update, once its events have grown so much
+_FLOATS = ("statistic", "threshold", "recurrence_days")  # JSON has no infinity, so these travel as text
 
-Origin = tuple[int, int, int]  # the time, tile and episode of the finding that opened an alarm
+Origin = tuple[int, int, int]  # the time of the event that opened an alarm, and two numbers for its place
+Disc = tuple[float, float, float]  # kilometres east and north of an alarm's anchor, and a radius
 
 
 class View(NamedTuple):
@@ -34,75 +32,83 @@ class View(NamedTuple):
     region: shapely.MultiPolygon
     notice: Notice  # the latest
     merged_into: Origin | None = None
-    expected: float | None = None  # None leaves it to the reference's rates
+    expected: float | None = None  # None, in format 1, leaves it to the reference's rates
     recent_since: int | None = None
     recent_observed: int | None = None
     recent_expected: float | None = None
     recent_max_mag: float | None = None
     priority: float = 0.0
-    place: tuple[float, float] | None = None
+    place: Point | None = None
     settled: bool = False
-    news_place: tuple[float, float] | None = None  # of the latest notice
+    news_place: Point | None = None  # of the latest notice
 
     def is_news_after(self, shown: "View") -> bool:
         """Whether it is worth an alert."""
         return (
             (self.kind, self.max_mag, self.notice) != (shown.kind, shown.max_mag, shown.notice)
             or not shown.observed / GROWTH < self.observed < shown.observed * GROWTH
-            or not (identical(self.region, shown.region) or self.region.equals(shown.region))
+            or not identical(self.region, shown.region)
         )
 
     def to_plain(self) -> dict[str, Any]:
-        """As JSON values."""
-        return to_plain(self._asdict() | {"notice": tuple(self.notice)})
+        """As JSON values, exactly."""
+        plain = self._asdict() | {name: repr(float(getattr(self, name))) for name in _FLOATS}
+        return plain | {"notice": tuple(self.notice), "region": shapely.to_wkb(self.region, hex=True)}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "View":
         """A view of format 1 has notified only when it opened."""
-        notice = Notice.from_plain(plain.get("notice") or (plain["detected_at"], NEW, None))
-        fields: dict[str, Any] = from_plain(plain) | {"notice": notice}
+        fields = _tuples(plain) | {name: float(plain[name]) for name in _FLOATS}
+        fields["notice"] = Notice.from_plain(plain.get("notice") or (plain["detected_at"], NEW, None))
+        fields["region"] = shapely.from_wkb(plain["region"])
         return cls(**fields)
 
 
-def combine(findings: list[Finding], region: shapely.MultiPolygon | None = None) -> Finding:
-    """Several episodes as one. What does not add up is taken from the one that lasts longest.
+class Rectangle(NamedTuple):
+    """In kilometres from an alarm's anchor."""
 
-    `region` is the union of theirs, where that is known already.
-    """
-    if len(findings) == 1:
-        return findings[0]
-    largest = max(findings, key=lambda finding: finding.observed)
-    # Tiles share their halos, so only their own events add up.
-    own, expected = sum(finding.observed_own for finding in findings), largest.expected
-    if own > largest.observed and expected is not None:
-        expected = sum((one.expected or 0) * one.observed_own / max(one.observed, 1) for one in findings)
-    return replace(
-        max(findings, key=lambda finding: (finding.until, finding.time)),
-        change_time=min(one.change_time for one in findings if one.observed >= _MINOR * largest.observed),
-        region=region or Grid.union(finding.region for finding in findings),
-        observed=max(own, largest.observed),
-        observed_own=own,
-        expected=expected,
-        max_mag=max((finding.max_mag for finding in findings if finding.max_mag is not None), default=None),
-    )
+    west: float
+    south: float
+    east: float
+    north: float
 
 
-@dataclass(frozen=True)
-class Alarm:
-    """An alarm after some step of the fold."""
+class Lease(NamedTuple):
+    """How long activity keeps an alarm open. Each event adds `step` to `until`, up to the alarm's `hold`."""
+
+    until: int
+    step: int
+
+
+class Alarm(NamedTuple):
+    """Its events are those in `latest.region` since `latest.change_time`."""
 
     origin: Origin
-    episodes: list[Finding]  # the latest finding of each that is going on, or has just ended
-    past: list[Finding]  # the others, combined into one at most
-    latest: View
+    anchor: Point  # of the event that opened it
+    latest: View  # as of its last event
     shown: View  # the last view that was worth an alert
     until: int  # when it closes, or when it was merged
+    seen: int  # it has taken in all events up to this time
     first_kind: str
+    news_since: int  # the onset of what it last told of
+    urgency: tuple[int, float]  # when its priority was last set, and to what
+    marks: tuple[Disc, ...]  # where its news was, with the zone of each shock. The region holds them
+    # These are set whenever the region is drawn:
+    usual: float = 0.0  # events a day in the region
+    surroundings: Rectangle = Rectangle(0, 0, 0, 0)
+    hold: int = 0
+    leases: tuple[Lease, Lease] = (Lease(0, 0), Lease(0, 0))  # of the region, and of its surroundings
+    due: tuple[int, int] = (0, 0)  # events in each, until it is drawn again
+    carried_until: int | None = None  # up to this time another model has spoken for it
 
     @property
     def merged(self) -> bool:
         """Whether another alarm goes on in its place."""
         return self.latest.status == MERGED
+
+    def is_open(self, time: int) -> bool:
+        """Whether an event of this time can still be one of its own."""
+        return time <= self.until and not self.merged
 
     def standing(self, clock: int) -> View:
         """What people should have been told last, at this time."""
@@ -110,22 +116,21 @@ class Alarm:
             return self.latest._replace(status=CLOSED, time=self.until, priority=0.0)
         return self.shown
 
-    def to_plain(self) -> list[Any]:
+    def to_plain(self) -> dict[str, Any]:
         """As JSON values."""
-        findings = plain_findings(self.episodes), plain_findings(self.past)
-        return [
-            self.origin,
-            *findings,
-            self.latest.to_plain(),
-            self.shown.to_plain(),
-            self.until,
-            self.first_kind,
-        ]
+        views = {"latest": self.latest.to_plain(), "shown": self.shown.to_plain()}
+        tuples = {"surroundings": tuple(self.surroundings), "leases": list(map(tuple, self.leases))}
+        return self._asdict() | views | tuples
 
     @classmethod
-    def from_plain(cls, plain: list[Any]) -> "Alarm":
-        """Format 1 has no first kind."""
-        origin, episodes, past, latest, shown, until, kind = plain
-        views = View.from_plain(latest), View.from_plain(shown)
-        first_kind = kind if isinstance(kind, str) else latest["kind"]
-        return cls(tuple(origin), read_findings(episodes), read_findings(past), *views, until, first_kind)
+    def from_plain(cls, plain: dict[str, Any]) -> "Alarm":
+        """Undoes `to_plain`."""
+        fields = _tuples(plain) | {name: View.from_plain(plain[name]) for name in ("latest", "shown")}
+        fields["surroundings"] = Rectangle(*plain["surroundings"])
+        fields["leases"] = tuple(Lease(*one) for one in plain["leases"])
+        fields["marks"] = tuple(map(tuple, plain["marks"]))
+        return cls(**fields)
+
+
+def _tuples(plain: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in plain.items()}

@@ -1,18 +1,22 @@
-"""Keeps what has been published in step with the fold of the tiles' findings."""
+"""Keeps what has been published in step with the fold of the tiles' events."""
 
 import hashlib
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from itertools import count, zip_longest
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import count
 from typing import Any, NamedTuple
 
-from detector import stored
-from detector.alarms.alarm import Alarm, Origin, View, combine
+import numpy as np
+
+from detector import archive, stored
+from detector.alarms import carrying
+from detector.alarms.alarm import Alarm, Origin, View
 from detector.alarms.alert import (
     CLOSED,
     CORRECTED,
+    MAIN_SHOCK,
     MERGED,
+    NEW,
     OPENED,
     PLAIN_REASONS,
     RETRACTED,
@@ -21,17 +25,15 @@ from detector.alarms.alert import (
     UPDATED,
     Alert,
 )
-from detector.alarms.merging import Merger
-from detector.alarms.notices import SAME_SHOCK, Notice
+from detector.alarms.fold import Fold, Standing, Views
+from detector.alarms.log import EventLog
+from detector.alarms.notices import FRESH, SAME_SHOCK, Notice, Shock
 from detector.alarms.published import FAR_LARGER, Published
-from detector.alarms.reports import Report, plain_findings, read_findings
-from detector.baseline.levels import FRESH
+from detector.alarms.reports import Report
 from detector.model import Model
-from detector.scanning.findings import MAIN_SHOCK, NEW, Finding
-from detector.scanning.news import Shock
+from detector.scanning.channels import REGIONAL
+from detector.scanning.sensitivity import Sensitivity, sensitivity
 from detector.units import BEGINNING, DAY, to_datetime
-
-_INHERITED = -1  # the tile of episodes that another model found
 
 
 class Orphan(NamedTuple):
@@ -44,10 +46,13 @@ class Orphan(NamedTuple):
 class Ledger:
     """Names the alarms, and turns each change of them into alerts."""
 
-    def __init__(self, model: Model, monitor: str = "stscore") -> None:
+    def __init__(self, model: Model, monitor: str = "stscore", warm: bool = True) -> None:
+        """A warm ledger knows what was still going on at the end of the reference."""
         self.model, self.monitor = model, monitor
-        self._clock = BEGINNING
-        self._fold = Merger(model.grid, BEGINNING, day=model.day)
+        self._clock, self._day = BEGINNING, model.day * DAY
+        self._fold = Fold(
+            model, EventLog(model.day), Standing(BEGINNING, model.rule if warm else model.rule.cold(), {})
+        )
         self._published: dict[Origin, Published] = {}
         self._absorbed: list[Orphan] = []  # announced as merged. A later rewind may bring them back
         self._issued: dict[str, int] = {}  # ids that a rewind could arrive at again, and their times
@@ -55,18 +60,16 @@ class Ledger:
     def fold(self, reports: Iterable[Report], clock: int | None, floor: int) -> list[Alert]:
         """Take the reports of one whole batch, at most one a tile. Returns the alerts in time order.
 
-        1. Undo the fold back to the first finding that has changed, and fold again from there.
+        1. Undo the fold back to the first event that has changed, and fold again from there.
         2. Give the ids of alarms that were undone, or lately merged away, to their likes in the new fold.
         3. Mark what was told as told in whichever alarm may now hold its evidence.
         4. Publish what has changed of each alarm, and merge or retract those that did not come back.
         """
         self._clock = BEGINNING if clock is None else clock
-        steps = self._fold.steps
-        head = steps[-1].time if steps else BEGINNING
-        before = dict(self._fold.alarms)
-        views, orphans = self._refold(list(reports), before)
+        head, before = self._fold.head.time, self._fold.alarms
+        views, orphans = self._refold(list(reports), before, min(floor, self._clock))
         orphans = self._adopt(orphans)
-        self._absorbed = self._adopt(self._absorbed, within=FRESH * self._fold.day)
+        self._absorbed = self._adopt(self._absorbed, within=FRESH * self._day)
         self._pass_on([*orphans, *self._lost_news(before)])
         alerts = []
         for alarm in sorted(self._fold.alarms.values(), key=_heirs_first):
@@ -81,6 +84,19 @@ class Ledger:
         published = (self._published[origin] for origin in sorted(self._published))
         return [self._alert(one) for one in published if one.view.status in (OPENED, UPDATED)]
 
+    @property
+    def events(self) -> np.ndarray:
+        """The `SCORED` events that it still has, as the bar has judged them."""
+        return self._fold.log.events
+
+    def levels(self, since: int) -> list[tuple[int, int, float]]:
+        """Hours, tiles and their highest W/γ, from the hour of `since` on. It holds until the next `fold`."""
+        return self._fold.log.hourly_peaks(since)
+
+    def sensitivity(self) -> Sensitivity:
+        """What it takes to notify now."""
+        return sensitivity(self.model.rule.watch, self._fold.head.rule.thresholds)
+
     def rename(self, names: Mapping[str, tuple[str, int]], taken: Mapping[str, int]) -> None:
         """Go on under other ids. `names` gives, by present id, the new id and its latest revision.
 
@@ -93,44 +109,24 @@ class Ledger:
         self._issued |= taken
 
     def _refold(
-        self, reports: list[Report], before: dict[Origin, Alarm]
-    ) -> tuple[dict[Origin, list[View]], list[Orphan]]:
+        self, reports: list[Report], before: dict[Origin, Alarm], floor: int
+    ) -> tuple[Views, list[Orphan]]:
         """Fold again from the first change. Returns the views worth an alert, and the alarms undone."""
-        changed = {report.tile: change for report in reports if (change := self._difference(report))}
-        if not changed:
+        self._fold.trim()
+        if not reports:
             return {}, []
-        undone = self._fold.undo(self._fold.moment(min(report.since for report in changed.values())))
-        orphans = [
-            Orphan(self._published.pop(origin), alarm)
-            for origin, alarm in sorted(before.items())
-            if origin not in self._fold.alarms and origin in self._published
-        ]
-        findings = [
-            finding
-            for step in undone
-            for finding in step.findings
-            if finding.tile not in changed or finding.time < changed[finding.tile].since
-        ]
-        findings += [finding for report in changed.values() for finding in report.findings]
-        return self._fold.extend(findings), orphans
-
-    def _difference(self, report: Report) -> Report | None:
-        """The report from its first finding that is not as before."""
-        known: list[Finding] = []
-        for step in reversed(self._fold.steps):
-            if step.time < report.since:
-                break
-            known[:0] = (one for one in step.findings if one.tile == report.tile and one.time >= report.since)
-        found = sorted(report.findings, key=lambda finding: (finding.time, finding.episode))
-        for old, new in zip_longest(known, found):
-            if old != new:
-                since = min(finding.time for finding in (old, new) if finding)
-                return Report(report.tile, since, [finding for finding in found if finding.time >= since])
-        return None
+        views, after = self._fold.take(reports, floor), self._fold.alarms
+        undone = (origin for origin in sorted(before) if origin not in after and origin in self._published)
+        return views, [Orphan(self._published.pop(origin), before[origin]) for origin in undone]
 
     def _overlap(self, one: Alarm, other: Alarm) -> bool:
-        in_time = one.latest.change_time <= other.until and other.latest.change_time <= one.until
-        return in_time and self._fold.meet(one.latest, other.latest)
+        """Whether two alarms were going on within δ of each other. One of the whole area meets no local one."""
+        first, second, grid = one.latest, other.latest, self.model.grid
+        if first.change_time > other.until or second.change_time > one.until:
+            return False
+        if (first.kind == REGIONAL) != (second.kind == REGIONAL):
+            return False
+        return first.region.intersects(second.region) or grid.near(first.region, second.region, grid.delta_km)
 
     def _adopt(self, orphans: list[Orphan], within: float = math.inf) -> list[Orphan]:
         """Pass each orphan's id to the new alarm that is most like it. Returns those left over.
@@ -168,7 +164,7 @@ class Ledger:
                     self._published[origin] = informed
 
     def _catch_up(self, alarm: Alarm, views: list[View], head: int) -> list[Alert]:
-        """Publish what is new about an alarm. `head` is the time of the last finding before this batch."""
+        """Publish what is new about an alarm. `head` is the time of the last event before this batch."""
         standing, last = alarm.standing(self._clock), self._published.get(alarm.origin)
         if last is None and alarm.merged and (alarm.origin[0] <= head or not views):
             return []  # it exists only in a rewritten past, and its heir speaks for it
@@ -196,7 +192,7 @@ class Ledger:
         if view.status in (CLOSED, MERGED):
             is_settled = view.settled and view.status == CLOSED
             return revision._replace(reason=SETTLED if is_settled else PLAIN_REASONS[view.status])
-        if notice.adds_to(last.told, self._fold.day) or last.has_understated(notice):
+        if notice.adds_to(last.told, self._day) or last.has_understated(notice):
             return revision._replace(reason=notice.reason, notify=True).having_told(notice, view.max_mag)
         if shock := self._lost_shock(last.view.notice, view):
             return revision._replace(reason=CORRECTED, taken_back=shock, told=notice, told_mag=view.max_mag)
@@ -284,13 +280,11 @@ class Ledger:
         )
 
     def _forget(self, floor: int) -> None:
-        if floor <= self._fold.start:
-            return
         self._fold.forget(floor)
         self._published = {
             origin: one for origin, one in self._published.items() if origin in self._fold.alarms
         }
-        oldest = floor - FRESH * self._fold.day
+        oldest = floor - FRESH * self._day
         self._absorbed = [one for one in self._absorbed if one.alarm.origin[0] >= oldest]
         # An alarm that was merged before it was ever announced may need an id long after it opened.
         live = {origin[0] for origin in self._fold.alarms}
@@ -298,71 +292,61 @@ class Ledger:
 
     def snapshot(self) -> bytes:
         """The whole state, for `restore` or `inherit`."""
+        base = self._fold.base
+        going_on = (one for one in self._fold.alarms.values() if one.is_open(self._clock))
         state = {
             "model": self.model.fingerprint,
             "monitor": self.monitor,
             "clock": self._clock,
-            "start": self._fold.start,
-            "base": [alarm.to_plain() for alarm in self._fold.base()],
-            "findings": plain_findings(finding for step in self._fold.steps for finding in step.findings),
-            "open": [alarm.to_plain() for alarm in self._open_alarms()],
+            "floor": self._fold.floor,
+            "base": [base.time, [alarm.to_plain() for alarm in base.alarms.values()]],
+            "open": [alarm.to_plain() for alarm in going_on],
             "published": [(origin, *one.to_plain()) for origin, one in sorted(self._published.items())],
             "absorbed": [(one.to_plain(), alarm.to_plain()) for one, alarm in self._absorbed],
             "issued": self._issued,
         }
-        return stored.pack("ledger", state)
-
-    def _open_alarms(self) -> list[Alarm]:
-        alarms = (self._fold.alarms[origin] for origin in sorted(self._fold.alarms))
-        return [alarm for alarm in alarms if alarm.standing(self._clock).status in (OPENED, UPDATED)]
+        arrays = archive.prefixed("rule", base.rule.state()) | archive.prefixed(
+            "log", self._fold.log.state(base.time)
+        )
+        return stored.pack("ledger", state, arrays)
 
     @classmethod
     def restore(cls, model: Model, data: bytes) -> "Ledger":
-        """The ledger that wrote this `snapshot`."""
-        state, _ = stored.unpack("ledger", data, model.fingerprint)
-        ledger = cls._resume(
-            model, state, Merger(model.grid, state["start"], map(Alarm.from_plain, state["base"]), model.day)
+        """The ledger that wrote this `snapshot`. One of an earlier format is carried on with `inherit`."""
+        state, arrays = stored.unpack("ledger", data, model.fingerprint)
+        ledger, (time, alarms) = cls._resume(model, state), state["base"]
+        rule = model.rule.restore(model.rule.watch, archive.section("rule", arrays))
+        base = Standing(time, rule, {one.origin: one for one in map(Alarm.from_plain, alarms)})
+        ledger._fold = Fold(
+            model, EventLog.restore(model.day, archive.section("log", arrays)), base, state["floor"]
         )
-        ledger._fold.extend(read_findings(state["findings"]))
         ledger._absorbed = [
-            Orphan(Published.from_plain(one), Alarm.from_plain(alarm))
-            for one, alarm in state.get("absorbed", ())
+            Orphan(Published.from_plain(one), Alarm.from_plain(alarm)) for one, alarm in state["absorbed"]
         ]
-        if state["format"] == 1:  # its alarms are described a little differently now, which is worth no alert
-            for origin, one in ledger._published.items():
-                standing = ledger._fold.alarms[origin].standing(ledger._clock)
-                if (standing.status == MERGED) == (one.view.status == MERGED):
-                    ledger._published[origin] = one._replace(view=standing)
         return ledger
 
     @classmethod
-    def inherit(cls, model: Model, data: bytes) -> "Ledger":
-        """A ledger for a new model that carries on the open alarms of a snapshot.
+    def inherit(
+        cls, model: Model, data: bytes, reports: Sequence[Report], floor: int, warm: bool = True
+    ) -> "Ledger":
+        """A ledger that carries on the open alarms of another model's snapshot, or of an earlier format's.
 
-        They close when they would have, unless the new model finds them too.
+        `reports` are this model's, of all events so far. Its bar learns from them, but they open no alarm
+        before the floor. One that they open after it is announced by the next `fold`.
         """
         state, _ = stored.unpack("ledger", data)
-        alarms = []
-        for number, alarm in enumerate(map(Alarm.from_plain, state["open"])):
-            # The new model counts the same events again.
-            whole = replace(
-                combine(alarm.episodes + alarm.past),
-                tile=_INHERITED,
-                episode=number,
-                observed_own=0,
-                opened=None,
-                region=alarm.latest.region,
-            )
-            alarms.append(replace(alarm, episodes=[whole], past=[]))
-        start = max([state["clock"], *(alarm.origin[0] + 1 for alarm in alarms)])
-        ledger = cls._resume(model, state, Merger(model.grid, start, alarms, model.day))
-        ledger._published = {alarm.origin: ledger._published[alarm.origin] for alarm in alarms}
+        ledger = cls._resume(model, state, warm)
+        ledger._fold = carrying.carry_on(ledger._fold, state, reports, floor)
+        alarms = ledger._fold.alarms
+        ledger._published = {origin: one for origin, one in ledger._published.items() if origin in alarms}
+        for origin, one in ledger._published.items():  # to have been counted anew is worth no alert
+            ledger._published[origin] = one._replace(view=alarms[origin].shown)
         return ledger
 
     @classmethod
-    def _resume(cls, model: Model, state: dict, fold: Merger) -> "Ledger":
-        ledger = cls(model, state["monitor"])
-        ledger._clock, ledger._issued, ledger._fold = state["clock"], state["issued"], fold
+    def _resume(cls, model: Model, state: dict, warm: bool = True) -> "Ledger":
+        ledger = cls(model, state["monitor"], warm)
+        ledger._clock, ledger._issued = state["clock"], state["issued"]
         ledger._published = {tuple(origin): Published.from_plain(one) for origin, *one in state["published"]}
         return ledger
 

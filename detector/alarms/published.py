@@ -3,10 +3,8 @@
 from typing import Any, NamedTuple
 
 from detector.alarms.alarm import View
-from detector.alarms.alert import OPENED, PLAIN_REASONS, UPDATED
-from detector.alarms.notices import Notice
-from detector.scanning.findings import MAIN_SHOCK
-from detector.scanning.news import Shock
+from detector.alarms.alert import MAIN_SHOCK, OPENED, PLAIN_REASONS, UPDATED
+from detector.alarms.notices import Notice, Shock
 
 FAR_LARGER = 1.0  # magnitudes; a late or revised shock that exceeds all that was told by so much is news
 

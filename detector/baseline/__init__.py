@@ -1,1 +1,1 @@
-"""The model of normal activity: how many events are usual at a place between two times."""
+"""What is usual: the reference, its calendar, its observation interval and its rate at each place."""

@@ -1,20 +1,16 @@
-"""A catalog as arrays, laid out by tile, for fitting."""
+"""A catalog as arrays, and its division among the tiles."""
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from detector.baseline.rates import Routes
 from detector.events import Event
-from detector.geometry.rows import ROW, scan_order
+from detector.geometry.rows import ROW, in_scan_order
 from detector.geometry.tiles import Grid
 from detector.units import DAY
 
-FOLDS = 6  # periods of the reference; each is judged by the others
-TIED_SHARE = 0.05  # with more ties than this, times are rounded or come in passes
+FOLDS = 6  # periods of the reference, which must agree on what is learned
 
 
 class Columns(NamedTuple):
@@ -45,84 +41,18 @@ class Columns(NamedTuple):
         """From the first event to the last."""
         return float(self.time[-1] - self.time[0]) / DAY
 
-    def rows(self) -> np.ndarray:
-        """As the tile `WHOLE_AREA` takes them."""
-        rows = np.empty(len(self.time), ROW)
-        rows["time"], rows["x"], rows["y"], rows["mag"] = self
-        return rows
-
     def periods(self, count: int) -> np.ndarray:
         """For each event, which of `count` periods of equal length it falls into."""
         elapsed = self.time - self.time[0]
         return elapsed * count // (elapsed[-1] + 1)
 
 
-class TileEvents(NamedTuple):
-    """The events that one tile sees, in the order that a scan takes."""
-
-    tile: int
-    serial: np.ndarray  # each event's index in the catalog
-    rows: np.ndarray
-    position: np.ndarray
-    own: np.ndarray  # False in the halo
-
-
-class Layout:
-    """A catalog by tile. `fold` is the period of equal length that each event falls into."""
-
-    def __init__(self, grid: Grid, events: Columns) -> None:
-        self.grid, self.events = grid, events
-        self.routes = Routes(grid, events.longitude, events.latitude)
-        self.fold = events.periods(FOLDS)
-        self.tiles = list(self._lay_out(grid.home(events.longitude, events.latitude)))
-
-    def _lay_out(self, home: np.ndarray) -> Iterator[TileEvents]:
-        for tile in self.routes.tiles:
-            index, x, y = self.routes.of(tile)
-            rows = np.empty(len(index), ROW)
-            rows["time"], rows["x"], rows["y"], rows["mag"] = (
-                self.events.time[index],
-                x,
-                y,
-                self.events.mag[index],
-            )
-            order = scan_order(rows)
-            position = self.grid.lattice(tile).position(x[order], y[order])
-            yield TileEvents(tile, index[order], rows[order], position, home[index[order]] == tile)
-
-    def around(self, weights: np.ndarray) -> np.ndarray:
-        """For each event, the sum of the weights in the box around it, its own included."""
-        by_square, by_box, box_of_event = self._box_sums
-        return (by_box @ (by_square @ weights))[box_of_event]
-
-    @cached_property
-    def _box_sums(self) -> tuple[sparse.csr_array, sparse.csr_array, np.ndarray]:
-        count, side = len(self.events.time), 1 << 16
-
-        def keys(number: int, position: np.ndarray) -> np.ndarray:
-            column, row = position.astype(np.int64).T + 2
-            return (number * side + column) * side + row
-
-        index = np.concatenate([tile.serial for tile in self.tiles])
-        seen = np.concatenate([keys(number, tile.position) for number, tile in enumerate(self.tiles)])
-        nodes = np.zeros(count, np.int64)
-        for number, tile in enumerate(self.tiles):
-            nodes[tile.serial[tile.own]] = keys(number, tile.position[tile.own] + 0.5)
-        squares, square_of_row = np.unique(seen, return_inverse=True)
-        boxes, box_of_event = np.unique(nodes, return_inverse=True)
-        wanted = boxes[:, None] + (np.arange(-2, 2)[:, None] * side + np.arange(-2, 2)).ravel()
-        at = np.minimum(np.searchsorted(squares, wanted), len(squares) - 1)
-        present = squares[at] == wanted
-        return (
-            sparse.csr_array((np.ones(len(index)), (square_of_row, index)), (len(squares), count)),
-            sparse.csr_array(
-                (np.ones(present.sum()), (present.nonzero()[0], at[present])), (len(boxes), len(squares))
-            ),
-            box_of_event,
-        )
-
-    def without_sequences(self, weights: np.ndarray) -> np.ndarray:
-        """Scale the weights down wherever one period has far more than is typical of the place."""
-        by_fold = self.around(weights[:, None] * (self.fold[:, None] == np.arange(FOLDS)))
-        own = by_fold[np.arange(len(weights)), self.fold]
-        return weights * np.minimum(1, (2 * np.median(by_fold, axis=1) + 2) / np.maximum(own, 1e-9))
+def route(grid: Grid, events: Columns) -> dict[int, np.ndarray]:
+    """The events as each tile that sees any of them takes them. They need not be in order."""
+    index, tile, x, y = grid.route(events.longitude, events.latitude)
+    rows = np.empty(len(index), ROW)
+    rows["time"], rows["x"], rows["y"], rows["mag"] = events.time[index], x, y, events.mag[index]
+    order = np.argsort(tile, kind="stable")
+    numbers, starts = np.unique(tile[order], return_index=True)
+    parts = np.split(rows.take(order), starts[1:])
+    return dict(zip(numbers.tolist(), map(in_scan_order, parts), strict=False))

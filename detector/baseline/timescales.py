@@ -9,7 +9,6 @@ from detector.units import DAY, HOUR
 
 _DAYS_IN_ARL = 14  # with a shorter ARL things move faster, and the detector's day shrinks in proportion
 _MOST_INTERVALS = 7 / 6  # in one detector day; so an alarm lasts from one observation to the next
-_FACTOR_SHARE = 1 / 8  # of the reference: how long the common factor remembers
 _ROUNDED_SHARE = 0.9  # of the events at one time of day, for the times to be dates
 _PASS_SHARE = 0.5  # of the events at the time of another event elsewhere, for them to come in passes
 
@@ -23,14 +22,17 @@ class Timescales(NamedTuple):
 
     day: float
     interval: float
-    factor: float  # the memory of the common factor
 
     @classmethod
     def of(cls, reference: Columns, arl_days: float) -> "Timescales":
         """The timescales for a reference."""
         interval = observation_interval(reference)
-        day = max(min(1.0, arl_days / _DAYS_IN_ARL), interval / _MOST_INTERVALS)
-        return cls(day, interval, _FACTOR_SHARE * reference.days)
+        return cls(day_for(arl_days, interval), interval)
+
+
+def day_for(arl_days: float, interval_days: float) -> float:
+    """The detector's day, in days."""
+    return max(min(1.0, arl_days / _DAYS_IN_ARL), interval_days / _MOST_INTERVALS)
 
 
 def observation_interval(events: Columns) -> float:

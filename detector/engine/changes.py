@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from detector import stored
+from detector.baseline.reference import Columns, route
 from detector.events import Event
-from detector.geometry.rows import ROW, WHOLE_AREA, scan_order
+from detector.geometry.rows import ROW
 from detector.model import Model
 
 NO_ROWS = np.zeros(0, ROW)
@@ -26,29 +27,12 @@ class TileChange(NamedTuple):
         return min(int(rows["time"][0]) for rows in self if len(rows))
 
 
-def in_scan_order(rows: np.ndarray) -> np.ndarray:
-    """The rows as a scan takes them."""
-    return rows.take(scan_order(rows))
-
-
 def rows_by_tile(model: Model, events: Sequence[Event]) -> dict[int, np.ndarray]:
     """The events as each tile that sees any of them takes them."""
     if not events:
         return {}
     time, latitude, longitude, mag = (list(map(itemgetter(field), events)) for field in range(4))
-    place = np.array(longitude, float), np.array(latitude, float)
-    routes = model.grid.route(*place)
-    if model.watches_whole_area:
-        whole = np.arange(len(events)), np.full(len(events), WHOLE_AREA), *place
-        routes = tuple(map(np.concatenate, zip(routes, whole, strict=True)))
-    index, tile, x, y = routes
-    rows = np.empty(len(index), ROW)
-    rows["time"], rows["mag"] = np.array(time, np.int64)[index], np.array(mag, float)[index]
-    rows["x"], rows["y"] = x, y
-    order = np.argsort(tile, kind="stable")
-    numbers, starts = np.unique(tile[order], return_index=True)
-    parts = np.split(rows.take(order), starts[1:])
-    return dict(zip(numbers.tolist(), map(in_scan_order, parts), strict=False))
+    return route(model.grid, Columns(np.array(time, np.int64), *np.array([longitude, latitude, mag], float)))
 
 
 def changes_by_tile(model: Model, added: Sequence[Event], removed: Sequence[Event]) -> dict[int, TileChange]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from detector import stored
 from detector.alarms.alert import Alert
 from detector.alarms.ledger import Ledger
+from detector.engine.changes import TileChange
 from detector.engine.checks import admit, whole_milliseconds
 from detector.engine.identity import EventRecord, Item
 from detector.engine.router import Router
@@ -34,7 +35,7 @@ class Monitor:
         self.counts: Counter[str] = Counter()
         self.refused: list[tuple[Item, str]] = []  # by the latest `feed`, with the reasons
         self._router = Router(model, parse_duration(horizon), warm)
-        self._ledger = Ledger(model, monitor)
+        self._ledger = Ledger(model, monitor, warm)
         self._tiles: dict[int, Tile] = {}
         self._scan_cache = ScanCache()
         self._registry: dict[str, EventRecord] = {}
@@ -56,8 +57,7 @@ class Monitor:
         for number, change in routed.changes.items():
             if number not in self._tiles:
                 self._tiles[number] = Tile(self.model, number, self._router.warm)
-            if report := self._tiles[number].apply(change, routed.floor):
-                reports.append(report)
+            reports.append(self._tiles[number].apply(change, routed.floor))
             self._scan_cache.note(self._tiles[number])
         if len(self._registry) >= self._prune_at:
             self._prune()
@@ -99,6 +99,22 @@ class Monitor:
         }
         monitor._router = Router.restore(model, parts.pop("router").tobytes())
         monitor._router.recall(monitor._registry.values())
-        monitor._ledger = Ledger.restore(model, parts.pop("ledger").tobytes())
+        ledger = parts.pop("ledger").tobytes()
         monitor._tiles = {int(number): Tile.restore(model, part.tobytes()) for number, part in parts.items()}
+        if header["format"] < stored.FORMAT:
+            monitor._scan_anew(ledger)
+        else:
+            monitor._ledger = Ledger.restore(model, ledger)
         return monitor
+
+    def _scan_anew(self, ledger: bytes) -> None:
+        """Carry on from the tiles and the ledger of an earlier format, with the events that those had kept."""
+        known = {
+            number: tile.known_rows() for number, tile in self._tiles.items() if number
+        }  # 0 was no place
+        warm, floor, reports = self._router.warm, self._router.floor, []
+        self._tiles = {number: Tile(self.model, number, warm) for number, rows in known.items() if len(rows)}
+        for number, tile in self._tiles.items():
+            reports.append(tile.apply(TileChange(known[number]), floor))
+            self._scan_cache.note(tile)
+        self._ledger = Ledger.inherit(self.model, ledger, reports, floor, warm)

@@ -24,15 +24,14 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _time = attrgetter("time")
-_THREADS = 2  # half of a scan is compiled code, which runs beside another scan's Python
+_THREADS = 2  # a scan is mostly compiled code, which runs beside another
 
 
 class Replayed(NamedTuple):
     """The alerts of a replay, and the evidence behind them."""
 
     alerts: list[Alert]
-    times: np.ndarray  # of every row that a tile scored, in no order
-    levels: np.ndarray  # W/γ after each of them
+    events: np.ndarray  # `SCORED`, in time order
 
 
 def watched(model: Model, events: Sequence[Event], warm: bool) -> list[Event]:
@@ -57,22 +56,15 @@ def final_clock(model: Model, events: Sequence[Event]) -> int:
 
 
 def run(model: Model, events: Sequence[Event], clock: int, monitor: str, warm: bool) -> Replayed:
-    """Scan the `watched` events, and fold the findings into alarms. No alarm closes at `clock` or later."""
+    """Scan the `watched` events, and fold them into alarms. No alarm closes at `clock` or later."""
     tiles = rows_by_tile(model, events)
     busiest_first = sorted(tiles, key=lambda tile: -len(tiles[tile]))
     # Each tile is seen through to the end, so a thread has only one scan in memory at a time.
     with ThreadPoolExecutor(_THREADS) as threads:
         scanned = threads.map(lambda tile: model.scan(tile, warm).advance(tiles[tile]), busiest_first)
-        outcomes = dict(zip(busiest_first, scanned, strict=True))
-    reports, times, levels = [], [np.zeros(0, np.int64)], [np.zeros(0)]
-    for tile, rows in tiles.items():
-        findings, level = outcomes[tile]
-        times.append(rows["time"])
-        levels.append(level)
-        if findings:
-            reports.append(Report(tile, findings[0].time, findings))
-    alerts = Ledger(model, monitor).fold(reports, clock, clock)
-    return Replayed(alerts, np.concatenate(times), np.concatenate(levels))
+        reports = [Report(tile, BEGINNING + 1, one) for tile, one in zip(busiest_first, scanned, strict=True)]
+    ledger = Ledger(model, monitor, warm)
+    return Replayed(ledger.fold(reports, clock, BEGINNING), ledger.events)
 
 
 def replay(

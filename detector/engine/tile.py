@@ -5,13 +5,13 @@ from typing import NamedTuple
 import cramjam
 import numpy as np
 
-from detector import stored
+from detector import earlier_models, stored
 from detector.alarms.reports import Report
-from detector.engine.changes import NO_ROWS, TileChange, in_scan_order
-from detector.geometry.rows import ROW
+from detector.engine.changes import NO_ROWS, TileChange
+from detector.geometry.rows import ROW, in_scan_order
 from detector.model import Model
-from detector.scanning.findings import Finding, Scan
-from detector.units import HOUR
+from detector.scanning.scan import Scan
+from detector.scanning.scored import joined
 
 SPACING = 256  # rows between checkpoints, at least: scoring them again costs a few snapshots' time
 LEAD = 16  # the newest checkpoint stays so many rows behind, since most late events are only a little late
@@ -26,15 +26,6 @@ class Checkpoint(NamedTuple):
     state: bytes  # compressed; empty for the state that the model starts with
 
 
-def hourly_peaks(times: np.ndarray, levels: np.ndarray) -> list[tuple[int, float]]:
-    """The highest level in each hour where it rose above 0. `times` are in order."""
-    if not len(times):
-        return []
-    hours, starts = np.unique(times // HOUR * HOUR, return_index=True)
-    peaks = np.maximum.reduceat(levels, starts)
-    return list(zip(hours[peaks > 0].tolist(), peaks[peaks > 0].tolist(), strict=True))
-
-
 class Tile:
     """The scan of one tile, which can take back events and take in late ones.
 
@@ -45,13 +36,12 @@ class Tile:
 
     def __init__(self, model: Model, number: int, warm: bool = True) -> None:
         self.model, self.number, self.warm = model, number, warm
-        self._rows, self._levels = NO_ROWS, np.zeros(0, np.float32)
+        self._rows = NO_ROWS
         self._checkpoints = [Checkpoint(0, None, b"")]
-        self._last_finding: int | None = None  # no finding that stands is later
         self._scan: Scan | None = None  # has seen the whole log; made again from a checkpoint when absent
 
-    def apply(self, change: TileChange, floor: int) -> Report | None:
-        """Score a change, and report the findings from its time on; None if there are and were none.
+    def apply(self, change: TileChange, floor: int) -> Report:
+        """Score a change, and report the tile's own events from its time on.
 
         Later changes must not reach back before `floor`.
         """
@@ -62,17 +52,10 @@ class Tile:
             self._scan = None
             tail = in_scan_order(np.concatenate([_without(self._rows[first:], change.removed), tail]))
         self._rows = np.concatenate([self._rows[:first], tail])
-        self._levels = np.concatenate([self._levels[:first], np.zeros(len(tail), np.float32)])
         start = self._rewind(since) if self._scan is None else known
-        # `levels` needs the whole of any hour that can still change.
-        findings = self._score(start, first, floor // HOUR * HOUR)
+        events = self._score(start, first, floor)
         self.forget(min(floor, since))
-
-        outdated = self._last_finding is not None and self._last_finding >= since
-        if not findings and not outdated:
-            return None
-        self._last_finding = findings[-1].time if findings else since - 1
-        return Report(self.number, since, findings)
+        return Report(self.number, since, events)
 
     @property
     def scan_bytes(self) -> int:
@@ -82,12 +65,6 @@ class Tile:
     def rest(self) -> None:
         """Let go of the scan. The next change makes it again."""
         self._scan = None
-
-    def levels(self, since: int) -> tuple[int, list[tuple[int, float]]]:
-        """The start of the hour that holds `since`, and the highest W/γ of each hour from there on."""
-        start = since // HOUR * HOUR
-        first = self._rows["time"].searchsorted(start)
-        return start, hourly_peaks(self._rows["time"][first:], self._levels[first:])
 
     def _rewind(self, since: int) -> int:
         """Resume from the last checkpoint before `since`, and return its position."""
@@ -102,23 +79,20 @@ class Tile:
             self._scan = self.model.scan(self.number, self.warm)
         return position
 
-    def _score(self, start: int, changed: int, floor: int) -> list[Finding]:
-        """Score the log from `start` on, and return the findings from the row `changed` on."""
+    def _score(self, start: int, changed: int, floor: int) -> np.ndarray:
+        """Score the log from `start` on, and return the events from the row `changed` on."""
         assert self._scan is not None
-        findings, due = [], self._checkpoint_positions(start, floor)
+        parts, due = [], self._checkpoint_positions(start, floor)
         for stop in sorted({*due, changed, len(self._rows)}):
-            found: list[Finding] = []
-            if stop > start:
-                found, self._levels[start:stop] = self._scan.advance(self._rows[start:stop])
+            events = self._scan.advance(self._rows[start:stop])
             if start >= changed:
-                findings += found
-            # Also after a finding, because finding its region again would cost more than a checkpoint.
-            if stop in due or found:
+                parts.append(events)
+            if stop in due:
                 time = int(self._rows["time"][stop - 1])
                 state = bytes(cramjam.zstd.compress(self._scan.snapshot(), level=1))
                 self._checkpoints.append(Checkpoint(stop, time, state))
             start = stop
-        return findings
+        return joined(parts)
 
     def _checkpoint_positions(self, start: int, floor: int) -> list[int]:
         """Where to take checkpoints from `start` on: `LEAD` rows before the end, 4 times that, and so on."""
@@ -134,10 +108,9 @@ class Tile:
         return positions
 
     def forget(self, floor: int) -> None:
-        """Drop the checkpoints and the rows that no rewind to the hour of `floor` can need."""
+        """Drop the checkpoints and the rows that no rewind to `floor` can need."""
         if len(self._checkpoints) == 1:
             return
-        floor = floor // HOUR * HOUR
         settled = sum(one.time is None or one.time < floor for one in self._checkpoints)
         kept = self._checkpoints[max(settled - 1, 0) :]
         for at in range(len(kept) - 2, 0, -1):
@@ -146,7 +119,7 @@ class Tile:
         cut = kept[0].position
         self._checkpoints = [one._replace(position=one.position - cut) for one in kept]
         if cut:
-            self._rows, self._levels = self._rows[cut:].copy(), self._levels[cut:].copy()
+            self._rows = self._rows[cut:].copy()
 
     def snapshot(self) -> bytes:
         """The state, for `restore`. The scan is left out: it follows from the last checkpoint and the log."""
@@ -154,26 +127,31 @@ class Tile:
             "model": self.model.fingerprint,
             "number": self.number,
             "warm": self.warm,
-            "last_finding": self._last_finding,
             "checkpoints": [(one.position, one.time) for one in self._checkpoints],
         }
         states = {f"state{at}": stored.as_array(one.state) for at, one in enumerate(self._checkpoints)}
-        return stored.pack(
-            "tile", header, {"rows": stored.as_array(self._rows), "levels": self._levels} | states
-        )
+        return stored.pack("tile", header, {"rows": stored.as_array(self._rows)} | states)
 
     @classmethod
     def restore(cls, model: Model, data: bytes) -> "Tile":
         """The tile that wrote this `snapshot`."""
         header, arrays = stored.unpack("tile", data, model.fingerprint)
         tile = cls(model, header["number"], header["warm"])
-        tile._rows, tile._levels = arrays["rows"].view(ROW), arrays["levels"]
-        tile._last_finding = header["last_finding"]
+        tile._rows = arrays["rows"].view(ROW)
         tile._checkpoints = [
             Checkpoint(position, time, arrays[f"state{at}"].tobytes())
             for at, (position, time) in enumerate(header["checkpoints"])
         ]
         return tile
+
+    def known_rows(self) -> np.ndarray:
+        """All rows that a tile of an earlier format still has: its scan's latest, and then its log."""
+        state = self._checkpoints[0].state
+        if not state:
+            return self._rows
+        kept = earlier_models.kept_rows(self.model.grid, self.number, bytes(cramjam.zstd.decompress(state)))
+        kept = kept[kept["time"] > self.model.reference_end] if self.warm else kept
+        return in_scan_order(np.concatenate([kept, self._rows]))
 
 
 def _without(rows: np.ndarray, removed: np.ndarray) -> np.ndarray:

@@ -1,8 +1,7 @@
 """What a fit has learned, for people to read: in its printout, its report and the model."""
 
 import calendar
-from collections import defaultdict
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -12,11 +11,12 @@ from detector.alarms.ledger import Ledger
 from detector.alarms.reports import Report
 from detector.alarms.wording import duration
 from detector.baseline.calendar import Calendar
-from detector.baseline.reference import Columns
-from detector.fitting.learning import Learned
+from detector.baseline.timescales import day_for
 from detector.model import Model
-from detector.scanning.findings import Finding
+from detector.scanning import priming
 from detector.units import BEGINNING, DAY
+
+_OTHER_ARLS = (0.25, 0.5, 1, 2, 4)  # times the model's
 
 
 def rhythms(learned: Calendar, interval_days: float, timezone: str) -> list[str]:
@@ -36,13 +36,33 @@ def rhythms(learned: Calendar, interval_days: float, timezone: str) -> list[str]
     return lines
 
 
-def reference_alerts(model: Model, findings: list[Finding]) -> list[Alert]:
-    """The alerts that the reference would have raised."""
-    by_tile: dict[int, list[Finding]] = defaultdict(list)
-    for finding in findings:
-        by_tile[finding.tile].append(finding)
-    reports = [Report(tile, found[0].time, found) for tile, found in by_tile.items()]
-    return Ledger(model).fold(reports, model.reference_end, BEGINNING)
+def reference_alerts(model: Model, events: np.ndarray) -> list[Alert]:
+    """The alerts that the reference's `SCORED` events would have raised, at the thresholds of `fit`.
+
+    There are none in the burn-in, when the boxes were still learning their rates.
+    """
+    since = priming.judged_from(model.reference_start, model.reference_end)
+    early, late = np.split(events.copy(), [events["time"].searchsorted(since)])
+    watch = model.rule.watch._replace(settings=replace(model.settings, fixed_threshold=True))
+    rule = replace(model.rule, watch=watch).cold().judge(early)
+    return Ledger(replace(model, rule=rule)).fold([Report(0, since, late)], model.reference_end, BEGINNING)
+
+
+def notifications_by_arl(model: Model, events: np.ndarray, alerts: list[Alert]) -> list[list[float]]:
+    """The reference's notifications under the model's ARL and others, each with the bar that `fit` would set.
+
+    An ARL that changes the detector's day is left out, since it would also change Δ.
+    """
+    counts = []
+    for arl in (model.settings.arl_days * factor for factor in _OTHER_ARLS):
+        if arl == model.settings.arl_days:
+            counts.append([arl, sum(alert.notify for alert in alerts)])
+        elif day_for(arl, model.interval_days) == model.day and model.settings.method != "paper":
+            settings = replace(model.settings, arl_days=arl)
+            rule = priming.first_rule(model.rule.watch._replace(settings=settings), events.copy())
+            others = reference_alerts(replace(model, settings=settings, rule=rule), events)
+            counts.append([arl, sum(alert.notify for alert in others)])
+    return counts
 
 
 def standing(alerts: list[Alert]) -> list[dict[str, Any]]:
@@ -52,19 +72,22 @@ def standing(alerts: list[Alert]) -> list[dict[str, Any]]:
 
 
 def for_report(
-    events: Columns, completeness: float | None, learned: Learned, alerts: list[Alert]
+    model: Model, events: np.ndarray, completeness: float | None, alerts: list[Alert]
 ) -> dict[str, Any]:
     """A model's `diagnostics`."""
-    bins, counts = np.unique(np.floor(events.mag[~np.isnan(events.mag)] * 10 + 1e-6), return_counts=True)
+    bins, counts = np.unique(
+        np.floor(events["mag"][~np.isnan(events["mag"])] * 10 + 1e-6), return_counts=True
+    )
     return {
         "completeness": completeness,
         "magnitudes": [
             [edge / 10, count] for edge, count in zip(bins.tolist(), counts.tolist(), strict=True)
         ],
         "calendar": {
-            name: one for name, one in asdict(learned.parameters.calendar).items() if name != "offset"
+            name: one for name, one in asdict(model.parameters.calendar).items() if name != "offset"
         },
-        "interval_days": learned.parameters.timescales.interval,
-        "notifications_by_arl": [list(pair) for pair in learned.notifications_by_arl],
+        "interval_days": model.interval_days,
+        "notifications_by_arl": notifications_by_arl(model, events, alerts),
+        "judged_from": priming.judged_from(model.reference_start, model.reference_end),
         "notifications": [alert.to_feature()["properties"] for alert in alerts if alert.notify],
     }

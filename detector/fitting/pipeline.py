@@ -8,17 +8,16 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
-from detector.baseline.rates import BACKGROUND
-from detector.baseline.reference import Columns, Layout
+from detector.baseline.reference import Columns
 from detector.engine.identity import Item
 from detector.errors import InputError, UsageError
 from detector.events import Plane
-from detector.fitting import defaults, diagnostics, learned_facts, shares
+from detector.fitting import defaults, diagnostics, learned_facts
 from detector.fitting.intake import Sample, take_in, take_in_more
-from detector.fitting.learning import Learner
+from detector.fitting.learning import learn
 from detector.geometry.tiles import make_grid
 from detector.model import Model
-from detector.scanning.findings import REGIONAL
+from detector.scanning import channels
 from detector.settings import ModelSettings
 from detector.units import DAY, parse_distance, parse_duration
 
@@ -55,17 +54,19 @@ def fit(
     merge_twins: bool = False,
     display_timezone: str = "UTC",
     kinds: str | Iterable[str] | None = None,
+    fixed_threshold: bool = False,
 ) -> Model:
     """Learn normal behaviour from `events`, and set thresholds for one notification per `arl`.
 
     `delta`, `tile` and `arl` carry units ("5km", "60d") and are chosen from the events when absent.
-    `post_change` events, from after a change, select the paper's offline algorithm. `rounds` is the K of
-    `method="paper"`. `progress` is called with each line of a report. The same seed gives the same model.
-    `kinds` are the only kinds of change to watch.
+    `post_change` events, from after a change, select the paper's offline algorithm. `rounds` is the paper's
+    K. `progress` is called with each line of a report. The same seed gives the same model.
+    `kinds` are the only kinds of change to watch. With `fixed_threshold` the thresholds stay where the
+    reference put them, as in the paper; else they move to hold the promise.
     """
     say = progress or (lambda _: None)
     _check_options(method, seed, rounds, fine_tune, display_timezone)
-    watched = shares.parse_kinds(kinds, method, post_change is not None)
+    watched = channels.parse_kinds(kinds, method, post_change is not None)
     taken = take_in(
         events,
         plane=plane,
@@ -83,7 +84,9 @@ def fit(
     if post_change is not None:
         changed = _enough(take_in_more(post_change, taken.selection, plane), "post-change catalog")
     origin = defaults.choose_origin(reference, plane is not None)
-    settings = ModelSettings(1, 1, 1, taken.selection, method, seed, plane, display_timezone, watched)
+    settings = ModelSettings(
+        1, 1, 1, taken.selection, method, seed, plane, display_timezone, watched, bool(fixed_threshold)
+    )
     settings = _sized(settings, reference, origin, delta, arl, tile)
     say(f"Fitting on {len(reference.time):,} events over {reference.days:,.5g} days")
     for name, given, value in (
@@ -93,37 +96,23 @@ def fit(
     ):
         say(f"  --{name} {value}{'' if given else ' (chosen)'}")
 
-    grid = make_grid(settings, origin)
-    learner = Learner(settings, Layout(grid, reference), say)
-    background = learner.rates.weights[:, BACKGROUND]
-    if (complete := diagnostics.completeness(reference.mag, background)) is not None:
-        say(f"  the magnitude of completeness is about {complete}")
-    for line in learned_facts.rhythms(learner.calendar, learner.timescales.interval, display_timezone):
-        say(f"  {line}")
-    parameters = learner.parameters(changed, fine_tune, rounds)
-    if method == "paper":
-        learned = learner.calibrate_paper(parameters)
-    else:
-        learned = learner.calibrate_bank(parameters, *learner.streams(parameters))
-    if watched == (REGIONAL,) and not learned.whole_area:
+    model, scored = learn(settings, make_grid(settings, origin), reference, changed, fine_tune, rounds, say)
+    if not model.rule.watch.shares.any():
         raise InputError(
             "the area is too small, or the reference too short, to watch only for regional changes"
         )
-    model = Model(
-        settings,
-        int(reference.time[0]),
-        int(reference.time[-1]),
-        learned.parameters,
-        learner.rates,
-        learned.warm,
-        taken.warnings + diagnostics.doubts(reference, background, settings.arl_days),
-        _whole_area=learned.whole_area,
-    )
-    alerts = learned_facts.reference_alerts(replace(model, _warm={}), learned.findings)
+    thinned = Columns(*(scored[name] for name in ("time", "x", "y", "mag")))
+    if (complete := diagnostics.completeness(thinned.mag, scored["weight"])) is not None:
+        say(f"  the magnitude of completeness is about {complete}")
+    for name, threshold in zip(channels.NAMES, model.rule.thresholds, strict=True):
+        if math.isfinite(threshold):
+            say(f"  {name}: γ = {threshold:.1f}")
+    alerts = learned_facts.reference_alerts(model, scored)
     return replace(
         model,
+        warnings=taken.warnings + diagnostics.doubts(thinned, scored["weight"], settings.arl_days),
         reference_alarms=learned_facts.standing(alerts),
-        diagnostics=learned_facts.for_report(reference, complete, learned, alerts),
+        diagnostics=learned_facts.for_report(model, scored, complete, alerts),
     )
 
 
@@ -199,7 +188,7 @@ def _sized(
 def _usual_tile_km(
     settings: ModelSettings, events: Columns, origin: tuple[float, float], delta_km: float
 ) -> float:
-    """A city is best as one tile, whose common factor then rests on all its events."""
+    """A city is best as one tile, whose rhythm then rests on all its events."""
     x, y = make_grid(settings, origin).to_km(events.longitude, events.latitude, *map(np.array, origin))
     across = math.ceil(2 * np.quantile(np.maximum(np.abs(x), np.abs(y)), 0.998) / delta_km)
     is_one = not settings.selection.seismic and defaults.TILE_DELTAS < across <= _ONE_TILE_DELTAS

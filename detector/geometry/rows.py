@@ -5,9 +5,6 @@ import numpy as np
 # Milliseconds, kilometres from the tile's centre, and the magnitude or NaN.
 ROW = np.dtype([("time", "<i8"), ("x", "<f8"), ("y", "<f8"), ("mag", "<f8")])
 
-# The number of one more tile, which sees every event. Its x and y are the events' own coordinates.
-WHOLE_AREA = 0
-
 
 def scan_order(rows: np.ndarray) -> np.ndarray:
     """The indices that sort rows by time, and within one time by what they hold."""
@@ -18,3 +15,8 @@ def scan_order(rows: np.ndarray) -> np.ndarray:
         tied = rows.take(order[at := np.union1d(same, same + 1)])
         order[at] = order[at][np.lexsort((tied["mag"], tied["y"], tied["x"], tied["time"]))]
     return order
+
+
+def in_scan_order(rows: np.ndarray) -> np.ndarray:
+    """The rows as a scan takes them."""
+    return rows.take(scan_order(rows))

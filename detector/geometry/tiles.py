@@ -19,6 +19,9 @@ from detector.settings import ModelSettings
 # A tile's number packs its band and column, and stays exact as a JSON number.
 _BAND_ZERO, _COLUMN_ZERO, _COLUMN_BITS = 1 << 23, 1 << 27, 28
 
+Point = tuple[float, float]  # in the map's coordinates
+Centre = np.ndarray | float  # one for each point, or one for all
+
 
 def _number(band: np.ndarray, column: np.ndarray) -> np.ndarray:
     return ((band + _BAND_ZERO) << _COLUMN_BITS) + column + _COLUMN_ZERO
@@ -45,8 +48,12 @@ class Grid(ABC):
     `origin` is the centre of one tile, so that no seam runs through the middle of the catalog.
     """
 
+    km_per_unit = KM_PER_DEGREE  # northward
+    is_flat = False
+
     def __init__(self, delta_km: float, tile_km: float, origin: tuple[float, float]) -> None:
         self.delta_km, self.tile_km, self.origin = delta_km, tile_km, origin
+        self._centres = lru_cache(maxsize=4096)(lambda tile: self._centre(np.array([tile])))
 
     def route(self, longitude: np.ndarray, latitude: np.ndarray) -> tuple[np.ndarray, ...]:
         """(event index, tile, x, y) for every tile that sees an event, in the order of the events."""
@@ -64,26 +71,27 @@ class Grid(ABC):
         """The boxes and cells of a tile."""
         return self._band_lattice((tile >> _COLUMN_BITS) - _BAND_ZERO)
 
-    def owns(self, tile: int, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Which points lie in the tile itself and not in its halo."""
-        return self.home(*self.from_km(x, y, *self._centre(np.array([tile])))) == tile
+    def on_the_map(self, tile: int, x: np.ndarray, y: np.ndarray) -> Pair:
+        """The map's coordinates of points in a tile's kilometres.
 
-    def point(self, tile: int, x: float, y: float) -> tuple[float, float]:
-        """The longitude and latitude of a point that is given in a tile's kilometres."""
-        (east,), (north,) = self.from_km(np.array([x]), np.array([y]), *self._centre(np.array([tile])))
-        return round(float(east), 7), round(float(north), 7)
+        They are rounded to a centimetre, so that every tile that sees an event finds the same position.
+        """
+        digits = math.floor(math.log10(self.km_per_unit) + 5)
+        east, north = self.from_km(x, y, *self._centres(tile))
+        return east.round(digits), north.round(digits)
 
-    def outline(self, tile: int, cells: np.ndarray) -> shapely.MultiPolygon:
-        """The region that a tile's cells cover."""
+    def outline(
+        self, cells: np.ndarray, corner: np.ndarray, side: float, centre: Point
+    ) -> shapely.MultiPolygon:
+        """The region of a mask of square cells, whose south-west `corner` is in kilometres from `centre`."""
         edges = np.diff(cells.astype(np.int8), axis=1, prepend=0, append=0)
         (column, south), (_, north) = np.nonzero(edges == 1), np.nonzero(edges == -1)
         strips = shapely.simplify(shapely.union_all(shapely.box(column, south, column + 1, north)), 0)
-        return self.region(tile, shapely.transform(strips, self.lattice(tile).corner_km))
+        return self.region(shapely.transform(strips, lambda points: corner + points * side), centre)
 
-    def region(self, tile: int, shape: shapely.Geometry) -> shapely.MultiPolygon:
-        """The region of a shape that is drawn in a tile's kilometres."""
-        (east,), (north,) = self._centre(np.array([tile]))
-        return self.union(self._place(shape, east, north))
+    def region(self, shape: shapely.Geometry, centre: Point) -> shapely.MultiPolygon:
+        """The region of a shape that is drawn in kilometres from `centre`."""
+        return self.union(self._place(shape, *centre))
 
     @staticmethod
     def union(regions: Iterable[shapely.Geometry]) -> shapely.MultiPolygon:
@@ -121,11 +129,11 @@ class Grid(ABC):
         """The area of a region that is given in the map's coordinates."""
 
     @abstractmethod
-    def to_km(self, longitude: np.ndarray, latitude: np.ndarray, east: np.ndarray, north: np.ndarray) -> Pair:
+    def to_km(self, longitude: np.ndarray, latitude: np.ndarray, east: Centre, north: Centre) -> Pair:
         """Kilometres from the point (east, north)."""
 
     @abstractmethod
-    def from_km(self, x: np.ndarray, y: np.ndarray, east: np.ndarray, north: np.ndarray) -> Pair:
+    def from_km(self, x: np.ndarray, y: np.ndarray, east: Centre, north: Centre) -> Pair:
         """The inverse of `to_km`."""
 
     @abstractmethod
@@ -155,6 +163,8 @@ class Grid(ABC):
 class PlaneGrid(Grid):
     """Square tiles on a plane, where `longitude` is x and `latitude` is y."""
 
+    is_flat = True
+
     def __init__(
         self, delta_km: float, tile_km: float, origin: tuple[float, float], km_per_unit: float
     ) -> None:
@@ -171,18 +181,18 @@ class PlaneGrid(Grid):
 
     @override
     def cartesian(self, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-        return np.c_[longitude, latitude] * self.km_per_unit
+        return np.c_[longitude, latitude, np.zeros_like(latitude)] * self.km_per_unit
 
     @override
     def area_km2(self, region: shapely.Geometry) -> float:
         return float(region.area * self.km_per_unit**2)
 
     @override
-    def to_km(self, longitude: np.ndarray, latitude: np.ndarray, east: np.ndarray, north: np.ndarray) -> Pair:
+    def to_km(self, longitude: np.ndarray, latitude: np.ndarray, east: Centre, north: Centre) -> Pair:
         return (longitude - east) * self.km_per_unit, (latitude - north) * self.km_per_unit
 
     @override
-    def from_km(self, x: np.ndarray, y: np.ndarray, east: np.ndarray, north: np.ndarray) -> Pair:
+    def from_km(self, x: np.ndarray, y: np.ndarray, east: Centre, north: Centre) -> Pair:
         return east + x / self.km_per_unit, north + y / self.km_per_unit
 
     @override
@@ -235,11 +245,11 @@ class GlobeGrid(Grid):
         return float(shapely.transform(region, equal_area).area)
 
     @override
-    def to_km(self, longitude: np.ndarray, latitude: np.ndarray, east: np.ndarray, north: np.ndarray) -> Pair:
+    def to_km(self, longitude: np.ndarray, latitude: np.ndarray, east: Centre, north: Centre) -> Pair:
         return projection.to_km(longitude, latitude, east, north)
 
     @override
-    def from_km(self, x: np.ndarray, y: np.ndarray, east: np.ndarray, north: np.ndarray) -> Pair:
+    def from_km(self, x: np.ndarray, y: np.ndarray, east: Centre, north: Centre) -> Pair:
         longitude, latitude = projection.to_degrees(x, y, east, north)
         return projection.wrap(longitude), latitude
 
@@ -290,7 +300,7 @@ class GlobeGrid(Grid):
     def _place(self, shape: shapely.Geometry, east: float, north: float) -> list[shapely.Geometry]:
         pole = float(projection.to_km(0, math.copysign(90, north), 0, north)[1])
         to_pole = shape.distance(shapely.Point(0, pole))
-        if to_pole < 2 * self.tile_km:
+        if to_pole < 2 * self.tile_km + np.abs(shape.bounds).max():
             # Cut from the pole away from the tile, where longitudes jump by 360°.
             slit = shapely.LineString([(0, pole), (0, pole + math.copysign(EARTH_KM, pole))])
             shape = shape.difference(slit.buffer(self.delta_km / 100, cap_style="square"))

@@ -1,1 +1,1 @@
-"""One tile's detector: a CUSUM for every box and alternative, and the episodes that follow a crossing."""
+"""The CUSUMs of each tile, and the bar that says which of their crossings are news."""

@@ -1,89 +1,110 @@
-"""The default method's detector for one tile."""
+"""One tile's part of the detector: Δ and W for each of its events."""
 
 import numpy as np
 
 from detector import archive
-from detector.baseline.rates import TileRates
 from detector.geometry.tiles import Grid
-from detector.scanning.alternatives import quickening
-from detector.scanning.cusum import Evidence
-from detector.scanning.findings import Finding
+from detector.scanning import cusum
+from detector.scanning.boxes import Boxes
 from detector.scanning.parameters import Parameters
-from detector.scanning.tracker import Tracker
-from detector.scores import inference
-from detector.scores.history import History, Kernel, Neighbourhoods
+from detector.scanning.scored import SCORED, joined
+from detector.scores import history, inference
+from detector.scores.history import TILE_HISTORY, Arrivals, Visits
 
-SCAN_FORMAT = 2
-_CHUNK = 8192  # events scored at once, to bound the memory that one call takes
-
-
-def weigh(rows: np.ndarray, position: np.ndarray, events: Neighbourhoods, parameters: Parameters) -> Evidence:
-    """Put the score models to work on events whose histories are known."""
-    score, (delta, spread) = np.zeros_like(events.noisy), np.zeros((2, len(rows)))
-    if parameters.needs_scores:
-        f0 = inference.evaluate(parameters.f0, events)
-        score, weight = f0.value, parameters.bank.weights()
-        spread = quickening.spread(f0, events.noisy)
-        if parameters.f1 is not None:
-            delta = f0.hyvarinen(weight) - inference.evaluate(parameters.f1, events).hyvarinen(weight)
-    time, mag = rows["time"].copy(), rows["mag"].copy()
-    days = parameters.calendar.days(time)
-    return Evidence(
-        time, days, position, mag, events.triggered, events.known, events.noisy, score, delta, spread
-    )
+SCAN_FORMAT = 3
+_CHUNK = 1024  # events scored at once, so that their visits stay in the processor's cache
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-def describe(
-    history: History, rows: np.ndarray, rates: TileRates, kernel: Kernel
-) -> tuple[np.ndarray, Neighbourhoods]:
-    """The rows' places on the lattice, and their histories."""
-    position = rates.lattice.position(rows["x"], rows["y"])
-    return position, history.observe(
-        rows["time"].copy(), position, rows["mag"].copy(), rates.gap_unit, kernel
-    )
-
-
-def snapshot(history: History, state: archive.Arrays) -> bytes:
-    """A scan's history and the rest of its state, as bytes."""
-    return archive.pack({"format": SCAN_FORMAT}, archive.prefixed("history", history.squares.state()) | state)
-
-
-class BankScan:
-    """Scores one tile's events, and watches them with the bank of alternatives."""
+class Scan:
+    """Its output depends only on the rows, never on how they were batched."""
 
     def __init__(
-        self,
-        grid: Grid,
-        tile: int,
-        parameters: Parameters,
-        rates: TileRates,
-        saved: archive.Arrays | None = None,
+        self, grid: Grid, tile: int, parameters: Parameters, saved: archive.Arrays | None = None
     ) -> None:
-        self._parameters, self._rates = parameters, rates
-        self._history = History(rates.lattice, archive.section("history", saved or {}))
-        self._tracker = Tracker(grid, tile, parameters, saved)
+        self._grid, self._tile, self._parameters = grid, tile, parameters
+        self._boxes = Boxes(grid.lattice(tile), saved and archive.section("boxes", saved))
+        if saved:
+            self._history = archive.to_records(archive.section("tile", saved), TILE_HISTORY)
+        else:
+            self._history = np.zeros(1, TILE_HISTORY)
+            self._history["day"] = parameters.days(np.array([parameters.start]))
+            self._history["clock"] = history.HEAD_START
 
-    def advance(self, rows: np.ndarray) -> tuple[list[Finding], np.ndarray]:
-        """See `Scan.advance`."""
-        findings, levels, start = [], np.empty(len(rows)), 0
-        while start < len(rows):
-            stop = len(rows)
-            if stop - start > _CHUNK:
-                stop = int(np.searchsorted(rows["time"], rows["time"][start + _CHUNK], "right"))
-            part = rows[start:stop]
-            evidence = weigh(
-                part, *describe(self._history, part, self._rates, self._parameters.kernel), self._parameters
-            )
-            found, trace = self._tracker.run(evidence, self._rates)
-            findings += found
-            levels[start:stop], start = trace.level, stop
-        return findings, levels
+    def make_cold(self) -> None:
+        """Keep the rates and drop the evidence, so that the next row can be from any time."""
+        if len(self._boxes.records):
+            self._history["day"] = np.nan
+        else:  # the reference was silent here, for longer than any rate remembers
+            self._history["day"], self._history["clock"] = np.nan, history.MEMORY
+        for name in ("w", "sum_a", "sum_b"):
+            self._boxes.records[name] = 0
+
+    def advance(self, rows: np.ndarray) -> np.ndarray:
+        """Score rows that are sorted by (time, x, y, mag), and strictly later than any row before.
+
+        Rows that share a time are one observation and must come in one call.
+        Returns the tile's own events, without those of its halo, as `SCORED`.
+        """
+        return joined([self._score(part) for part in chunks(rows)])
+
+    def observe(self, rows: np.ndarray) -> tuple[np.ndarray, Arrivals, Visits]:
+        """Add rows to the boxes' histories. Returns their order, their boxes, and their visits."""
+        parameters, earliness, order = self._parameters, np.zeros(len(rows)), np.arange(len(rows))
+        if parameters.timescales.interval:
+            earliness = _spread(rows)
+            order = np.lexsort((-earliness, rows["time"]))
+            rows, earliness = rows.take(order), earliness[order]
+        day = parameters.days_through(rows["time"])
+        excess = rows["mag"] - (np.nan if parameters.median_mag is None else parameters.median_mag)
+        arrivals = Arrivals(
+            day,
+            day - parameters.days(rows["time"]) if parameters.timescales.interval else earliness,
+            earliness,
+            np.where(np.isnan(excess), 0, excess),
+            *self._boxes.around(rows["x"], rows["y"]),
+        )
+        return order, arrivals, history.observe(arrivals, self._history, self._boxes.records)
+
+    def _score(self, rows: np.ndarray) -> np.ndarray:
+        parameters, events = self._parameters, np.zeros(len(rows), SCORED)
+        order, arrivals, visits = self.observe(rows)
+        f0 = inference.evaluate(parameters.f0, visits)
+        f1 = inference.evaluate(parameters.f1, visits) if parameters.f1 else f0[:0]
+        scores = cusum.Scores(f0, f1, parameters.fine_tune)
+        cusum.accumulate(arrivals.box, visits, scores, self._boxes.records, events)
+        rows = rows.take(order)
+        events["time"], events["mag"], events["tile"] = rows["time"], rows["mag"], self._tile
+        events["x"], events["y"] = x, y = self._grid.on_the_map(self._tile, rows["x"], rows["y"])
+        events["weight"], events["wide_weight"] = visits.weights.T
+        return events.compress(self._grid.home(x, y) == self._tile)
 
     @property
     def nbytes(self) -> int:
         """About how much memory it holds."""
-        return self._history.squares.nbytes + self._tracker.nbytes + self._rates.by_box.nbytes
+        return self._boxes.nbytes
 
     def snapshot(self) -> bytes:
-        """The whole state."""
-        return snapshot(self._history, self._tracker.state())
+        """The whole state, of bounded size, for `Model.resume`."""
+        arrays = archive.prefixed("boxes", self._boxes.state())
+        return archive.pack(
+            {"format": SCAN_FORMAT}, arrays | archive.prefixed("tile", archive.from_records(self._history))
+        )
+
+
+def chunks(rows: np.ndarray) -> list[np.ndarray]:
+    """The rows in runs of a handy size. Those that share a time stay together."""
+    if len(rows) <= _CHUNK:
+        return [rows] if len(rows) else []
+    starts = np.unique(rows["time"].searchsorted(rows["time"][_CHUNK::_CHUNK]))
+    return np.split(rows, starts[starts > 0])
+
+
+def _spread(rows: np.ndarray) -> np.ndarray:
+    """A number from 0 to 1 for each row, as if at random, but the same in every replay."""
+    rank = np.arange(len(rows)) - rows["time"].searchsorted(rows["time"])
+    state = rows["time"].astype(np.uint64)
+    for part in (rank, rows["x"] * 1e5, rows["y"] * 1e5):
+        state = (state + part.astype(np.int64).astype(np.uint64)) * _GOLDEN
+        state = (state ^ (state >> np.uint64(31))) * _GOLDEN
+    return (state >> np.uint64(11)) / 2.0**53

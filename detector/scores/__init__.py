@@ -1,1 +1,1 @@
-"""The paper's score models: local histories, the neural network, the Hyvärinen score and fine-tuning."""
+"""The score model: what a box remembers, the network, the Hyvärinen score and fine-tuning."""

@@ -1,99 +1,73 @@
-"""Evaluates a trained score model, and the Hyvärinen score of its output.
+"""Evaluates the score network that `scores.network` trains.
 
-`scores.network` defines and trains the model in torch. Scoring is compiled apart from it for two reasons:
-torch rounds differently for each batch size, so alarms would depend on how events were batched,
-and a call into torch costs as much as a hundred events do here.
+It is compiled apart from torch for two reasons. torch rounds differently for each batch size, so alarms would
+depend on how events were batched; and it takes seconds to import.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from detector.compiling import compiled
-from detector.scores.history import COMPONENTS, CONTEXT, STEP_FEATURES, STEPS, Neighbourhoods
+from detector.scores.history import INPUTS, RATE_INPUT, Visits
 
-MEMORY, HIDDEN = 32, 512
-_GATES = 4 * MEMORY
-_POINT = MEMORY + CONTEXT  # where the event itself starts among the feed-forward layer's inputs
-_F = np.float32
-_CACHE_LINE = 64  # bytes
+HIDDEN = 32  # units in each of the two layers
+COMPONENTS = 3  # exponential densities in each mixture
+TIME, PLACE = AXES = range(2)
+OUTPUTS = len(AXES) * 2 * COMPONENTS  # for each axis, the logarithms of the weights and then of the rates
+INPUT_SCALE = 1 / 3  # brings the logarithms to about ±1
+_LARGEST_OUTPUT = 20.0  # far outside the reference, a rate must still be a finite number
+
+# With u the logarithm of a gap: f = d ln p / du, df/du, the hazard λ, and d ln λ / du.
+VALUE, SLOPE, HAZARD, HAZARD_SLOPE = range(4)
 
 
 class Weights(NamedTuple):
-    """Inputs run along the first axis. The gates are in torch's order."""
+    """Each layer is a matrix of (input, unit), whose last row is the bias."""
 
-    gates: np.ndarray
-    gates_bias: np.ndarray
-    hidden: np.ndarray
-    hidden_bias: np.ndarray
-    output: np.ndarray  # (component, hidden unit)
-    output_bias: np.ndarray
-    shift: np.ndarray  # added to the point before all else
+    first: np.ndarray
+    second: np.ndarray
+    output: np.ndarray
 
-    def aligned(self) -> "Weights":
-        """A copy whose arrays start on cache lines, so that no vector load straddles two."""
-        return Weights(*map(_aligned, self))
+    @classmethod
+    def poisson(cls) -> "Weights":
+        """The network that ignores the history: events come at the background rate, evenly over a box."""
+        sizes = (INPUTS, HIDDEN), (HIDDEN, HIDDEN), (HIDDEN, OUTPUTS)
+        return cls(*(np.zeros((inputs + 1, units), np.float32) for inputs, units in sizes))
 
 
-def _aligned(array: np.ndarray) -> np.ndarray:
-    room = np.empty(array.nbytes + _CACHE_LINE, np.uint8)
-    copy = np.ndarray(array.shape, array.dtype, room, -room.ctypes.data % _CACHE_LINE)
-    copy[...] = array
-    return copy
-
-
-class ScoreValues(NamedTuple):
-    """A score model's output at some events."""
-
-    value: np.ndarray  # f, by event and component
-    slope: np.ndarray  # each component's derivative along its own axis: the terms of div f
-
-    def hyvarinen(self, weight: np.ndarray) -> np.ndarray:
-        """ψ, with a constant weight for each component.
-
-        On the axes of `Neighbourhoods.point` this is the paper's weighted score with w = gap² in time
-        and w = (d (1 - d))² for a distance d in δ, both of which vanish at the boundary as it requires.
-        """
-        terms = (self.value.astype(float) ** 2 + 2 * self.slope) * weight
-        return terms[:, 0] + terms[:, 1] + terms[:, 2]
-
-
-def sped_up(weights: Weights, factor: float) -> Weights:
-    """The same model, with the next event coming `factor` times sooner."""
-    return weights._replace(shift=weights.shift + np.array([np.log(factor), 0, 0], _F))
-
-
-def evaluate(weights: Weights, events: Neighbourhoods) -> ScoreValues:
-    """The score at each event's noisy point; zero for an event with no neighbour."""
-    score = ScoreValues(np.zeros_like(events.noisy), np.zeros_like(events.noisy))
-    _forward(events.known, events.steps, events.context, events.noisy + weights.shift, *weights[:-1], *score)
-    return score
-
-
-@compiled(fastmath=True)
-def _tanh(x: np.float32) -> np.float32:
-    """Lambert's continued fraction to eight terms, within 1e-5. Unlike libm's, it vectorises."""
-    x = min(max(x, _F(-6.1)), _F(6.1))
-    square = x * x
-    above = _F(34459425) + square * (_F(4729725) + square * (_F(135135) + square * (_F(990) + square)))
-    below = _F(34459425) + square * (
-        _F(16216200) + square * (_F(945945) + square * (_F(13860) + square * _F(45)))
+def evaluate(weights: Weights, visits: Visits) -> np.ndarray:
+    """The score of each visit, by (event, visit, axis, [VALUE, SLOPE, HAZARD, HAZARD_SLOPE])."""
+    scores = np.empty((visits.gap.size, len(AXES), 4))
+    _evaluate(
+        weights, visits.inputs.reshape(-1, INPUTS), visits.gap.ravel(), visits.place_gap.ravel(), scores
     )
-    return x * above / below
+    return scores.reshape(*visits.gap.shape, len(AXES), 4)
 
 
 @compiled(fastmath=True)
-def _sigmoid(x: np.float32) -> np.float32:
-    return _F(0.5) + _F(0.5) * _tanh(_F(0.5) * x)
+def _evaluate(
+    weights: Weights, inputs: np.ndarray, gap: np.ndarray, place_gap: np.ndarray, scores: np.ndarray
+) -> None:
+    scaled, first = np.empty(INPUTS, np.float32), np.empty(HIDDEN, np.float32)
+    second, output = np.empty(HIDDEN, np.float32), np.empty(OUTPUTS, np.float32)
+    for k in range(len(inputs)):
+        for at in range(INPUTS):
+            scaled[at] = inputs[k, at] * np.float32(INPUT_SCALE)
+        _layer(scaled, weights.first, 0.0, np.inf, first)
+        _layer(first, weights.second, 0.0, np.inf, second)
+        _layer(second, weights.output, -_LARGEST_OUTPUT, _LARGEST_OUTPUT, output)
+        _mixture(output, TIME, float(inputs[k, RATE_INPUT]), gap[k], scores[k])
+        _mixture(output, PLACE, 0.0, place_gap[k], scores[k])
 
 
-@compiled(fastmath=True)
-def _affine(inputs: np.ndarray, matrix: np.ndarray, bias: np.ndarray, out: np.ndarray) -> None:
+@compiled(fastmath={"contract", "reassoc"})
+def _layer(inputs: np.ndarray, matrix: np.ndarray, low: float, high: float, out: np.ndarray) -> None:
     """Four inputs a pass, so that the sums are stored a quarter as often."""
-    whole = len(inputs) // 4 * 4
     for unit in range(len(out)):
-        out[unit] = bias[unit]
-    for k in range(0, whole, 4):
+        out[unit] = matrix[len(inputs), unit]
+    for k in range(0, len(inputs), 4):
         a, b, c, d = inputs[k], inputs[k + 1], inputs[k + 2], inputs[k + 3]
         for unit in range(len(out)):
             out[unit] += (
@@ -102,58 +76,27 @@ def _affine(inputs: np.ndarray, matrix: np.ndarray, bias: np.ndarray, out: np.nd
                 + c * matrix[k + 2, unit]
                 + d * matrix[k + 3, unit]
             )
-    for k in range(whole, len(inputs)):
-        a = inputs[k]
-        for unit in range(len(out)):
-            out[unit] += a * matrix[k, unit]
+    for unit in range(len(out)):
+        out[unit] = min(max(out[unit], np.float32(low)), np.float32(high))
 
 
 @compiled(fastmath=True)
-def _forward(
-    known: np.ndarray,
-    steps: np.ndarray,
-    context: np.ndarray,
-    point: np.ndarray,
-    gate_weights: np.ndarray,
-    gate_bias: np.ndarray,
-    hidden_weights: np.ndarray,
-    hidden_bias: np.ndarray,
-    output_weights: np.ndarray,
-    output_bias: np.ndarray,
-    value: np.ndarray,
-    slope: np.ndarray,
-) -> None:
-    recurrent, inputs = np.empty(MEMORY + STEP_FEATURES, _F), np.empty(_POINT + COMPONENTS, _F)
-    gates, cell = np.empty(_GATES, _F), np.empty(MEMORY, _F)
-    hidden, rise = np.empty(HIDDEN, _F), np.empty(HIDDEN, _F)
-    for k in range(len(known)):
-        if not known[k]:
-            continue
-        recurrent[:] = 0
-        cell[:] = 0
-        for step in range(STEPS):
-            for feature in range(STEP_FEATURES):
-                recurrent[MEMORY + feature] = steps[k, step, feature]
-            _affine(recurrent, gate_weights, gate_bias, gates)
-            for unit in range(MEMORY):
-                kept = _sigmoid(gates[MEMORY + unit]) * cell[unit]
-                cell[unit] = kept + _sigmoid(gates[unit]) * _tanh(gates[2 * MEMORY + unit])
-                recurrent[unit] = _sigmoid(gates[3 * MEMORY + unit]) * _tanh(cell[unit])
-        for unit in range(MEMORY):
-            inputs[unit] = recurrent[unit]
-        for feature in range(CONTEXT):
-            inputs[MEMORY + feature] = context[k, feature]
-        for axis in range(COMPONENTS):
-            inputs[_POINT + axis] = point[k, axis]
-        _affine(inputs, hidden_weights, hidden_bias, hidden)
-        for unit in range(HIDDEN):
-            gate = _sigmoid(hidden[unit])
-            rise[unit] = gate * (_F(1) + hidden[unit] * (_F(1) - gate))
-            hidden[unit] *= gate
-        for axis in range(COMPONENTS):
-            logistic = _tanh(_F(0.5) * point[k, axis])
-            total, derivative = output_bias[axis] - logistic, _F(0.5) * (logistic * logistic - _F(1))
-            for unit in range(HIDDEN):
-                total += output_weights[axis, unit] * hidden[unit]
-                derivative += output_weights[axis, unit] * rise[unit] * hidden_weights[_POINT + axis, unit]
-            value[k, axis], slope[k, axis] = total, derivative
+def _mixture(output: np.ndarray, axis: int, log_unit: float, gap: float, scores: np.ndarray) -> None:
+    """The score of the density Σ πᵢ rᵢ exp(-rᵢ × gap), whose rates are in units of exp(`log_unit`)."""
+    at = axis * 2 * COMPONENTS
+    z0 = gap * math.exp(output[at + 3] + log_unit)
+    z1 = gap * math.exp(output[at + 4] + log_unit)
+    z2 = gap * math.exp(output[at + 5] + log_unit)
+    a0, a1, a2 = output[at] - z0, output[at + 1] - z1, output[at + 2] - z2
+    top = max(a0, a1, a2)
+    p0, p1, p2 = (
+        math.exp(max(a0 - top, -99.0)),
+        math.exp(max(a1 - top, -99.0)),
+        math.exp(max(a2 - top, -99.0)),
+    )
+    density = p0 * z0 + p1 * z1 + p2 * z2
+    mean = (p0 * z0**2 + p1 * z1**2 + p2 * z2**2) / density
+    square = (p0 * z0**3 + p1 * z1**3 + p2 * z2**3) / density
+    hazard = density / (p0 + p1 + p2)
+    scores[axis, VALUE], scores[axis, SLOPE] = 1 - mean, square - mean * mean - mean
+    scores[axis, HAZARD], scores[axis, HAZARD_SLOPE] = hazard / gap, hazard - mean

@@ -1,132 +1,107 @@
-"""The paper's score model in torch, and its training by denoising score matching."""
+"""The score network in torch, and its training by denoising score matching.
+
+From a box's history it gives two mixtures of exponential densities: of the gap to the box's next event, and
+of that event's place gap. The score f is the slope of their logarithms over the logarithm of the gap.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import nn
 from torch.optim.adam import adam
 
-from detector.scores.history import COMPONENTS, CONTEXT, NOISE, STEP_FEATURES, Neighbourhoods
-from detector.scores.inference import HIDDEN, MEMORY, Weights
+from detector.scores.history import INPUTS, RATE_INPUT
+from detector.scores.inference import AXES, COMPONENTS, HIDDEN, INPUT_SCALE, OUTPUTS, Weights
 
-BATCH = 256
-MAX_STEPS, EPOCHS = 700, 25
-_LONGEST_GRADIENT = 5.0
+NOISE = 0.3  # σ, on the logarithm of a gap
+BATCH, MOST_STEPS, EPOCHS = 512, 600, 20
+_LEARNING_RATE, _WARM_UP_STEPS = 5e-3, 20
+_LEAST_MEAN = 0.01  # bounds the weight 1 / (1 - f) of the shortest gaps
+# Where training starts: mostly the background rate, with rarer components that are 12 and 150 times as fast.
+_START = [0.0, -1.5, -2.5, 0.0, 2.5, 5.0]
 _ADAM: dict[str, Any] = {
     "beta1": 0.9,
     "beta2": 0.999,
     "eps": 1e-8,
-    "weight_decay": 0,
+    "weight_decay": 1e-4,
     "amsgrad": False,
     "maximize": False,
 }
 
 
+class Examples(NamedTuple):
+    """Visits to learn from."""
+
+    inputs: np.ndarray
+    gaps: np.ndarray  # (visit, axis)
+    longest: np.ndarray  # (visit, axis): the longest gap that could have been seen before the catalog ended
+
+
 class ScoreNetwork(nn.Module):
-    """An LSTM over the local history, then one feed-forward layer over its summary and the event.
+    """Two layers over the logarithms of a box's decaying counts."""
 
-    It learns what to add to the score of a logistic density. That is the score's right limit for very short
-    gaps and distances, where a reference has few events to learn from and a change may have many.
-    """
-
-    def __init__(self, weights: Weights | None = None) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.lstm = nn.LSTM(STEP_FEATURES, MEMORY, batch_first=True)
-        self.hidden = nn.Linear(MEMORY + CONTEXT + COMPONENTS, HIDDEN)
-        self.output = nn.Linear(HIDDEN, COMPONENTS)
-        self.shift: torch.Tensor
-        self.register_buffer("shift", torch.zeros(COMPONENTS))
+        self.first, self.second = nn.Linear(INPUTS, HIDDEN), nn.Linear(HIDDEN, HIDDEN)
+        self.output = nn.Linear(HIDDEN, OUTPUTS)
         with torch.no_grad():
-            # Scores bend within about one unit of the point's axes; the default start is too flat there.
-            self.hidden.weight[:, -COMPONENTS:] = torch.randn(HIDDEN, COMPONENTS) * (
-                torch.arange(HIDDEN)[:, None] % COMPONENTS == torch.arange(COMPONENTS)
-            )
-            self.hidden.bias.normal_(0, 2)
             self.output.weight.zero_()
-            self.output.bias.zero_()
-        if weights is not None:
-            self._assign(weights)
+            self.output.bias.copy_(torch.tensor(_START * len(AXES)))
 
-    def forward(self, steps: torch.Tensor, context: torch.Tensor, point: torch.Tensor) -> torch.Tensor:
-        """`point` may have a leading axis of its own, for several points on each history."""
-        point = point + self.shift
-        summary = torch.cat([self.lstm(steps)[0][:, -1], context], -1)
-        inputs = torch.cat([summary.expand(*point.shape[:-1], -1), point], -1)
-        return self.output(nn.functional.silu(self.hidden(inputs))) - torch.tanh(point / 2)
+    def forward(self, inputs: torch.Tensor, gaps: torch.Tensor) -> torch.Tensor:
+        """f, by (visit, axis). `gaps` may have a leading axis of its own, for several on each history."""
+        output = self.output(self.second(self.first(inputs * INPUT_SCALE).relu()).relu())
+        log_weights, log_rates = output.T.reshape(len(AXES), 2, COMPONENTS, -1).permute(1, 2, 0, 3)
+        log_rates = log_rates + torch.stack([inputs[:, RATE_INPUT], torch.zeros(len(inputs))])
+        scaled = log_rates.exp() * gaps.mT.unsqueeze(-3)
+        return 1 - ((log_weights + log_rates - scaled).softmax(-3) * scaled).sum(-3).mT
 
-    def denoising_loss(self, steps: torch.Tensor, context: torch.Tensor, point: torch.Tensor) -> torch.Tensor:
-        """The paper's loss. Each draw of noise is paired with its opposite, which cancels most variance."""
-        noise = NOISE * torch.randn_like(point)
+    def denoising_loss(self, inputs: torch.Tensor, gaps: torch.Tensor, longest: torch.Tensor) -> torch.Tensor:
+        """The paper's loss (equation 12), with a weight w on each noisy gap, and without its constant.
+
+        w = 1 / (1 - f) is the weight under which score matching estimates a Poisson rate as well as the
+        likelihood does. It is taken as given, and vanishes at the longest gap, where the data are cut off.
+        Each draw of noise is paired with its opposite, which cancels most of the variance.
+        """
+        noise = NOISE * torch.randn_like(gaps)
         noise = torch.stack([noise, -noise])
-        return (self(steps, context, point + noise) + noise / NOISE**2).square().sum(-1).mean()
+        noisy = gaps * noise.exp()
+        mean = 1 - self(inputs, noisy)
+        weight = (1 - noisy / longest).clamp(min=0) / (mean.detach() + _LEAST_MEAN)
+        return (weight * mean * (mean - 2 - 2 * noise / NOISE**2)).mean(dim=(0, 1)).sum()
 
     def weights(self) -> Weights:
         """The parameters as the arrays that `inference` evaluates."""
-        state = self.state_dict()
-        tensors = (
-            torch.cat([state["lstm.weight_hh_l0"], state["lstm.weight_ih_l0"]], 1).T,
-            state["lstm.bias_hh_l0"] + state["lstm.bias_ih_l0"],
-            state["hidden.weight"].T,
-            state["hidden.bias"],
-            state["output.weight"],
-            state["output.bias"],
-            self.shift,
-        )
-        return Weights(*(tensor.numpy() for tensor in tensors)).aligned()
-
-    def _assign(self, weights: Weights) -> None:
-        arrays = {
-            "lstm.weight_hh_l0": weights.gates[:MEMORY].T,
-            "lstm.weight_ih_l0": weights.gates[MEMORY:].T,
-            "lstm.bias_hh_l0": weights.gates_bias,
-            "lstm.bias_ih_l0": np.zeros_like(weights.gates_bias),
-            "hidden.weight": weights.hidden.T,
-            "hidden.bias": weights.hidden_bias,
-            "output.weight": weights.output,
-            "output.bias": weights.output_bias,
-            "shift": weights.shift,
-        }
-        self.load_state_dict({name: torch.tensor(array) for name, array in arrays.items()})
+        layers = (self.first, self.second, self.output)
+        return Weights(*(torch.cat([one.weight.T, one.bias[None]]).detach().numpy() for one in layers))
 
 
-def train(events: Neighbourhoods, seed: int, start: Weights | None = None) -> Weights:
-    """Fit a score model to the events. Few events get few steps, lest it learn them by heart."""
-    data = [torch.tensor(field[events.known]) for field in (events.steps, events.context, events.point)]
-    count = len(data[0])
-    steps = min(MAX_STEPS, 40 + EPOCHS * count // BATCH) if count else 0
+def train(examples: Examples, seed: int) -> Weights:
+    """Fit a score network. Few examples get few steps, lest it learn them by heart."""
+    data = [torch.tensor(field, dtype=torch.float32) for field in examples]
+    count = len(examples.inputs)
+    steps = min(MOST_STEPS, 2 * _WARM_UP_STEPS + EPOCHS * count // BATCH)
     with _repeatable(seed):
-        network = ScoreNetwork(start)
+        network = ScoreNetwork()
         parameters: list[torch.Tensor] = list(network.parameters())
         means, squares = ([torch.zeros_like(parameter) for parameter in parameters] for _ in range(2))
         counters = [torch.tensor(0.0) for _ in parameters]
         for step in range(steps):
             batch = torch.randint(count, (BATCH,))
-            gradients = _gradients(network, [field[batch] for field in data])
-            rate = 4e-3 * min((step + 1) / 30, 1) * (1 - step / steps)
+            loss = network.denoising_loss(*(field[batch] for field in data))
+            gradients = torch.autograd.grad(loss, parameters)
+            length = torch.stack([gradient.norm() for gradient in gradients]).norm()
+            if not length.isfinite():
+                continue
+            clipped = [gradient / length.clamp(min=1) for gradient in gradients]
+            rate = _LEARNING_RATE * min((step + 1) / _WARM_UP_STEPS, 1) * (1 - step / steps)
             with torch.no_grad():
                 # The optimiser classes import torch's compiler, which takes seconds.
-                adam(parameters, gradients, means, squares, [], counters, lr=rate, **_ADAM)
+                adam(parameters, clipped, means, squares, [], counters, lr=rate, **_ADAM)
     return network.weights()
-
-
-def descend(weights: Weights, data: list[np.ndarray], learning_rate: float, seed: int) -> Weights:
-    """One step of the paper's online update, on the steps, context and point of some events."""
-    with _repeatable(seed):
-        network = ScoreNetwork(weights)
-        gradients = _gradients(network, list(map(torch.tensor, data)))
-        with torch.no_grad():
-            for parameter, gradient in zip(network.parameters(), gradients, strict=True):
-                parameter.sub_(learning_rate * gradient)
-    return network.weights()
-
-
-def _gradients(network: ScoreNetwork, data: list[torch.Tensor]) -> list[torch.Tensor]:
-    gradients = torch.autograd.grad(network.denoising_loss(*data), list(network.parameters()))
-    length = torch.stack([gradient.norm() for gradient in gradients]).norm()
-    return [gradient * (_LONGEST_GRADIENT / length).clamp(max=1) for gradient in gradients]
 
 
 @contextmanager

@@ -49,6 +49,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="KIND,...",
         help="watch only these: burst, swarm, sustained, clustering (the learned score) or regional",
     )
+    add(
+        "--fixed-threshold",
+        action="store_true",
+        help="keep the thresholds where the reference puts them, as in the paper (default: hold the ARL)",
+    )
     add("--report", type=Path, metavar="FILE.html", help="also write a page of what was learned")
     add("--like", metavar="MODEL", help="take every setting that is not given from this model")
     selecting.add_options(parser)
@@ -95,6 +100,7 @@ def run(args: argparse.Namespace) -> None:
         display_timezone=args.display_timezone or (args.timezone if _is_iana(args.timezone) else "UTC"),
         post_change=changed.events if changed else None,
         kinds=args.kinds,
+        fixed_threshold=args.fixed_threshold,
         progress=say,
     )
     model.save(args.out)
@@ -127,6 +133,7 @@ def _take_settings(args: argparse.Namespace) -> None:
         "bbox": selection.bbox and ",".join(map(repr, selection.bbox)),
         "types": ",".join(selection.types) or None,
         "kinds": ",".join(settings.kinds) or None,
+        "fixed_threshold": settings.fixed_threshold,
         "seed": settings.seed,
         "method": settings.method,
         "display_timezone": settings.timezone,
@@ -141,7 +148,7 @@ def _alarm_table(model: "Model") -> list[str]:
     from detector.alarms.wording import Wording, moment
 
     alarms, plane = model.reference_alarms, model.settings.plane
-    promised = (model.reference_end - model.reference_start) / DAY / model.settings.arl_days
+    promised = (model.reference_end - model.diagnostics["judged_from"]) / DAY / model.settings.arl_days
     count = len(model.diagnostics["notifications"])
     lines = [f"Alarms in the reference: {len(alarms)}, with {count} notifications of {promised:.1f} promised"]
     if len(alarms) > _LISTED_ALARMS:

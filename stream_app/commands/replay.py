@@ -74,7 +74,7 @@ def _write_report(
         args.report,
         alerts=[alert.to_feature() for alert in outcome.alerts],
         events=events,
-        levels=np.c_[outcome.times, outcome.levels],
+        levels=np.c_[outcome.events["time"], outcome.events["statistic"] / outcome.events["threshold"]],
         title=", ".join(Path(path).name for path in args.catalogs),
         plane=model.settings.plane,
         timezone=model.settings.timezone,

@@ -1,0 +1,50 @@
+"""An alarm's figures, counted from its events."""
+
+import numpy as np
+
+from detector.alarms.alarm import Alarm, View
+from detector.alarms.notices import FRESH
+from detector.model import Model
+from detector.units import DAY
+
+STRETCH = 7.0  # detector days that count as recent, when there is no news
+HALF_LIFE = 7 * DAY  # of an alarm's priority
+
+
+def largest(events: np.ndarray, at_least: float | None = None) -> float | None:
+    """The largest magnitude, if there is any."""
+    mag = float(np.fmax.reduce(events["mag"], initial=np.nan if at_least is None else at_least))
+    return None if np.isnan(mag) else mag
+
+
+def usual_days(model: Model, since: int, until: int) -> float:
+    """The days' worth of usual activity in a span, with the interval that its last time stands for."""
+    first, last = model.parameters.calendar.days(np.array([since, until + round(model.interval_days * DAY)]))
+    return float(last - first)
+
+
+def own_past(model: Model, time: np.ndarray, starts: np.ndarray, now: int, began: int) -> np.ndarray:
+    """For stretches from each of `starts` to now, the events a day before them, in the alarm that `began`.
+
+    `time` is of the events. The past is a week long, or as long as the stretch.
+    """
+    since = np.maximum(starts - np.maximum(now - starts, round(STRETCH * model.day * DAY)), began)
+    counts = time.searchsorted(starts) - time.searchsorted(since)
+    return counts / np.maximum((starts - since) / DAY, model.day / 24)
+
+
+def described(model: Model, alarm: Alarm, view: View, events: np.ndarray) -> View:
+    """The view with the figures that follow from its time. `events` are the alarm's own, or its latest."""
+    now, day = view.time, model.day * DAY
+    is_fresh = now - view.notice.time <= FRESH * day
+    since = max(view.change_time, alarm.news_since if is_fresh else round(now - STRETCH * day))
+    stretch = events[events["time"].searchsorted(since) :]
+    rate = float(own_past(model, events["time"], np.array([since]), now, view.change_time)[0])
+    return view._replace(
+        expected=alarm.usual * usual_days(model, view.change_time, now),
+        recent_since=since,
+        recent_observed=len(stretch),
+        recent_expected=max(rate, alarm.usual) * usual_days(model, since, now),
+        recent_max_mag=largest(stretch),
+        priority=alarm.urgency[1] * 0.5 ** ((now - alarm.urgency[0]) / HALF_LIFE),
+    )

@@ -1,0 +1,104 @@
+"""Draws an alarm anew: its region, its counts, and how long it is to last."""
+
+import math
+
+import numpy as np
+import shapely
+
+from detector.alarms import describing, following
+from detector.alarms.alarm import GROWTH, Alarm, Lease, Rectangle
+from detector.alarms.log import EventLog
+from detector.alarms.outlining import Background, Frame, Raster, enclosing, square
+from detector.baseline.rates import inside
+from detector.model import Model
+from detector.scanning import localization
+from detector.scanning.channels import BURST, REGIONAL, SWARM
+from detector.units import DAY
+
+ELEVATED = 2.5  # an alarm lasts while events come at more than so many times the usual rate,
+_PATIENT_GAPS = 6  # and outlasts a silence of so many gaps at that rate,
+_HOLD = (3.5, 21.0, 70.0)  # detector days: at least the first; at most half its age, within the other two
+_BURST_DAYS, _LATE = 30.0, 1 / 3  # a burst that is older, and whose mean event is so late in it, is a swarm
+
+
+def draw(model: Model, log: EventLog, alarm: Alarm, keep_region: bool = False) -> Alarm:
+    """The alarm as of the time that it has `seen`, after an I-step on all its events."""
+    view, now, frame = alarm.latest, alarm.seen, Frame(model.grid, alarm.anchor)
+    memory, is_regional = log.memory(now), view.kind == REGIONAL
+    raster = Raster(frame, surroundings(model, alarm))
+    background = Background(model, frame, None if is_regional else raster.area, memory, view.change_time)
+    events = memory[memory["time"].searchsorted(view.change_time) :]
+    events = events if is_regional or keep_region else frame.within(raster.area, events)
+    was_own = inside(view.region, events["x"], events["y"])
+    forgotten = max(view.observed - int(was_own.sum()), 0)  # from before all that the log still has
+    if not (is_regional or keep_region):
+        since = int(events["time"][0]) if forgotten and len(events) else view.change_time
+        expected = background.by_cell(raster) * describing.usual_days(model, since, now)
+        region = _region(alarm, raster, frame.km(events["x"], events["y"]), events["mag"], was_own, expected)
+        view = view._replace(region=model.grid.union([region, view.region]) if forgotten else region)
+    own = following.own_events(events, view)
+    view = view._replace(
+        time=now,
+        observed=forgotten + len(own),
+        max_mag=describing.largest(own, view.max_mag if forgotten else None),
+        kind=_kind(model, alarm, own),
+    )
+    alarm = alarm._replace(latest=view, usual=background.in_region(view.region))
+    alarm = alarm._replace(surroundings=surroundings(model, alarm))
+    alarm = wound(model, alarm, alarm.usual if is_regional else background.in_rectangle(alarm.surroundings))
+    return alarm._replace(latest=describing.described(model, alarm, view, own))
+
+
+def surroundings(model: Model, alarm: Alarm) -> Rectangle:
+    """All within δ of its region and of its shocks' zones."""
+    bounds = Frame(model.grid, alarm.anchor).bounds(alarm.latest.region)
+    return enclosing(bounds, *(square(*zone) for zone in alarm.marks), margin=model.grid.delta_km)
+
+
+def _region(
+    alarm: Alarm, raster: Raster, km: np.ndarray, mag: np.ndarray, was_own: np.ndarray, expected: np.ndarray
+) -> shapely.MultiPolygon:
+    """It always holds the alarm's marks, and its largest event."""
+    marks = list(alarm.marks)
+    if (sized := was_own & ~np.isnan(mag)).any():
+        marks.append((*km[:, sized][:, mag[sized].argmax()].tolist(), 0.0))
+    cells, counts = raster.discs(marks), raster.tally(km)
+    seeds = np.maximum(raster.tally(km[:, was_own]), counts * cells)
+    return raster.outline(cells | localization.i_step(counts, expected, seeds) if seeds.any() else cells)
+
+
+def _kind(model: Model, alarm: Alarm, own: np.ndarray) -> str:
+    """It changes once at most: to a burst at a shock, or from a burst to a swarm that does not die down."""
+    view, kinds = alarm.latest, model.settings.kinds or (BURST, SWARM)
+    if view.kind != alarm.first_kind or view.kind == REGIONAL:
+        return view.kind
+    if any(radius for *_, radius in alarm.marks) and view.kind != BURST and BURST in kinds:
+        return BURST
+    age = alarm.seen - view.change_time
+    if view.kind == BURST and SWARM in kinds and age > _BURST_DAYS * model.day * DAY and len(own) > 2:
+        return SWARM if (own["time"] - view.change_time).mean() > _LATE * age else BURST
+    return view.kind
+
+
+def wound(model: Model, alarm: Alarm, usual_around: float) -> Alarm:
+    """The alarm with the rates that keep it open, and the counts at which it is due again."""
+    view, now, day = alarm.latest, alarm.seen, model.day * DAY
+    days = max(describing.usual_days(model, view.change_time, now), model.day / 24)
+    # A faint change lasts while the rate is nearer to its own than to the usual one.
+    elevated = min(max((1 + view.observed / days / alarm.usual) / 2, 1.1), ELEVATED)
+    steps = DAY / (elevated * alarm.usual), DAY / (ELEVATED * max(usual_around, alarm.usual))
+    least, short, long = (one * day for one in _HOLD)
+    patience = _PATIENT_GAPS * steps[0] * ((ELEVATED - 1) / (elevated - 1)) ** 2
+    hold = math.ceil(min(max(patience, least), max((now - view.change_time) / 2, short), long))
+    until = now + hold if view.notice.time == now else alarm.leases[0].until
+    own, around = (
+        Lease(one, min(math.ceil(step), hold))
+        for one, step in zip((until, max(until, alarm.leases[1].until)), steps, strict=True)
+    )
+    more = math.ceil((GROWTH - 1) * view.observed - 1e-9)
+    return alarm._replace(
+        hold=hold,
+        leases=(own, around),
+        until=max(alarm.until, until),
+        due=(more, more + math.ceil(usual_around * hold / DAY) + 1),
+    )

@@ -1,0 +1,201 @@
+"""Folds the events of all tiles into alarms. The result depends on the events alone, and can be rewound."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from detector.alarms import following, news
+from detector.alarms.alarm import Alarm, Origin, View
+from detector.alarms.alert import MERGED, UPDATED
+from detector.alarms.drawing import draw
+from detector.alarms.log import EventLog
+from detector.alarms.outlining import Frame
+from detector.alarms.reports import Report
+from detector.model import Model
+from detector.scanning.channels import MAGNITUDE, PAPER, REGIONAL
+from detector.scanning.priming import Rule
+from detector.units import BEGINNING, DAY
+
+Views = dict[Origin, list[View]]
+
+
+class Standing(NamedTuple):
+    """The bar and the alarms after all events up to `time`."""
+
+    time: int
+    rule: Rule
+    alarms: dict[Origin, Alarm]
+
+
+class Fold:
+    """It keeps earlier standings, fewer with age, and goes on from the last one before any change."""
+
+    def __init__(self, model: Model, log: EventLog, base: Standing, floor: int = BEGINNING) -> None:
+        self.model, self.log, self.floor = model, log, floor
+        self.alarms: dict[Origin, Alarm] = {}  # those that had not ended by the floor
+        self._standings = [base]
+        self._advance(BEGINNING, floor)
+
+    @property
+    def base(self) -> Standing:
+        """The earliest standing. With the log, it gives all the others."""
+        return self._standings[0]
+
+    @property
+    def head(self) -> Standing:
+        """The latest standing."""
+        return self._standings[-1]
+
+    def _list_alarms(self) -> None:
+        self.alarms = {
+            origin: alarm for origin, alarm in self.head.alarms.items() if alarm.until >= self.floor
+        }
+
+    def take(self, reports: Sequence[Report], floor: int) -> Views:
+        """Returns the views that are worth an alert, from the first change on. `floor` is the next one."""
+        since = min(report.since for report in reports)
+        if since <= self.base.time:
+            raise ValueError(f"the ledger was asked to change at {since}, which is below its floor")
+        self.log.take(reports)
+        self._standings = [one for one in self._standings if one.time < since]
+        views = self._advance(since, floor)
+        return {origin: [view for view in some if view.time >= since] for origin, some in views.items()}
+
+    def forget(self, floor: int) -> None:
+        """Drop what no rewind to `floor` can need."""
+        self.floor = max(self.floor, floor)
+        kept = self._standings[max(sum(one.time < self.floor for one in self._standings) - 1, 0) :]
+        places = [self.log.index(one.time) for one in kept]
+        for at in range(len(kept) - 2, 0, -1):
+            if places[at + 1] - places[at - 1] <= places[-1] - places[at + 1]:
+                del kept[at], places[at]
+        self._standings = kept
+        self._list_alarms()
+
+    def trim(self) -> None:
+        """Drop the events that the standings no longer need."""
+        self.log.forget(self.base.time)
+
+    def _advance(self, *cuts: int) -> Views:
+        """Go on to the end of the log, and keep a standing just before each of these times."""
+        views: Views = defaultdict(list)
+        for stop in sorted({*(self.log.index(cut - 1) for cut in cuts), len(self.log.events)}):
+            if stop > self.log.index(self.head.time):
+                self._standings.append(self._pass(int(self.log.events["time"][stop - 1]), views))
+        self._list_alarms()
+        return views
+
+    def _pass(self, until: int, views: Views) -> Standing:
+        time, rule, alarms = self.head
+        # An alarm that has ended is needed until the floor has passed it.
+        step = Step(
+            self.model,
+            self.log,
+            {k: one for k, one in alarms.items() if one.until >= min(self.floor, time)},
+            views,
+        )
+        while len(events := self.log.between(time, until)):
+            rule = rule.at(int(events["time"][0]))
+            if rule.review_at is not None:
+                events = events[: events["time"].searchsorted(rule.review_at)]
+            rule, time = rule.judge(events), int(events["time"][-1])
+            rule = rule.having_notified(step.run(events))
+        return Standing(until, rule, step.alarms)
+
+
+class Step:
+    """Takes the alarms through events that the bar has judged."""
+
+    def __init__(self, model: Model, log: EventLog, alarms: dict[Origin, Alarm], views: Views) -> None:
+        self.model, self.log, self.alarms, self._views = model, log, alarms, views
+
+    def run(self, events: np.ndarray) -> int:
+        """Returns the number of notifications."""
+        count, crossings = 0, events.compress(events["news"] > 0)
+        for now in np.unique(crossings["time"]).tolist():
+            self._follow(now)
+            together = crossings[crossings["time"] == now]
+            told = set()
+            # Of one observation's news, the shocks come first, and of those the largest.
+            for event in together[np.lexsort((-together["statistic"], together["channel"] != MAGNITUDE))]:
+                host = news.host(self.model, self.alarms.values(), event) if self._follows else None
+                alarm = (
+                    news.within(self.model, self.log, host, event)
+                    if host
+                    else news.opened(self.model, self.log, event)
+                )
+                if alarm:
+                    self._show(alarm._replace(shown=alarm.latest))
+                    told.add(alarm.origin)
+            count += len(told)
+        self._follow(int(events["time"][-1]))
+        return count
+
+    @property
+    def _follows(self) -> bool:
+        return self.model.settings.method != "paper"
+
+    def _follow(self, until: int) -> None:
+        """Take every open alarm to this time. Those that fall due on the way are drawn, the earliest first."""
+        ahead = {
+            origin: following.follow(self.model, self.log, alarm, until)
+            for origin, alarm in self.alarms.items()
+            if alarm.is_open(alarm.seen + 1)
+        }
+        while due := [(alarm.seen, origin) for origin, (alarm, is_due) in ahead.items() if is_due]:
+            for origin in self._redraw(ahead[min(due)[1]][0]):
+                ahead[origin] = following.follow(self.model, self.log, self.alarms[origin], until)
+        self.alarms |= {origin: alarm for origin, (alarm, _) in ahead.items()}
+
+    def _redraw(self, alarm: Alarm) -> list[Origin]:
+        """Returns the alarms that it has changed: this one, and any that it has met."""
+        now = alarm.seen
+        alarm = draw(self.model, self.log, alarm._replace(latest=alarm.latest._replace(status=UPDATED)))
+        changed = [alarm.origin]
+        for origin in sorted(self.alarms.keys() - {alarm.origin}):
+            if self._meet(alarm, self.alarms[origin]):
+                other, _ = following.follow(self.model, self.log, self.alarms[origin], now)
+                if other.is_open(now):
+                    alarm = self._merged(alarm, other._replace(seen=now))
+                    changed.append(origin)
+        is_news = len(changed) > 1 or alarm.latest.is_news_after(alarm.shown)
+        if is_news:
+            self._show(alarm._replace(shown=alarm.latest))
+        else:
+            self.alarms[alarm.origin] = alarm
+        return changed
+
+    def _meet(self, one: Alarm, other: Alarm) -> bool:
+        if other.merged or {one.latest.kind, other.latest.kind} & {REGIONAL, PAPER}:
+            return False
+        if other.carried_until is not None and one.seen <= other.carried_until:
+            return False
+        is_contemporary = abs(one.origin[0] - other.origin[0]) <= news.YOUNG * self.model.day * DAY
+        return is_contemporary and one.latest.region.intersects(other.latest.region)
+
+    def _merged(self, one: Alarm, other: Alarm) -> Alarm:
+        """Of two alarms, the one with more events goes on for both, and else the older. Returns it."""
+        now = one.seen
+        heir, gone = sorted((one, other), key=lambda alarm: (-alarm.latest.observed, alarm.origin))
+        last = gone.latest._replace(status=MERGED, time=now, merged_into=heir.origin, priority=0.0)
+        self._show(gone._replace(latest=last, shown=last, until=now))
+        rarest = max(heir.latest, gone.latest, key=lambda view: view.recurrence_days)
+        view = heir.latest._replace(
+            status=UPDATED,
+            region=self.model.grid.union([heir.latest.region, gone.latest.region]),
+            statistic=rarest.statistic,
+            threshold=rarest.threshold,
+            recurrence_days=rarest.recurrence_days,
+        )
+        east, north, radius = np.array(gone.marks).T
+        places = Frame(self.model.grid, heir.anchor).km(*self.model.grid.from_km(east, north, *gone.anchor))
+        marks = (*heir.marks, *zip(*places.tolist(), radius.tolist(), strict=True))
+        heir = following.with_region(self.log, heir, view)
+        return draw(self.model, self.log, heir._replace(marks=marks, until=max(heir.until, gone.until)))
+
+    def _show(self, alarm: Alarm) -> None:
+        """Only an alarm's last view of a moment is worth an alert."""
+        self.alarms[alarm.origin], views = alarm, self._views[alarm.origin]
+        views[:] = [*views[:-1], *(view for view in views[-1:] if view.time < alarm.shown.time), alarm.shown]

@@ -1,0 +1,142 @@
+"""Carries an alarm on through later events, until it ends or is due to be drawn again."""
+
+import math
+
+import numpy as np
+
+from detector.alarms import describing
+from detector.alarms.alarm import Alarm, Lease, View
+from detector.alarms.log import EventLog
+from detector.alarms.notices import FRESH
+from detector.alarms.outlining import Frame
+from detector.baseline.rates import inside
+from detector.model import Model
+from detector.scanning.channels import HOURS, MAGNITUDE, REGIONAL, WHOLE_AREA
+from detector.units import DAY
+
+LONGEST = 450.0  # detector days after its opening, by which the background has taken a lasting change in
+_LOOK_AHEAD = 2048  # events; an alarm is often due again long before the end of a large batch
+
+
+def follow(model: Model, log: EventLog, alarm: Alarm, until: int) -> tuple[Alarm, bool]:
+    """The alarm at `until`, or at the earlier time `seen` at which it is due; and whether it is due.
+
+    Following in several steps gives the same as in one.
+    """
+    is_due, count = False, _LOOK_AHEAD
+    while not is_due and alarm.seen < until and alarm.is_open(alarm.seen + 1):
+        ahead = log.index(alarm.seen) + count
+        stop = min(until, int(log.events["time"][ahead])) if ahead < len(log.events) else until
+        if alarm.carried_until is not None and alarm.seen < alarm.carried_until:
+            alarm = _recount(log, alarm, min(stop, alarm.carried_until))
+        else:
+            alarm, is_due = _step(model, log, alarm, stop)
+        count *= 2
+    return alarm, is_due
+
+
+def own_events(events: np.ndarray, view: View) -> np.ndarray:
+    """An alarm's events: those in its region since its onset."""
+    events = events[events["time"].searchsorted(view.change_time) :]
+    return events.compress(inside(view.region, events["x"], events["y"]))
+
+
+def with_region(log: EventLog, alarm: Alarm, view: View) -> Alarm:
+    """The alarm with a view whose region is larger, and the count that goes with that."""
+    memory = log.memory(alarm.seen)
+    added = len(own_events(memory, view)) - len(own_events(memory, alarm.latest))
+    return alarm._replace(latest=view._replace(observed=view.observed + added))
+
+
+def _recount(log: EventLog, alarm: Alarm, stop: int) -> Alarm:
+    """While another model speaks for an alarm, only its count follows the events."""
+    view = alarm.latest
+    own = own_events(log.between(alarm.seen, min(stop, view.time)), view)
+    view = view._replace(observed=view.observed + len(own), max_mag=describing.largest(own, view.max_mag))
+    return alarm._replace(latest=view, shown=view, seen=stop)
+
+
+def _step(model: Model, log: EventLog, alarm: Alarm, stop: int) -> tuple[Alarm, bool]:
+    view, events = alarm.latest, log.between(alarm.seen, stop)
+    if view.kind == REGIONAL:
+        events = own_events(events, view)
+    else:
+        events = Frame(model.grid, alarm.anchor).within(alarm.surroundings, events)
+    if not len(events):
+        return alarm._replace(seen=stop), False
+    time, is_own = events["time"], inside(view.region, events["x"], events["y"])
+    counted = is_own, np.ones_like(is_own)
+    leases = [
+        _extended(lease, alarm.hold, time, one) for lease, one in zip(alarm.leases, counted, strict=True)
+    ]
+    last_day = view.detected_at + round(LONGEST * model.day * DAY)
+    untils = np.maximum(np.minimum(np.maximum(*leases), last_day), alarm.until)
+    untils = np.maximum.accumulate(untils)
+    is_due = (is_own.cumsum() >= alarm.due[0]) | (counted[1].cumsum() >= alarm.due[1])
+    is_due |= is_own & (events["mag"] > (-math.inf if view.max_mag is None else view.max_mag))
+    count = _first(time > np.append(alarm.until, untils[:-1]))
+    if due := _first(is_due) < count:
+        stop = int(time[_first(is_due)])
+        count = int(time.searchsorted(stop, "right"))
+    if not count:
+        return alarm._replace(seen=stop), False
+    own = events[:count].compress(is_own[:count])
+    region, surroundings = (
+        Lease(int(ends[count - 1]), one.step) for ends, one in zip(leases, alarm.leases, strict=True)
+    )
+    alarm = alarm._replace(
+        seen=stop,
+        until=int(untils[count - 1]),
+        leases=(region, surroundings),
+        due=(alarm.due[0] - len(own), alarm.due[1] - count),
+        latest=view._replace(settled=bool(untils[count - 1] >= last_day)),
+    )
+    return (_counted(model, log, alarm, own) if len(own) else alarm), due
+
+
+def _first(found: np.ndarray) -> int:
+    return int(found.argmax()) if found.any() else len(found)
+
+
+def _extended(lease: Lease, hold: int, time: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """After each event: until ← min(until + step, time + hold), where the event `counts`."""
+    earned = counts.cumsum() * lease.step
+    return earned + np.minimum.accumulate(
+        np.where(counts, np.minimum(time + hold - earned, lease.until), lease.until)
+    )
+
+
+def _counted(model: Model, log: EventLog, alarm: Alarm, own: np.ndarray) -> Alarm:
+    view, now = alarm.latest, int(own["time"][-1])
+    view = view._replace(
+        time=now, observed=view.observed + len(own), max_mag=describing.largest(own, view.max_mag)
+    )
+    alarm = with_crossings(alarm._replace(latest=view), own)
+    span = 2 * max(
+        now - alarm.news_since if now - view.notice.time <= FRESH * model.day * DAY else 0,
+        round(describing.STRETCH * model.day * DAY),
+    )
+    events = log.memory(now)
+    latest = own_events(events[events["time"].searchsorted(now - span - 1) :], view)
+    return alarm._replace(latest=describing.described(model, alarm, alarm.latest, latest))
+
+
+def with_crossings(alarm: Alarm, events: np.ndarray) -> Alarm:
+    """The alarm with the rarest, and the most urgent, of the crossings at these events."""
+    view, urgency = alarm.latest, alarm.urgency
+    crossed = events.compress(
+        events["crossed"] & ((events["channel"] == WHOLE_AREA) == (view.kind == REGIONAL))
+    )
+    if not len(crossed):
+        return alarm
+    ratio = crossed["statistic"].astype(float) / crossed["threshold"]
+    best = np.lexsort((-ratio, -crossed["recurrence_days"]))[0]
+    days, statistic, threshold = (
+        float(crossed[name][best]) for name in ("recurrence_days", "statistic", "threshold")
+    )
+    if (days, ratio[best]) > (view.recurrence_days, view.statistic / view.threshold):
+        view = view._replace(recurrence_days=days, statistic=statistic, threshold=threshold)
+    is_urgent = np.isin(crossed["channel"], (HOURS, MAGNITUDE))
+    times, ratios = np.append(urgency[0], crossed["time"][is_urgent]), np.append(urgency[1], ratio[is_urgent])
+    best = np.argmax(np.log2(np.maximum(ratios, 1e-9)) + (times - view.detected_at) / describing.HALF_LIFE)
+    return alarm._replace(latest=view, urgency=(int(times[best]), float(ratios[best])))

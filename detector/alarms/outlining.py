@@ -1,0 +1,160 @@
+"""An alarm's place and onset: the I-step and the O-step on the events of all tiles."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from detector.alarms.alarm import Disc, Rectangle
+from detector.baseline.rates import inside
+from detector.geometry.tiles import Grid, Point
+from detector.model import Model
+from detector.scanning import localization
+from detector.scanning.channels import FADING, PACES
+from detector.scores.history import MEMORY, longest_silence
+from detector.units import DAY
+
+CELLS_PER_DELTA = 4
+_MOST_CELLS = 128  # across an outline and its surroundings; a larger one has larger cells
+_FARTHEST_KM = 3000.0  # from its anchor, on the globe, where a projection no longer serves beyond
+_FIRST_GAPS = 3.0  # of a change's mean gap: an event so shortly before the first of high Δ is a part of it
+
+
+def square(x: float, y: float, half_width: float) -> Rectangle:
+    """The square around a point."""
+    return Rectangle(x - half_width, y - half_width, x + half_width, y + half_width)
+
+
+def enclosing(*rectangles: Rectangle, margin: float = 0.0) -> Rectangle:
+    """The least rectangle that holds these, and a margin."""
+    west, south, east, north = zip(*rectangles, strict=True)
+    return Rectangle(min(west) - margin, min(south) - margin, max(east) + margin, max(north) + margin)
+
+
+class Frame(NamedTuple):
+    """Kilometres from an alarm's anchor."""
+
+    grid: Grid
+    anchor: Point
+
+    def km(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """East and north, as two rows. They are rounded, since processors differ in the last bits of a sine."""
+        return np.array(self.grid.to_km(x, y, *self.anchor)).round(6)
+
+    def band(self, area: Rectangle) -> tuple[float, float]:
+        """Latitudes between which a rectangle lies."""
+        reach = math.hypot(max(-area.west, area.east), max(-area.south, area.north))
+        return self.anchor[1] - 1.05 * reach / self.grid.km_per_unit, self.anchor[
+            1
+        ] + 1.05 * reach / self.grid.km_per_unit
+
+    def holds(self, area: Rectangle, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Which points lie in a rectangle."""
+        south, north = self.band(area)
+        found = (south <= y) & (y <= north)
+        if len(near := np.flatnonzero(found)):
+            east, north = self.km(x[near], y[near])
+            found[near] = (
+                (area.west <= east) & (east <= area.east) & (area.south <= north) & (north <= area.north)
+            )
+        return found
+
+    def within(self, area: Rectangle, events: np.ndarray) -> np.ndarray:
+        """The events in a rectangle."""
+        return events.compress(self.holds(area, events["x"], events["y"]))
+
+    def bounds(self, region: shapely.Geometry) -> Rectangle:
+        """The rectangle around a region of the map."""
+        points = self.km(*shapely.get_coordinates(region).T)
+        return Rectangle(*points.min(1).tolist(), *points.max(1).tolist())
+
+
+class Background:
+    """The usual rate around an alarm: f₀'s background, from the thinned events before its onset.
+
+    They are those that the ledger still has, and the reference's, which fade as a box's count does.
+    """
+
+    def __init__(
+        self, model: Model, frame: Frame, area: Rectangle | None, past: np.ndarray, onset: int
+    ) -> None:
+        self._model, self._frame = model, frame
+        rates, day = model.rates, model.day
+        past = past[: past["time"].searchsorted(onset)]
+        fading = math.exp(-min(abs(onset - model.reference_end) / (MEMORY * day * DAY), 5))
+        silence = day * longest_silence(day * DAY / model.mean_gap, model.interval_days / day)
+        times = past["time"][:: len(past) // 1024 + 1]  # a sample is enough to find an outage
+        gaps = np.diff(model.parameters.days(np.append(times, onset))) * day
+        self._days = float(np.minimum(gaps, silence * (len(past) // 1024 + 1)).sum()) + fading * rates.days
+        x, y, weight = rates.between(*(frame.band(area) if area else (-np.inf, np.inf)))
+        past = frame.within(area, past) if area else past
+        self._x, self._y = np.append(x, past["x"]), np.append(y, past["y"])
+        self._weight = np.append(fading * weight, past["weight"])
+
+    def _rate(self, which: np.ndarray, area_km2: float) -> float:
+        return float(self._weight[which].sum() + self._model.rates.prior(area_km2)) / self._days
+
+    def in_region(self, region: shapely.Geometry) -> float:
+        """Events a day."""
+        return self._rate(inside(region, self._x, self._y), self._model.grid.area_km2(region))
+
+    def in_rectangle(self, area: Rectangle) -> float:
+        """Events a day."""
+        size = (area.east - area.west) * (area.north - area.south)
+        return self._rate(self._frame.holds(area, self._x, self._y), size)
+
+    def by_cell(self, raster: "Raster") -> np.ndarray:
+        """Events a day."""
+        counts = raster.tally(self._frame.km(self._x, self._y), self._weight)
+        return (counts + self._model.rates.prior(raster.side**2)) / self._days
+
+
+class Raster:
+    """Square cells over a rectangle and a margin. The anchor is at the centre of one."""
+
+    def __init__(self, frame: Frame, area: Rectangle) -> None:
+        self._frame, self.side = frame, frame.grid.delta_km / CELLS_PER_DELTA
+        edges = np.array(area) if frame.grid.is_flat else np.clip(area, -_FARTHEST_KM, _FARTHEST_KM)
+        while (edges[2:] - edges[:2]).max() > _MOST_CELLS * self.side:
+            self.side *= 2
+        first = np.floor(edges[:2] / self.side + 0.5) - localization.MARGIN
+        self.shape = tuple(
+            (np.floor(edges[2:] / self.side + 0.5) + localization.MARGIN + 1 - first).astype(int)
+        )
+        self._corner = (first - 0.5) * self.side
+        self.area = Rectangle(
+            *self._corner.tolist(), *(self._corner + np.array(self.shape) * self.side).tolist()
+        )
+
+    def tally(self, km: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+        """The number, or the total weight, of the points in each cell."""
+        column, row = np.floor((km - self._corner[:, None]) / self.side).astype(np.int64)
+        seen = (column >= 0) & (column < self.shape[0]) & (row >= 0) & (row < self.shape[1])
+        cell = (column * self.shape[1] + row)[seen]
+        counts = np.bincount(cell, None if weights is None else weights[seen], math.prod(self.shape))
+        return counts.reshape(self.shape).astype(float)
+
+    def discs(self, discs: list[Disc]) -> np.ndarray:
+        """The cells that hold the centre of any disc, or whose own centre lies in one."""
+        east, north = (np.indices(self.shape) + 0.5) * self.side + self._corner[:, None, None]
+        cells = np.zeros(self.shape, bool)
+        for x, y, radius in discs:
+            cells |= np.hypot(east - x, north - y) <= max(radius, 0.71 * self.side)
+        return cells
+
+    def outline(self, cells: np.ndarray) -> shapely.MultiPolygon:
+        """The region of the map that these cells cover."""
+        return self._frame.grid.outline(cells, self._corner, self.side, self._frame.anchor)
+
+
+def onset(events: np.ndarray, channel: int, day: float) -> int:
+    """τ̂, by the O-step on a channel's Δ. `events` are those of a place up to the crossing; `day` is in ms."""
+    time, now = events["time"], int(events["time"][-1])
+    delta = events["delta"][:, channel] * np.exp((time - now) / (FADING * PACES[channel] * day))
+    first, _ = localization.o_step(time, np.where(time < now - 3 * FADING * PACES[channel] * day, -1, delta))
+    # An event's Δ is about the gap before it, so the event that began the first gap may belong too.
+    gap = (now - time[first]) / max(len(time) - first - 1, 1)
+    if first and (first == len(time) - 1 or time[first] - time[first - 1] <= _FIRST_GAPS * gap):
+        first -= 1
+    return int(time[first])

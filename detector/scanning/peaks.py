@@ -1,0 +1,87 @@
+"""The rule for news: a crossing is news unless something nearby and as fast is still going on.
+
+The same rule, applied at every height, counts each channel's peaks. Those counts turn a height into a rarity.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from detector.compiling import compiled
+from detector.scanning.channels import HOURS, MAGNITUDE, PACES, QUIET
+from detector.scanning.scored import FIRST, NO_NEWS, OUTGROWN
+from detector.scanning.shocks import MEMORY_DAYS, outranks
+
+HEIGHTS = np.geomspace(1, 1e4, 97)  # at which peaks are counted
+OUTGROWN_AT = 7.0  # a surge is news again when its W is so many times the lowest since it was last news
+
+# A statistic that is high enough to be counted. Positions are in kilometres, and `day` is the detector's.
+HIT = np.dtype(
+    [
+        ("day", "f8"),
+        ("position", "f8", (3,)),
+        ("half_width", "f8"),
+        ("height", "f8"),
+        ("mag", "f8"),
+        ("told", "f8"),  # see `OUTGROWN_AT`; 0 unless it has crossed its threshold
+        ("channel", "i8"),
+    ]
+)
+
+
+@compiled
+def sift(hits: np.ndarray, going: np.ndarray, count: int, peaks: np.ndarray, news: np.ndarray) -> int:
+    """Say which hits are `news`, and add to each channel's `peaks` at the heights that a hit is first to reach.
+
+    The first `count` of `going` are the earlier hits that still speak for their places. It must have room
+    for all. Returns their number afterwards.
+    """
+    for k in range(len(hits)):
+        hit, kept = hits[k], 0
+        highest, told, is_masked, follows_shock = 0.0, 0.0, False, False
+        for at in range(count):
+            other = going[at]
+            age = hit.day - other.day
+            if age > (MEMORY_DAYS if other.channel == MAGNITUDE else QUIET[other.channel]):
+                continue
+            apart = _distance(hit.position, other.position)
+            if other.channel == hit.channel == MAGNITUDE:
+                if apart <= other.half_width and not outranks(hit.mag, other.mag, age):
+                    highest, told = max(highest, other.height), max(told, other.told)
+            elif apart > hit.half_width + other.half_width:
+                pass
+            elif other.channel == hit.channel:
+                highest, told = max(highest, other.height), max(told, other.told)
+                if _replaces(hit, other, apart):
+                    continue
+            elif other.told > 0 and hit.channel < MAGNITUDE:
+                follows_shock |= other.channel == MAGNITUDE and age <= QUIET[MAGNITUDE]
+                is_masked |= other.channel < MAGNITUDE and PACES[other.channel] <= PACES[hit.channel]
+            if kept < at:
+                going[kept] = other
+            kept += 1
+        for level in range(len(HEIGHTS)):
+            peaks[hit.channel, level] += highest < HEIGHTS[level] <= hit.height
+        news[k] = NO_NEWS
+        if hit.told > 0 and not follows_shock:
+            if told == 0 and not is_masked:
+                news[k] = FIRST
+            elif hit.channel == HOURS and hit.height >= OUTGROWN_AT * told > 0:
+                news[k] = OUTGROWN
+            elif told > 0:
+                hit.told = min(told, hit.height)
+        going[kept], count = hit, kept + 1
+    return count
+
+
+@compiled(inline="always")
+def _replaces(hit: Any, other: Any, apart: float) -> bool:
+    """Whether a later hit speaks for the place of an earlier one, which can then be forgotten."""
+    is_there = apart <= hit.half_width / 2 and other.half_width <= hit.half_width
+    return is_there and (hit.told > 0 or other.told == 0) and hit.height >= other.height
+
+
+@compiled(inline="always")
+def _distance(one: np.ndarray, other: np.ndarray) -> float:
+    return math.sqrt((one[0] - other[0]) ** 2 + (one[1] - other[1]) ** 2 + (one[2] - other[2]) ** 2)
