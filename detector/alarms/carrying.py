@@ -1,45 +1,79 @@
 """Carries open alarms on under a new model, or from the state of an earlier release."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+from detector import stored
 from detector.alarms import describing, drawing, following
-from detector.alarms.alarm import Alarm, Lease, View
+from detector.alarms.alarm import Alarm, Lease, Origin, View
+from detector.alarms.alert import CLOSED, UPDATED
 from detector.alarms.fold import Fold, Standing
 from detector.alarms.log import EventLog
+from detector.alarms.published import Published
 from detector.alarms.reports import Report
 from detector.geometry.bounds import Bounds
 from detector.model import Model
 
 
+def spoken_until(snapshot: bytes) -> int:
+    """The time up to which a ledger of any format has seen the events. Its clock may trail the last few."""
+    state, _ = stored.unpack("ledger", snapshot)
+    return max([state["clock"], *(view.time for _, view, _ in _alarms(state))])
+
+
+def split(reports: Sequence[Report], time: int) -> tuple[list[Report], list[Report]]:
+    """Reports of the events up to this time, and of any after it."""
+    earlier, later = [], []
+    for tile, since, events in reports:
+        count = events["time"].searchsorted(time, "right")
+        if count:
+            earlier.append(Report(tile, since, events[:count]))
+        if count < len(events):
+            later.append(Report(tile, time + 1, events[count:]))
+    return earlier, later
+
+
 def carry_on(fold: Fold, state: dict[str, Any], reports: Sequence[Report], floor: int) -> Fold:
-    """A fold that has taken the reports, and holds the open alarms of a ledger's `state` from the floor on."""
+    """A fold that has taken the reports, and holds the alarms of a ledger's `state` from the floor on."""
     model = fold.model
     if reports:
         fold.take(reports, floor)
     fold.forget(floor)
     last = max(fold.head.time, state["clock"])  # up to here the other model has spoken
-    alarms = (_carried(model, fold.log, one, fold.base.time, last) for one in state["open"])
+    alarms = (_carried(model, fold.log, *one, fold.base.time, last) for one in _alarms(state))
     base = Standing(fold.base.time, fold.base.rule, {alarm.origin: alarm for alarm in alarms})
     carried = Fold(model, fold.log, base, fold.floor)
     carried.trim()
     return carried
 
 
-def _carried(model: Model, log: EventLog, plain: dict | list, base: int, last: int) -> Alarm:
+def _alarms(state: dict[str, Any]) -> Iterator[tuple[Origin, View, int]]:
+    """The origin, the latest view and the end of each open alarm, and of those that have lately closed.
+
+    The events of a closed one would otherwise open another, and people would be told again.
+    """
+    for plain in state["open"]:
+        if isinstance(plain, dict):
+            origin, latest, until = plain["origin"], plain["latest"], plain["until"]
+        else:  # formats 1 and 2
+            origin, _, _, latest, _, until, _ = plain
+        yield tuple(origin), View.from_plain(latest), until
+    for origin, *plain in state["published"]:
+        if (view := Published.from_plain(plain).view).status == CLOSED:
+            yield tuple(origin), view._replace(status=UPDATED), view.time
+
+
+def _carried(
+    model: Model, log: EventLog, origin: Origin, view: View, until: int, base: int, last: int
+) -> Alarm:
     """The alarm as if at the time `base`: without the events since then, which the fold will count again."""
-    if isinstance(plain, dict):
-        origin, latest, until = plain["origin"], plain["latest"], plain["until"]
-    else:  # formats 1 and 2
-        origin, _, _, latest, _, until, _ = plain
-    view = View.from_plain(latest)
     anchor = view.place or Bounds.around(view.region, model.grid.is_flat).centre(model.grid.is_flat)
-    own = following.own_events(log.between(view.change_time - 1, last), view)
+    own = following.own_events(log.between(view.change_time - 1, min(last, until)), view)
     earlier = own[: own["time"].searchsorted(base, "right")]
     unknown = max(view.observed - len(own), 0)  # this model was not given them
     view = view._replace(time=int(own["time"].max(initial=view.time)))
     alarm = Alarm(
-        tuple(origin),
+        origin,
         anchor,
         view,
         view,

@@ -1,15 +1,18 @@
-"""An alert in plain words."""
+"""An alert, and what it takes to raise one, in plain words."""
 
 import math
 import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 from zoneinfo import ZoneInfo
 
 from detector.events import Plane
 from detector.geometry import towns
 from detector.units import DAY, HOUR, SECOND, from_datetime, to_datetime
+
+if TYPE_CHECKING:
+    from detector.scanning.sensitivity import Sensitivity
 
 YEAR = 365.25 * DAY
 RAREST_YEARS = 1000  # beyond this a recurrence is all extrapolation, and its digits would mislead
@@ -56,6 +59,22 @@ def amount(value: float) -> str:
     if value < 0.01:
         return "<0.01"
     return f"{value:.1g}" if value < 1 else f"{value:,.0f}"
+
+
+def sensitivity(found: "Sensitivity", interval_days: float) -> dict[str, Any]:
+    """The figures of what it takes to notify, and `words` for them, which are None if both figures are.
+
+    Where times are dates or months, `days` covers whole ones.
+    """
+    days = math.ceil(found.days / interval_days - 1e-9) * interval_days if interval_days >= 1 else found.days
+    is_monthly = round(interval_days * DAY) in _ONE_MONTH
+    span = counted(round(days / interval_days), "month") if is_monthly else duration(days * DAY)
+    ways = [] if found.magnitude is None else [f"a shock of M{found.magnitude:.1f}"]
+    if found.events is not None:
+        ways.append(
+            f"about {counted(found.events, 'event')} in {re.sub('^2 ', 'two ', span)} in a quiet place"
+        )
+    return found._asdict() | {"days": days, "words": ", or ".join(ways) or None}
 
 
 def _interval(alert: Properties) -> int:

@@ -87,6 +87,8 @@ def run(args: argparse.Namespace) -> None:
             line if line.startswith(" ") else f"{line} [{time.monotonic() - started:.0f} s]", file=sys.stderr
         )
 
+    from detector.alarms import wording
+    from detector.alarms.ledger import Ledger
     from detector.fitting.pipeline import fit
 
     model = fit(
@@ -105,6 +107,8 @@ def run(args: argparse.Namespace) -> None:
     )
     model.save(args.out)
     print(*_alarm_table(model), sep="\n", file=sys.stderr)
+    if words := wording.sensitivity(Ledger(model).sensitivity(), model.interval_days)["words"]:
+        print(f"To notify, it now takes {words}.", file=sys.stderr)
     for warning in model.warnings:
         print(f"Warning: {warning}.", file=sys.stderr)
     say(f"Wrote {args.out}")

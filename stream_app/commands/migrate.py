@@ -1,4 +1,4 @@
-"""`stscore migrate`: upgrades the schema, and can replace a monitor's model."""
+"""`stscore migrate`: upgrades the schema and the monitors' state, and can replace a monitor's model."""
 
 import argparse
 import sys
@@ -11,6 +11,8 @@ from stream_app.commands.worker import partition_count
 
 if TYPE_CHECKING:
     from sqlalchemy import Engine
+
+    from stream_app.service.admin.replacement import Replacement
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    """Upgrade the schema, and then replace the model if one is given."""
+    """Upgrade the schema, replace the model if one is given, and upgrade what an earlier release stored."""
     if args.partitions and not args.model:
         raise UsageError("--partitions needs --model, since the tiles are rebuilt")
     if (args.new_area or args.dry_run) and not args.model:
@@ -49,10 +51,37 @@ def run(args: argparse.Namespace) -> None:
     else:
         outcome = "already has" if schema.upgrade(engine) == schema.HEAD else "now has"
         print(f"The database {store.describe(engine)} {outcome} schema {schema.HEAD}.", file=sys.stderr)
-    if args.model:
-        with store.explained(engine):
+    with store.explained(engine):
+        if args.model:
             _replace(engine, connection.monitor, args)
+        if not args.dry_run:
+            _upgrade_monitors(engine)
     engine.dispose()
+
+
+def _upgrade_monitors(engine: "Engine") -> None:
+    from stream_app.service.admin import registration
+    from stream_app.service.admin.replacement import upgrade_monitor
+
+    with engine.connect() as connection:
+        names = registration.outdated(connection)
+    for name in names:
+        with engine.connect() as connection:
+            model = registration.stored_model(connection, name)
+        if model is None:
+            print(
+                f"The database lacks the model of monitor {name}, so its first worker will upgrade it.",
+                file=sys.stderr,
+            )
+        elif done := upgrade_monitor(engine, name, model):
+            print(f"Monitor {name} is upgraded. {_outcome(done)}", file=sys.stderr)
+
+
+def _outcome(done: "Replacement") -> str:
+    return (
+        f"Open alarms carried over: {done.open_alarms}. "
+        f"Scanned the {done.events:,} stored events after the model's reference."
+    )
 
 
 def _replace(engine: "Engine", monitor: str, args: argparse.Namespace) -> None:
@@ -74,8 +103,6 @@ def _replace(engine: "Engine", monitor: str, args: argparse.Namespace) -> None:
         )
     done = replace_model(engine, monitor, model, args.partitions, Path(args.model).read_bytes())
     print(
-        f"Monitor {monitor} now runs {model.fingerprint} instead of {done.former_model}. "
-        f"Open alarms carried over: {done.open_alarms}. "
-        f"Its workers will first scan the {done.events:,} stored events after the new reference.",
+        f"Monitor {monitor} now runs {model.fingerprint} instead of {done.former_model}. {_outcome(done)}",
         file=sys.stderr,
     )

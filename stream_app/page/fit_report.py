@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from detector.alarms import wording
+from detector.alarms.ledger import Ledger
 from detector.geometry.projection import KM_PER_DEGREE
 from detector.model import Model
 from detector.units import DAY
@@ -74,12 +75,14 @@ def write(
         "timezone": settings.timezone,
         "interval_days": diagnostics.get("interval_days", 0),
         "start": model.reference_start,
+        "judged_from": diagnostics.get("judged_from", model.reference_start),
         "end": model.reference_end,
         "delta_km": settings.delta_km,
         "arl": settings.arl_days * DAY,
         "per_day": float(rate.sum()),
         "watched": _watched(model),
         "min_mag": settings.selection.min_mag,
+        "sensitivity": wording.sensitivity(Ledger(model).sensitivity(), model.interval_days),
         "warnings": model.warnings,
         "cells": _cells(model),
         "zones": zones.outlines(settings.selection),

@@ -20,6 +20,7 @@ from stream_app.exports.criteria import OPEN, Criteria
 from stream_app.page import points, story, zones
 from stream_app.store.condition import Condition, read_condition
 from stream_app.store.events import as_event
+from stream_app.store.sensitivity import read_sensitivity
 from stream_app.store.tables import acknowledgements, alarm_revisions, alarms, events, levels, monitors
 from stream_app.store.writes import among, now
 
@@ -60,6 +61,7 @@ def status(connection: Connection, monitor: str) -> dict[str, Any]:
         **{name: None if time is None else format_time(time) for name, time in moments.items()},
         "timezone": queries.display_zone(connection, monitor),
         "interval_days": interval or 0,
+        "sensitivity": read_sensitivity(connection, monitor),
         "accepted": known.get("accepted", 0),
         "alarms": total,
         "open": opened,

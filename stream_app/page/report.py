@@ -20,6 +20,7 @@ from stream_app.exports import attention, features, queries
 from stream_app.exports.criteria import OPEN, Criteria
 from stream_app.page import atlas, document, live, points, story, zones
 from stream_app.store.events import as_event
+from stream_app.store.sensitivity import read_sensitivity
 
 MAP_EVENTS = 12_000
 STORY_EVENTS = 2_000_000  # shared out among the alarms
@@ -112,9 +113,13 @@ def write(
     plane: Plane | None = None,
     timezone: str = "UTC",
     selection: Selection | None = None,
+    sensitivity: dict[str, Any] | None = None,
     basemap: document.Basemap | None = None,
 ) -> None:
-    """`alerts` are GeoJSON features, `events` those that were watched, `levels` pairs of a time and W/γ."""
+    """`alerts` are GeoJSON features, `events` those that were watched, `levels` pairs of a time and W/γ.
+
+    `sensitivity` is that of `wording`, at the end.
+    """
     histories: dict[str, list[features.Feature]] = {}
     for alert in sorted(alerts, key=lambda alert: alert["properties"]["revision"]):
         histories.setdefault(alert["properties"]["alarm_id"], []).append(alert)
@@ -132,6 +137,7 @@ def write(
         "timezone": timezone,
         "interval_days": max((alert["properties"]["interval_days"] or 0 for alert in latest), default=0),
         "fresh": attention.FRESH,
+        "sensitivity": sensitivity,
         "zones": zones.outlines(selection or Selection()),
         "start": start,
         "end": end,
@@ -153,7 +159,15 @@ def write_stored(path: str | PathLike[str], engine: Engine, monitor: str, *, tit
         start, end = (events[-1].time, events[0].time + 1) if events else (0, 0)
         levels = live.peak_levels(connection, monitor, start, end, LEVEL_BINS)["peaks"]
         timezone, selection = queries.display_zone(connection, monitor), live.selection(connection, monitor)
+        sensitivity = read_sensitivity(connection, monitor)
     alerts = (features.alert_feature(row) for history in histories for row in history)
     write(
-        path, alerts=alerts, events=events, levels=levels, title=title, timezone=timezone, selection=selection
+        path,
+        alerts=alerts,
+        events=events,
+        levels=levels,
+        title=title,
+        timezone=timezone,
+        selection=selection,
+        sensitivity=sensitivity,
     )

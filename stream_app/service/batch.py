@@ -10,10 +10,10 @@ from detector.engine.changes import TileChange, pack_changes, unpack_changes
 from detector.engine.router import BEGINNING
 from stream_app.store.tables import batches
 
-FORMAT = 1  # of a record of the tiles topic
+FORMAT = 2  # of a record of the tiles topic
 LARGEST_PAYLOAD = 500_000  # bytes; a larger one stays in the database, and its record only points there
 
-_SHARE = struct.Struct("<qq?")
+_SHARE = struct.Struct("<qq")
 _RECORD = struct.Struct("<BQI")
 
 
@@ -23,19 +23,18 @@ class Batch(NamedTuple):
     changes: dict[int, TileChange]
     clock: int | None
     floor: int
-    rebuilding: bool = False  # it brings a new model up to date, and leaves the stored levels alone
 
     def pack(self) -> bytes:
         """As bytes, for `unpack`."""
-        header = _SHARE.pack(BEGINNING if self.clock is None else self.clock, self.floor, self.rebuilding)
+        header = _SHARE.pack(BEGINNING if self.clock is None else self.clock, self.floor)
         return header + pack_changes(self.changes) if self.changes else header
 
     @classmethod
     def unpack(cls, payload: bytes) -> "Batch":
         """The batch that `pack` wrote."""
-        clock, floor, rebuilding = _SHARE.unpack_from(payload)
+        clock, floor = _SHARE.unpack_from(payload)
         changes = unpack_changes(payload[_SHARE.size :]) if len(payload) > _SHARE.size else {}
-        return cls(changes, None if clock == BEGINNING else clock, floor, rebuilding)
+        return cls(changes, None if clock == BEGINNING else clock, floor)
 
 
 def partition_of(tile: int, partitions: int) -> int:

@@ -9,20 +9,19 @@ import threading
 import time
 from dataclasses import dataclass
 
-from detector.engine.changes import rows_by_tile
 from detector.errors import StscoreError
-from detector.events import Event
-from detector.geometry import towns
 from detector.model import Model
 from stream_app import kafka, store
 from stream_app.service.admin import registration
 from stream_app.service.admin.pruning import Pruning
+from stream_app.service.admin.replacement import upgrade_monitor
 from stream_app.service.consumer.agents import Agents
 from stream_app.service.health import probe
 from stream_app.service.publish.relay import BatchRelay, OutboxRelay
 from stream_app.service.router.routing import Routing
 from stream_app.service.scanner.detection import Detection
 from stream_app.service.stage import Stage, Superseded, log
+from stream_app.service.warming import warm_up
 from stream_app.settings import Settings
 from stream_app.store import schema
 from stream_app.store.database import DatabaseUnavailable
@@ -91,6 +90,9 @@ class Worker:
         found = kafka.ensure_topics(self.settings, wanted, timeout=3)
         quiet_after = options.quiet_after or max(QUIET_AT_LEAST, round(QUIET_GAPS * self._model.mean_gap))
         registration.register(self.engine, name, self._model, found["tiles"], options.horizon, quiet_after)
+        if upgraded := upgrade_monitor(self.engine, name, self._model):
+            details = {"events": upgraded.events, "open_alarms": upgraded.open_alarms}
+            log.info("upgraded the state of an earlier release", extra=details)
         if options.model_file:
             with self.engine.begin() as connection:
                 registration.keep_model(connection, name, self._model, options.model_file)
@@ -111,13 +113,7 @@ class Worker:
                 return
 
     def _warm_up(self) -> None:
-        """Compile the scan and load the towns now, so that no alert has to wait for that."""
-        longitude, latitude = self._model.grid.origin
-        event = Event(self._model.reference_end + 1, latitude, longitude)
-        for tile, rows in rows_by_tile(self._model, [event]).items():
-            self._model.scan(tile).advance(rows)
-        if not self._model.settings.plane:
-            towns.place(longitude, latitude)
+        warm_up(self._model)
         # The collector would walk through all the libraries' objects again for every batch of events.
         gc.collect()
         gc.freeze()

@@ -100,6 +100,15 @@ levels = _table(
     Column("level", Double, nullable=False),
 )
 
+# What it takes to notify at the ledger's present thresholds. See `detector.scanning.sensitivity`.
+sensitivities = _table(
+    "sensitivities",
+    Column("magnitude", Double),
+    Column("events", Integer),
+    Column("days", Double, nullable=False),
+    Column("words", Text),
+)
+
 monitors = _table(
     "monitors",
     Column("format", Integer, nullable=False),  # of the state in the tables below
@@ -176,7 +185,7 @@ tiles = _table(
     Column("snapshot", LargeBinary, nullable=False),
 )
 
-# What a shard found in a batch. Partition 0 always writes a row, since the ledger needs the clock.
+# The events that a shard has scored in a batch. Partition 0 always writes a row, for the clock.
 reports = _table(
     "reports",
     Column("number", BigInteger, primary_key=True),

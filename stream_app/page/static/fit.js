@@ -27,6 +27,8 @@ function showSettings() {
     figure("Size δ", distance(report.delta_km)),
     figure("Notifies every", duration(arl)),
   );
+  const takes = report.sensitivity.words;
+  fill(byId("what-it-takes"), takes && `To notify, it now takes ${takes}.`);
   const notice = (text) => element("p", { class: "notice" }, `${text[0].toUpperCase()}${text.slice(1)}.`);
   fill(byId("warnings"), ...report.warnings.map(notice));
 }

@@ -1,4 +1,4 @@
-// Whether what the page shows is current: the feed, the stream's clock and the server.
+// Whether what the page shows is current: the feed, the stream's clock and the server. And what it takes to notify.
 import { byId, fill } from "dom";
 import { day, duration, moment } from "format";
 import { title } from "setup";
@@ -28,6 +28,8 @@ export function showStatus(status, live) {
   const { unseen, start, clock } = status;
   document.title = live && unseen ? `(${unseen} new) ${title}` : title;
   if (live) showFeed(feed(status));
+  const takes = status.sensitivity?.words;
+  fill(byId("sensitivity"), takes && (live ? `To notify, it now takes ${takes}.` : `To notify at the end, it took ${takes}.`));
   if (clock !== null)
     fill(byId("clock"), live ? `Events up to ${moment(clock)}` : `${day(start)} to ${day(clock)}`);
 }

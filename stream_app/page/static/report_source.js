@@ -21,6 +21,7 @@ export function reportSource(report) {
       alarms: alarms.length,
       open: alarms.filter(isOpen).length,
       unseen: alarms.filter((alarm) => alarm.unseen).length,
+      sensitivity: report.sensitivity,
       fresh: report.fresh,
       timezone: report.timezone,
       interval_days: report.interval_days,

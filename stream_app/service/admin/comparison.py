@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection, select
 
+from detector import earlier_models
 from detector.alarms.wording import amount
 from detector.geometry.zones import Zone
 from detector.model import Model
-from detector.scanning import format_1
 from detector.settings import ModelSettings
 from detector.units import DAY, format_time
 from stream_app.service.admin import registration
@@ -55,11 +55,11 @@ def compare(connection: Connection, name: str, new: Model) -> Differences:
 
 def _outgoing_model(connection: Connection, name: str) -> Model | None:
     """The monitor's model, loaded without the advice to refit, which would seem to be about the new one."""
-    format_1.log.disabled = True
+    earlier_models.log.disabled = True
     try:
         return registration.stored_model(connection, name)
     finally:
-        format_1.log.disabled = False
+        earlier_models.log.disabled = False
 
 
 def _settings(settings: ModelSettings) -> dict[str, Any]:

@@ -5,14 +5,16 @@ from tempfile import TemporaryDirectory
 
 from sqlalchemy import Connection, Engine, Row, func, select
 
+from detector.alarms import wording
 from detector.alarms.ledger import Ledger
 from detector.engine.router import Router
 from detector.model import Model
 from stream_app.service.stage import Mismatch
+from stream_app.store.sensitivity import store_sensitivity
 from stream_app.store.tables import ledgers, models, monitors, relays, shards
 from stream_app.store.writes import insert, upsert
 
-FORMAT = 2  # of the monitor's stored state. A worker exits once it sees a later one
+FORMAT = 3  # of the monitor's stored state. A worker exits once it sees a later one
 
 
 def describe(model: Model) -> dict[str, object]:
@@ -26,22 +28,28 @@ def register(
     """Set up a new monitor, or check that this worker fits the stored one."""
     options = {"horizon_ms": horizon, "quiet_after_ms": quiet_after}
     row = describe(model) | options | {"monitor": name, "router": Router(model, horizon).snapshot()}
+    ledger = Ledger(model, name)
+    sensitivity = wording.sensitivity(
+        ledger.sensitivity(), model.interval_days
+    )  # may compile, so not under locks
     with engine.begin() as connection:
         if connection.execute(insert(connection, monitors).values(row).on_conflict_do_nothing()).rowcount:
             start = {"monitor": name, "next_batch": 0}
             connection.execute(relays.insert(), start)
-            connection.execute(
-                ledgers.insert(), start | {"checkpoint": 0, "snapshot": Ledger(model, name).snapshot()}
-            )
+            connection.execute(ledgers.insert(), start | {"checkpoint": 0, "snapshot": ledger.snapshot()})
+            store_sensitivity(connection, name, sensitivity)
             connection.execute(
                 shards.insert(),
                 [start | {"checkpoint": 0, "partition": at, "next_offset": 0} for at in range(partitions)],
             )
         require(connection, name, model)
         require_partitions(name, stored_partitions(connection, name), partitions)
-        # The row may be from an earlier release, which stored fewer settings and an earlier format.
-        mine = (monitors.c.monitor == name) & (monitors.c.model == model.fingerprint)
-        connection.execute(monitors.update().where(mine).values(describe(model) | options))
+        connection.execute(monitors.update().filter_by(monitor=name, model=model.fingerprint).values(options))
+
+
+def outdated(connection: Connection) -> list[str]:
+    """The monitors whose state an earlier release wrote."""
+    return sorted(connection.scalars(select(monitors.c.monitor).where(monitors.c.format < FORMAT)))
 
 
 def keep_model(connection: Connection, name: str, model: Model, file: bytes) -> None:

@@ -1,27 +1,24 @@
-"""Replaces a model. The history and open alarms stay, and the tiles are rebuilt from stored events."""
+"""Replaces a model, or the state of an earlier release. The history and open alarms stay."""
 
-from bisect import bisect_right
 from dataclasses import asdict, replace
-from operator import attrgetter
 from typing import NamedTuple
 
-from sqlalchemy import Engine, select
+from sqlalchemy import Connection, Engine, Row, select
 
+from detector.alarms import carrying
 from detector.alarms.ledger import Ledger
-from detector.engine.changes import changes_by_tile
-from detector.engine.router import Router
+from detector.engine.router import Router, or_beginning
 from detector.errors import StscoreError
 from detector.model import Model
 from stream_app.service.admin import registration, takeover
-from stream_app.service.batch import Batch, store_batch
+from stream_app.service.publish.outbox import add_alerts
 from stream_app.store.condition import Intake
-from stream_app.store.tables import ledgers, monitors
-
-BATCH_EVENTS = 20_000  # a few seconds of scanning, so that the workers commit as they go
+from stream_app.store.levels import replace_levels
+from stream_app.store.tables import ledgers, monitors, reports
 
 
 class Replacement(NamedTuple):
-    """The fingerprint of the former model, the events to be scanned again, and the alarms carried over."""
+    """The fingerprint of the former model, the events that were scanned, and the alarms carried over."""
 
     former_model: str
     events: int
@@ -31,36 +28,61 @@ class Replacement(NamedTuple):
 def replace_model(
     engine: Engine, name: str, model: Model, partitions: int | None = None, file: bytes | None = None
 ) -> Replacement:
-    """Give the monitor another model, whose `file` is stored too, in one transaction.
-
-    1. Lock the monitor. Workers that still run the old model fail their next guard, and exit.
-    2. Carry the open alarms over into a ledger for the new model, and delete the tiles.
-    3. Store the events after the new reference as batches, for the workers to scan.
-    4. Store the new router, and the model's fingerprint, settings and file.
-    """
+    """Give the monitor another model, whose `file` is stored too, in one transaction."""
     with engine.begin() as connection:
         old = takeover.seize(connection, name)
         if (old.settings["plane"] and tuple(old.settings["plane"])) != model.settings.plane:
             raise StscoreError("the two models' coordinates have different units: use another --monitor")
-        snapshot = connection.execute(select(ledgers.c.snapshot).filter_by(monitor=name)).scalar_one()
-        ledger = Ledger.inherit(model, snapshot)
-        partitions = takeover.clear_tiles(connection, old, partitions)
-        takeover.store_ledger(connection, old, ledger)
-
-        router = Router.inherit(model, old.router)
-        events = takeover.to_scan(connection, name, router, takeover.watch_anew(connection, old, router))
-        number, at = old.next_batch, 0
-        while at < len(events):
-            stop = bisect_right(events, events[at : at + BATCH_EVENTS][-1].time, key=attrgetter("time"))
-            floor = min(router.floor, events[stop - 1].time)
-            changes = changes_by_tile(model, events[at:stop], [])
-            store_batch(connection, name, number, Batch(changes, router.clock, floor, True), partitions)
-            number, at = number + 1, stop
-        intake = replace(Intake.of(old), mean_gap=model.mean_gap, stretches=[])
-        state = {"router": router.snapshot(), "next_batch": number, "intake": asdict(intake)}
-        connection.execute(
-            monitors.update().filter_by(monitor=name).values(registration.describe(model) | state)
-        )
+        done = _take_over(connection, old, model, partitions)
         if file:
             registration.keep_model(connection, name, model, file)
-    return Replacement(old.model, len(events), len(ledger.alarms()))
+    return done
+
+
+def upgrade_monitor(engine: Engine, name: str, model: Model) -> Replacement | None:
+    """Make an earlier format's state anew under its own model. None if there was nothing to do."""
+    with engine.connect() as connection:
+        if name not in registration.outdated(connection):
+            return None
+        old = takeover.seize(connection, name)
+        if old.format == registration.FORMAT:  # another process was first. Leaving undoes the seizure
+            return None
+        registration.require(connection, name, model)
+        done = _take_over(connection, old, model)
+        connection.commit()
+    return done
+
+
+def _take_over(connection: Connection, old: Row, model: Model, partitions: int | None = None) -> Replacement:
+    """Make the state of a seized monitor anew. Workers of another model or format then exit.
+
+    1. Scan the stored events after the model's reference, in the place of the tiles and all work in hand.
+    2. Carry the alarms over into a new ledger, with the events that the old one had seen.
+    3. Fold the events that were still on their way to it, and queue the alerts.
+    4. Store the ledger, the levels since the floor, the router, and the model's fingerprint and settings.
+    """
+    name, router = old.monitor, Router.inherit(model, old.router)
+    snapshot, folded_until = _former_ledger(connection, name)
+    events = takeover.to_scan(connection, name, router, takeover.watch_anew(connection, old, router))
+    seen, unseen = carrying.split(takeover.scan(connection, old, router, events, partitions), folded_until)
+
+    floor = min(router.floor, folded_until + 1)
+    ledger = Ledger.inherit(model, snapshot, seen, floor)
+    carried = len(ledger.alarms())
+    alerts = ledger.fold(unseen, router.clock, router.floor)
+    add_alerts(connection, name, [alert.to_feature() for alert in alerts])
+
+    since = max(floor, model.reference_end + 1)
+    replace_levels(connection, name, since, ledger.levels(since))
+    takeover.store_ledger(connection, old, ledger)
+    intake = replace(Intake.of(old), mean_gap=model.mean_gap, stretches=[])
+    state = {"router": router.snapshot(), "intake": asdict(intake)}
+    connection.execute(monitors.update().filter_by(monitor=name).values(state))
+    return Replacement(old.model, len(events), carried)
+
+
+def _former_ledger(connection: Connection, name: str) -> tuple[bytes, int]:
+    """Its snapshot, and the time up to which it has folded events. Any batches between had no alert."""
+    ledger = connection.execute(select(ledgers).filter_by(monitor=name)).one()
+    clock = connection.scalar(select(reports.c.clock).filter_by(monitor=name, number=ledger.next_batch - 1))
+    return ledger.snapshot, max(carrying.spoken_until(ledger.snapshot), or_beginning(clock))

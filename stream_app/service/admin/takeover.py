@@ -4,12 +4,17 @@ from operator import attrgetter
 
 from sqlalchemy import Connection, Row, select
 
+from detector.alarms import wording
 from detector.alarms.ledger import Ledger
+from detector.alarms.reports import Report
+from detector.engine.changes import changes_by_tile
 from detector.engine.router import Router, or_beginning
+from detector.engine.tile import Tile
 from detector.engine.twins import without_twins
 from detector.events import Event
 from stream_app.service.admin import registration
 from stream_app.store import events as stored
+from stream_app.store.sensitivity import store_sensitivity
 from stream_app.store.tables import batches, events, ledgers, monitors, relays, reports, shards, tiles
 
 LOCK_HOLD = "1h"  # the transaction is idle while a long history is scanned
@@ -30,8 +35,23 @@ def seize(connection: Connection, name: str) -> Row:
     return row
 
 
-def clear_tiles(connection: Connection, monitor: Row, partitions: int | None = None) -> int:
-    """Delete the tiles and all work in hand. Returns the number of partitions, which `partitions` changes."""
+def scan(
+    connection: Connection, monitor: Row, router: Router, catalog: list[Event], partitions: int | None = None
+) -> list[Report]:
+    """Scan and store one tile after another, in the place of the stored ones. `partitions` may change."""
+    _clear_tiles(connection, monitor, partitions)
+    found = []
+    for number, change in changes_by_tile(router.model, catalog, []).items():
+        tile = Tile(router.model, number)
+        found.append(tile.apply(change, router.floor))
+        tile.forget(router.floor)
+        row = {"monitor": monitor.monitor, "tile": number, "snapshot": tile.snapshot()}
+        connection.execute(tiles.insert(), row)
+    return found
+
+
+def _clear_tiles(connection: Connection, monitor: Row, partitions: int | None) -> None:
+    """Delete the tiles and all work in hand."""
     name = monitor.monitor
     former = connection.execute(select(shards).filter_by(monitor=name))
     offsets = {row.partition: row.next_offset for row in former}
@@ -42,17 +62,19 @@ def clear_tiles(connection: Connection, monitor: Row, partitions: int | None = N
     count = partitions or len(offsets)
     rows = [start | {"partition": at, "next_offset": offsets.get(at, 0)} for at in range(count)]
     connection.execute(shards.insert(), rows)
-    return count
 
 
 def store_ledger(connection: Connection, monitor: Row, ledger: Ledger) -> None:
-    """Have the workers go on from this ledger."""
+    """Have the workers go on from this ledger, under its model and in this release's format."""
+    name, model = monitor.monitor, ledger.model
     start = {
         "next_batch": monitor.next_batch,
         "checkpoint": monitor.next_batch,
         "snapshot": ledger.snapshot(),
     }
-    connection.execute(ledgers.update().filter_by(monitor=monitor.monitor).values(start))
+    connection.execute(ledgers.update().filter_by(monitor=name).values(start))
+    connection.execute(monitors.update().filter_by(monitor=name).values(registration.describe(model)))
+    store_sensitivity(connection, name, wording.sensitivity(ledger.sensitivity(), model.interval_days))
 
 
 def watch_anew(connection: Connection, monitor: Row, router: Router) -> dict[str, Event]:

@@ -6,23 +6,20 @@ from typing import NamedTuple
 from sqlalchemy import Connection, Engine, Row, func, select
 
 from detector.alarms.ledger import Ledger
-from detector.alarms.reports import Report
-from detector.engine.changes import changes_by_tile
 from detector.engine.identity import EventRecord, supersedes
 from detector.engine.router import Router, or_beginning
-from detector.engine.tile import Tile
 from detector.errors import UsageError
 from detector.events import Event
 from detector.model import Model
-from detector.units import BEGINNING, HOUR
+from detector.units import BEGINNING
 from stream_app.service.admin import registration, takeover
 from stream_app.service.publish.outbox import add_alerts
 from stream_app.service.rebuild.reconciling import Outcome, Reconciler, Scope
 from stream_app.service.router.intake import review_stored
 from stream_app.store import events as stored
 from stream_app.store.condition import Intake
-from stream_app.store.tables import alarms, events, levels, monitors, overdue, tiles
-from stream_app.store.writes import upsert_plain
+from stream_app.store.levels import replace_levels
+from stream_app.store.tables import alarms, events, monitors, overdue
 
 
 class Rebuilt(NamedTuple):
@@ -41,8 +38,8 @@ def rebuild(engine: Engine, name: str, since: int, model: Model | None = None) -
     1. Lock the monitor. Its workers wait, and afterwards start again from the database.
     2. Move what came after the horizon into `events`.
     3. Set the clock and the floor by the events that now stand.
-    4. Scan every tile from the end of the reference, and store it with its levels.
-    5. Fold the findings into a new ledger, give its alarms the stored ones' ids, and queue what differs.
+    4. Scan every tile from the end of the reference, and store it.
+    5. Fold them into a new ledger, give its alarms the stored ones' ids, and queue what differs.
     """
     with engine.begin() as connection:
         monitor = takeover.seize(connection, name)
@@ -62,13 +59,13 @@ def rebuild(engine: Engine, name: str, since: int, model: Model | None = None) -
 
         # The workers can still revise the alarms after the floor, so those are reconciled in any case.
         since = max(min(since, router.floor), model.reference_end + 1)
-        takeover.clear_tiles(connection, monitor)
-        reports = _scan(connection, name, router, catalog, since)
+        reports = takeover.scan(connection, monitor, router, catalog)
 
         published = connection.execute(select(alarms).filter_by(monitor=name)).all()
         ledger = Ledger(model, name)
         ledger.rename({}, {row.alarm_id: row.detected_at for row in published})
         replayed = ledger.fold(reports, router.clock, router.floor)
+        replace_levels(connection, name, since, ledger.levels(since))
         seen_from = max(model.reference_end + 1, or_beginning(first_stored))
         clock = or_beginning(router.clock)
         scope = Scope(since, seen_from, pruned, clock, news_from=clock - monitor.horizon_ms)
@@ -129,23 +126,6 @@ def _hide_twins(connection: Connection, name: str, watched: dict[str, Event], ca
         standing = set(catalog)
         twins = [key for key, event in watched.items() if event not in standing]
         stored.store_events(connection, name, dict.fromkeys(stored.load_records(connection, name, twins)))
-
-
-def _scan(
-    connection: Connection, name: str, router: Router, catalog: list[Event], since: int
-) -> list[Report]:
-    """Scan and store one tile after another, with its levels from `since` on."""
-    connection.execute(levels.delete().filter_by(monitor=name).where(levels.c.time >= since // HOUR * HOUR))
-    reports = []
-    for number, change in changes_by_tile(router.model, catalog, []).items():
-        tile = Tile(router.model, number)
-        if report := tile.apply(change, router.floor):
-            reports.append(report)
-        _, peaks = tile.levels(since)
-        upsert_plain(connection, levels, name, [(hour, number, level) for hour, level in peaks])
-        tile.forget(router.floor)
-        connection.execute(tiles.insert(), {"monitor": name, "tile": number, "snapshot": tile.snapshot()})
-    return reports
 
 
 def _store_router(connection: Connection, monitor: Row, router: Router) -> int:

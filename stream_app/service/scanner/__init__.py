@@ -1,1 +1,1 @@
-"""The stage that scans batches tile by tile, and folds what the tiles find into alarms."""
+"""The stage that scans batches tile by tile, and folds the scored events into alarms."""

@@ -1,16 +1,21 @@
 """Folds each batch's reports into alarms, once every partition has scanned that batch."""
 
 import time
+from collections.abc import Iterator
 from itertools import groupby
 from operator import attrgetter
 
+import numpy as np
 from sqlalchemy import Connection, func, select
 
+from detector.alarms import wording
 from detector.alarms.alert import Alert
 from detector.alarms.ledger import Ledger
-from detector.alarms.reports import unpack_reports
+from detector.alarms.reports import Report, unpack_reports
 from detector.model import Model
 from stream_app.service.publish.outbox import add_alerts
+from stream_app.store.levels import LevelChanges
+from stream_app.store.sensitivity import store_sensitivity
 from stream_app.store.tables import ledgers, reports, shards
 
 BATCHES_AT_ONCE = 20  # so that the ledger's lock is soon free again
@@ -37,7 +42,7 @@ class Bookkeeper:
 
         1. Lock the ledger's row, and read how far the slowest partition has come.
         2. Load the ledger's checkpoint, unless the ledger in memory can be brought up to date.
-        3. Fold the reports of up to `BATCHES_AT_ONCE` new batches.
+        3. Fold the reports of up to `BATCHES_AT_ONCE` new batches, and store the levels and the sensitivity.
         4. Save the ledger if that is due or `checkpoint` asks for it, and delete the reports that it covers.
         5. Store the alerts, and queue them in the outbox.
         """
@@ -55,7 +60,9 @@ class Bookkeeper:
             snapshot = connection.execute(select(ledgers.c.snapshot).where(mine)).scalar_one()
             self._ledger, self._next_batch = Ledger.restore(self._model, snapshot), stored.checkpoint
         began = time.thread_time()
-        alerts = self._fold_until(connection, self._ledger, stop)
+        for batch in self._batches_until(connection, stored.next_batch):
+            self._ledger.fold(*batch)  # another worker has stored all that follows from these
+        alerts = self._fold_new(connection, self._ledger, stop)
         self._redo_seconds += time.thread_time() - began
         update = ledgers.update().where(mine).values(next_batch=stop)
         # With every alert, so that a worker which redoes batches never has to issue an alert again.
@@ -74,16 +81,33 @@ class Bookkeeper:
         add_alerts(connection, self._monitor, [alert.to_feature() for alert in alerts])
         return alerts
 
-    def _fold_until(self, connection: Connection, ledger: Ledger, stop: int) -> list[Alert]:
+    def _fold_new(self, connection: Connection, ledger: Ledger, stop: int) -> list[Alert]:
+        """Fold batches that nobody has yet. Stores the levels, and the sensitivity if the bar has moved."""
+        alerts, levels, thresholds = [], LevelChanges(), ledger.present_thresholds
+        for found, clock, floor in self._batches_until(connection, stop):
+            alerts += ledger.fold(found, clock, floor)
+            if found:
+                since = min(report.since for report in found)
+                levels.replace(since, ledger.levels(since))
+        levels.store(connection, self._monitor)
+        if not np.array_equal(thresholds, ledger.present_thresholds):
+            described = wording.sensitivity(ledger.sensitivity(), self._model.interval_days)
+            store_sensitivity(connection, self._monitor, described)
+        return alerts
+
+    def _batches_until(
+        self, connection: Connection, stop: int
+    ) -> Iterator[tuple[list[Report], int | None, int]]:
+        """The reports, the clock and the floor of each batch that the ledger in memory is to fold next."""
+        if self._next_batch == stop:
+            return
         rows = connection.execute(
             select(reports)
             .where(reports.c.monitor == self._monitor, reports.c.number.between(self._next_batch, stop - 1))
             .order_by(reports.c.number)
         )
-        alerts = []
         for _, group in groupby(rows.all(), attrgetter("number")):
             shares = list(group)
             found = [report for share in shares if share.payload for report in unpack_reports(share.payload)]
-            alerts += ledger.fold(sorted(found, key=attrgetter("tile")), shares[0].clock, shares[0].floor)
+            yield sorted(found, key=attrgetter("tile")), shares[0].clock, shares[0].floor
         self._next_batch = stop
-        return alerts

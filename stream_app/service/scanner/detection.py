@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from sqlalchemy import Engine, select
 from typing_extensions import override
@@ -14,7 +14,7 @@ from stream_app.service.admin import registration
 from stream_app.service.batch import Announcement, Batch, from_record
 from stream_app.service.consumer.inbox import Inbox
 from stream_app.service.scanner.bookkeeper import Bookkeeper
-from stream_app.service.scanner.shard import Output, Shard, claim
+from stream_app.service.scanner.shard import Shard, claim
 from stream_app.service.stage import Stage, log
 from stream_app.store.tables import batches, reports, shards
 
@@ -58,7 +58,7 @@ class Detection(Stage):
         if self._shards.keys() != self.inbox.assigned:
             self._open(self.inbox.assigned)
         self._receive()
-        output = Output()
+        output: list[dict[str, Any]] = []
         more = self._scan(output, until=time.thread_time() + STEP_SECONDS)
         if self._bookkeeper.unfinished or any(s.next_batch > s.stored_batch for s in self._shards.values()):
             self._commit(output, self._due_for_checkpoint())
@@ -68,7 +68,7 @@ class Detection(Stage):
 
     def save(self) -> None:
         """Write all checkpoints after the last step, so that the next worker has nothing to redo."""
-        self._commit(Output(), self._unsaved(), last=True)
+        self._commit([], self._unsaved(), last=True)
 
     def _up_to_date(self) -> bool:
         """Whether this worker's partitions have committed every batch that has been routed."""
@@ -142,7 +142,7 @@ class Detection(Stage):
                     "skipping tiles records that this database does not know: do all workers share it?"
                 )
 
-    def _scan(self, output: Output, until: float) -> bool:
+    def _scan(self, output: list[dict[str, Any]], until: float) -> bool:
         """Apply batches, the oldest first, for a while. True if some are left."""
         while True:
             for partition, queue in self._queues.items():
@@ -160,13 +160,13 @@ class Detection(Stage):
             shard.apply(batch, output, self._scan_cache)
             self.rows_scanned += sum(len(change.added) for change in batch.changes.values())
 
-    def _commit(self, output: Output, saving: list[Shard], last: bool = False) -> None:
+    def _commit(self, output: list[dict[str, Any]], saving: list[Shard], last: bool = False) -> None:
         """Store what has been scanned since the last commit.
 
         1. Move the shards' rows on, or raise `Superseded` if another worker has.
-        2. Write the checkpoints of the shards in `saving`, the levels and the reports.
-        3. Fold the batches that all partitions have scanned, which stores the alerts and queues them in the
-           outbox. If this is the worker's `last` commit, save the ledger too.
+        2. Write the checkpoints of the shards in `saving`, and the reports.
+        3. Fold the batches that all partitions have scanned, which stores the levels and the alerts, and
+           queues those in the outbox. If this is the worker's `last` commit, save the ledger too.
         4. Commit these three as one transaction.
         5. Tell the consumer group the offsets, and wake the alerts' relay.
         """
@@ -179,9 +179,8 @@ class Detection(Stage):
             claim(connection, moved, saving)
             for shard in saving:
                 shard.write_checkpoint(connection)
-            output.write_levels(connection, self._monitor)
-            if output.reports:
-                connection.execute(reports.insert(), output.reports)
+            if output:
+                connection.execute(reports.insert(), output)
             alerts = self._bookkeeper.fold(connection, checkpoint=last)
 
         self.inbox.commit({shard.partition: shard.next_offset for shard in moved})

@@ -13,8 +13,8 @@ from detector.engine.tile import Tile
 from detector.model import Model
 from stream_app.service.batch import Batch
 from stream_app.service.stage import Superseded
-from stream_app.store.tables import batches, levels, tiles
-from stream_app.store.writes import among, upsert, upsert_plain
+from stream_app.store.tables import batches, tiles
+from stream_app.store.writes import among, upsert
 
 CACHED_TILES = 500  # beyond this, a checkpoint lets go of those that have not changed since the last
 
@@ -42,22 +42,19 @@ class Shard:
             raise Superseded  # another worker's checkpoint has taken it away
         return payload
 
-    def apply(self, batch: Batch, output: "Output", scan_cache: ScanCache) -> None:
-        """Scan the next batch. Its reports and levels go to `output`, unless it is being redone."""
+    def apply(self, batch: Batch, output: list[dict[str, Any]], scan_cache: ScanCache) -> None:
+        """Scan the next batch. Its row of `reports` goes to `output`, unless it is being redone."""
         began = time.thread_time()
         self._load(batch.changes.keys() - self._tiles.keys())
         fresh, reports = self.next_batch >= self.stored_batch, []
         for number, change in batch.changes.items():
             tile = self._tiles[number]
-            if report := tile.apply(change, batch.floor):
-                reports.append(report)
+            reports.append(tile.apply(change, batch.floor))
             scan_cache.note(tile)
-            if fresh and not batch.rebuilding:
-                output.replace_levels(number, *tile.levels(change.since))
         if fresh and (reports or self.partition == 0):
             row = {"monitor": self.monitor, "number": self.next_batch, "partition": self.partition}
             payload = pack_reports(reports) if reports else None
-            output.reports.append(row | {"clock": batch.clock, "floor": batch.floor, "payload": payload})
+            output.append(row | {"clock": batch.clock, "floor": batch.floor, "payload": payload})
         self._changed |= batch.changes.keys()
         self.next_batch += 1
         self.redo_seconds += time.thread_time() - began
@@ -114,36 +111,3 @@ def _claim(count: int) -> TextClause:
         f"FROM (VALUES ({'), ('.join(rows)})) AS moved "
         "WHERE monitor = :monitor AND partition = column1 AND next_batch = column2 AND checkpoint = column3"
     )
-
-
-class Output:
-    """What the shards have made since the last commit."""
-
-    def __init__(self) -> None:
-        self.reports: list[dict[str, Any]] = []
-        self._levels: dict[int, tuple[int, list[tuple[int, float]]]] = {}
-
-    def replace_levels(self, tile: int, start: int, peaks: list[tuple[int, float]]) -> None:
-        """Take these hourly peaks in the place of the tile's levels from `start` on."""
-        first, kept = self._levels.get(tile, (start, []))
-        while kept and kept[-1][0] >= start:
-            kept.pop()
-        self._levels[tile] = (min(first, start), kept + peaks)
-
-    def write_levels(self, connection: Connection, monitor: str) -> None:
-        """Store the levels, and delete those that a rewind has taken away."""
-        if not self._levels:
-            return
-        since = min(start for start, _ in self._levels.values())
-        rows = [(hour, tile, level) for tile, (_, peaks) in self._levels.items() for hour, level in peaks]
-        fresh = {(hour, tile) for hour, tile, _ in rows}
-        mine = levels.c.monitor == monitor
-        # Only a rewind can leave an hour without a level, so there is seldom anything to delete.
-        for touched in among(connection, levels.c.tile, self._levels):
-            query = select(levels.c.time, levels.c.tile).where(mine, levels.c.time >= since, touched)
-            for hour, tile in connection.execute(query).all():
-                if hour >= self._levels[tile][0] and (hour, tile) not in fresh:
-                    connection.execute(
-                        levels.delete().where(mine, levels.c.time == hour, levels.c.tile == tile)
-                    )
-        upsert_plain(connection, levels, monitor, rows)
