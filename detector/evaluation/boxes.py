@@ -1,13 +1,14 @@
-"""A stream laid out on the model's boxes, for the rivals that keep a statistic in each."""
+"""A stream laid out on boxes of side 2δ, for the rivals that keep a statistic in each."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from detector.evaluation.hits import Hits
 from detector.events import Event
-from detector.geometry.lattice import HALO_PITCHES, box_sums
+from detector.geometry.lattice import HALO_PITCHES, Lattice
 from detector.model import Model
 from detector.units import DAY
 
@@ -36,7 +37,7 @@ class BoxRows:
         inner = slice(HALO_PITCHES, -HALO_PITCHES)
         for tile, rows in _rows_by_tile(tiles):
             lattice = grid.lattice(tile)
-            rate = (usual[tile] if tile in usual else np.zeros(lattice.nodes)) + prior
+            rate = usual.get(tile, np.zeros((lattice.columns + 1, lattice.rows + 1))) + prior
             rate = np.pad(rate[inner, inner], HALO_PITCHES + _PADDING)
             position = lattice.position(x[rows], y[rows])
             node, strides = position.astype(np.int64) - 1, (rate.shape[1], 1)
@@ -55,6 +56,13 @@ class BoxRows:
         return Hits(self._time[rows], *centres, np.ones(len(rows)), levels[rows])
 
 
+def box_sums(lattice: Lattice, position: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """For every node, the weight of the points in the box of half-width δ around it."""
+    sums = np.zeros((lattice.columns + SIDE, lattice.rows + SIDE))
+    np.add.at(sums, tuple(position.astype(np.int64).T + SIDE // 2), weights)
+    return sliding_window_view(sums, (SIDE, SIDE)).sum((2, 3))
+
+
 def _rows_by_tile(tiles: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     order = np.argsort(tiles, kind="stable")
     numbers, starts = np.unique(tiles[order], return_index=True)
@@ -69,5 +77,5 @@ def _usual_by_tile(model: Model) -> dict[int, np.ndarray]:
     usual = {}
     for tile, rows in _rows_by_tile(tiles):
         lattice = model.grid.lattice(tile)
-        usual[tile] = box_sums(lattice.tally(lattice.position(x[rows], y[rows]), per_day[index[rows]]))
+        usual[tile] = box_sums(lattice, lattice.position(x[rows], y[rows]), per_day[index[rows]])
     return usual

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from detector.alarms.alert import Alert
-from detector.engine import replay
 from detector.evaluation import judging, planting, rivals
 from detector.evaluation.boxes import BoxRows
 from detector.evaluation.hits import Hits, Rival
+from detector.evaluation.holding import HeldReplay
 from detector.evaluation.judging import Recall
 from detector.evaluation.permutation import PermutationScan
 from detector.evaluation.planting import Plant
@@ -47,7 +47,8 @@ class Contest:
         self.model, self.events, self.warm = model, events, warm
         self.quiet_days = min(QUIET_DAYS, model.settings.arl_days)
         self.typical_mag = median([event.mag for event in events if event.mag is not None] or [0.0])
-        alerts, field = self._replay(events), self.rivals(events)
+        self._held = HeldReplay(model, events, PRODUCT, warm)
+        alerts, field = self._held.alerts, self.rivals(events)
         notifications = sum(alert.notify for alert in alerts)
         self._thresholds = {name: rival.tune(notifications) for name, rival in field.items()}
         self.plain = Notified(alerts, self._notifications(field))
@@ -68,8 +69,8 @@ class Contest:
         }
 
     def watch(self, events: Sequence[Event]) -> Notified:
-        """What the detectors say about another stream, with their thresholds as they are."""
-        return Notified(self._replay(events), self._notifications(self.rivals(events)))
+        """What the detectors say about another stream, with the thresholds that they had in the plain one."""
+        return Notified(self._held.of(events), self._notifications(self.rivals(events)))
 
     def score(self, groups: Sequence[Sequence[Plant]]) -> dict[str, Recall]:
         """Plants each group of changes into its own copy of the stream, and says how each detector did."""
@@ -94,9 +95,6 @@ class Contest:
         return judges | {
             name: partial(judging.first_hit, self.model, hits) for name, hits in notified.hits.items()
         }
-
-    def _replay(self, events: Sequence[Event]) -> list[Alert]:
-        return replay.run(self.model, events, events[-1].time, PRODUCT, self.warm).alerts
 
     def _notifications(self, field: dict[str, Rival]) -> dict[str, Hits]:
         return {name: rival.notifications(self._thresholds[name]) for name, rival in field.items()}

@@ -107,11 +107,7 @@ def separate(model: Model, sites: Sequence[Site], length: int, apart: float = AP
 
 def square(model: Model, site: Site, half_width_km: float) -> shapely.MultiPolygon:
     """The region of a square around a site."""
-    grid, longitude, latitude = model.grid, np.array([site.longitude]), np.array([site.latitude])
-    home = int(grid.home(longitude, latitude)[0])
-    _, tiles, x, y = grid.route(longitude, latitude)
-    centre = shapely.Point(x[tiles == home][0], y[tiles == home][0])
-    return grid.region(home, centre.buffer(half_width_km, cap_style="square"))
+    return model.grid.region(shapely.box(*[-half_width_km] * 2, *[half_width_km] * 2), site[:2])
 
 
 def burst(

@@ -1,4 +1,4 @@
-"""What an observatory would run instead: a statistic in each of the model's boxes."""
+"""What an observatory would run instead: a statistic in each box of side 2δ."""
 
 import math
 

@@ -33,7 +33,7 @@ def measure(model: Model, alerts: Sequence[Alert], start: int, end: int) -> Upke
     """The upkeep of all the alerts from `start` to `end`. Regional alarms count for time, not area."""
     longitude, latitude, weight = model.usual_map()
     every = -(-len(weight) // MOST_PLACES)
-    longitude, latitude, weight = longitude[::every], latitude[::every], weight[::every]
+    longitude, latitude, weight = longitude[::every], latitude[::every], weight[::every].astype(float)
     moments = start + (np.arange(MOMENTS) + 0.5) * (end - start) / MOMENTS
     covered, alarmed = np.zeros((MOMENTS, len(weight)), bool), np.zeros(MOMENTS, bool)
     days: dict[str, float] = defaultdict(float)

@@ -68,7 +68,7 @@ class Grid(ABC):
         return index[seen], tile[seen], x[seen].round(6), y[seen].round(6)
 
     def lattice(self, tile: int) -> Lattice:
-        """The boxes and cells of a tile."""
+        """The nodes on which a tile's boxes are centred."""
         return self._band_lattice((tile >> _COLUMN_BITS) - _BAND_ZERO)
 
     def on_the_map(self, tile: int, x: np.ndarray, y: np.ndarray) -> Pair:

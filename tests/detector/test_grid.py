@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
-from detector.baseline.scales import MIDDLE
 from detector.geometry import projection
-from detector.geometry.lattice import Lattice, box_sums
 from detector.geometry.tiles import GlobeGrid, PlaneGrid
 
 PLACES = [(0, 0), (-117, 34), (179.99, -40), (-179.99, 52), (20, 78), (100, 89.5), (0, 90), (45, -89.9)]
@@ -28,19 +26,25 @@ def test_an_events_home_tile_sees_all_within_delta_of_it(place, tile_km):
 def test_an_outline_is_valid_and_holds_its_event(place):
     grid = GlobeGrid(5, 120, (10.0, 20.0))
     lon, lat = grid.from_km(np.array([0.3]), np.array([0.4]), *place)
-    _, tiles, x, y = grid.route(lon, lat)
-    at = np.flatnonzero(tiles == grid.home(lon, lat))
-    tile = int(tiles[at[0]])
-    lattice = grid.lattice(tile)
-    region = grid.outline(
-        tile, MIDDLE.cells(lattice, tuple(lattice.position(x[at], y[at])[0].round().astype(int)))
-    )
+    region = grid.outline(np.ones((8, 8), bool), np.array([-5.0, -5.0]), 1.25, (lon[0], lat[0]))
     assert region.is_valid
     assert shapely.box(-180, -90, 180, 90).covers(region)
     assert all(part.exterior.is_ccw for part in region.geoms)
     assert region.intersects(shapely.Point(lon[0], lat[0]))
     assert grid.area_km2(region) == pytest.approx(100, rel=0.02)
-    assert grid.owns(tile, x[at], y[at]).all()
+
+
+@pytest.mark.parametrize("place", PLACES)
+def test_all_tiles_that_see_an_event_agree_on_where_it_is(place):
+    grid = GlobeGrid(5, 20, (10.0, 20.0))
+    lon, lat = grid.from_km(*np.random.default_rng(0).uniform(-40, 40, (2, 300)), *place)
+    index, tiles, x, y = grid.route(lon, lat)
+    assert len(index) > 1.5 * len(lon)
+    for tile in np.unique(tiles).tolist():
+        mine = tiles == tile
+        found = grid.on_the_map(tile, x[mine], y[mine])
+        assert np.hypot(*grid.to_km(*found, lon[index[mine]], lat[index[mine]])).max() < 2e-5
+        assert np.array_equal(grid.home(*found), grid.home(lon, lat)[index[mine]])
 
 
 def test_nearness_reaches_across_180_degrees_and_not_through_the_globe():
@@ -61,10 +65,3 @@ def test_a_planar_event_near_a_corner_goes_to_four_tiles():
     grid = PlaneGrid(1, 10, (0.0, 0.0), km_per_unit=0.001)
     index, _, _, _ = grid.route(np.array([4500.0, 3900.0]), np.array([4500.0, 0.0]))
     assert index.tolist() == [0, 0, 0, 0, 1]
-
-
-def test_box_sums_equal_brute_force():
-    lattice = Lattice(1.0, 6, 8)
-    cells = np.random.default_rng(0).random(lattice.cells)
-    expected = [[cells[MIDDLE.cells(lattice, (i, j))].sum() for j in range(9)] for i in range(7)]
-    assert box_sums(cells) == pytest.approx(np.array(expected))

@@ -10,7 +10,9 @@ import shapely
 
 from detector import simulate
 from detector.alarms.alert import Alert
+from detector.engine import replay
 from detector.evaluation import judging, planting, shuffling, upkeep
+from detector.evaluation.holding import HeldReplay
 from detector.evaluation.neighbours import Neighbours
 from detector.evaluation.planting import Plant, Site
 from detector.events import Event
@@ -79,6 +81,33 @@ def test_plants_are_timed_as_coarsely_as_the_catalog(model, tick, every):
     assert {event.time % tick for event in coarse.events} == {0}
     assert 0 <= min(delays) <= max(delays) < 2 * tick
     assert coarse.events[-1].time <= coarse.end
+
+
+@pytest.mark.parametrize("warm", [True, False])
+def test_holding_the_thresholds_changes_nothing_in_the_plain_stream(model, background, warm):
+    plain = replay.run(model, background, background[-1].time, "m", warm)
+    held = HeldReplay(model, background, "m", warm)
+    assert len(np.unique(plain.events["threshold"])) > len(model.rule.thresholds)  # so the bar did move
+    assert held.of(background) == held.alerts == plain.alerts != []
+
+
+def test_planted_changes_do_not_raise_the_bar_against_one_another(model, background):
+    """Bursts that are far from the stream and from one another, and come five times in an ARL."""
+    sites = [Site(100.0 + k, 5.0, background[0].time + 3 * k * DAY) for k in range(60)]
+    plants = [planting.burst(model, site, 40, DAY, [1.0], np.random.default_rng(0)) for site in sites]
+    stream = sorted([*background, *(event for plant in plants for event in plant.events)])
+
+    def events_needed(alerts):
+        notifications = judging.local_notifications(alerts)
+        times = [judging.first_alert(model, notifications, plant) for plant in plants]
+        return judging.recall(plants[30:], times[30:], [math.inf] * 30).median_events or math.inf
+
+    among_others = HeldReplay(model, background, "m", True).of(stream)
+    for plant in plants[30::10]:
+        alone = replay.run(model, sorted(background + plant.events), stream[-1].time, "m", True).alerts
+        assert judging.first_alert(model, alone, plant) == judging.first_alert(model, among_others, plant)
+    unheld = replay.run(model, stream, stream[-1].time, "m", True).alerts
+    assert events_needed(among_others) < events_needed(unheld)
 
 
 def test_a_change_counts_only_if_it_brought_the_report_forward():

@@ -7,10 +7,11 @@ import pytest
 
 from detector import fit, simulate
 from detector.evaluation import permutation, planting, rivals
-from detector.evaluation.boxes import BoxRows
+from detector.evaluation.boxes import BoxRows, box_sums
 from detector.evaluation.contest import Contest
 from detector.evaluation.permutation import PermutationScan
 from detector.events import Event
+from detector.geometry.lattice import Lattice
 from detector.units import DAY, HOUR
 from tests.engine.streams import BOX, swarm
 
@@ -23,6 +24,13 @@ def background(model):
 @pytest.fixture(scope="module")
 def field(model, background):
     return Contest(model, background, warm=True).rivals(background)
+
+
+def test_box_sums_equal_brute_force():
+    rng = np.random.default_rng(0)
+    position, weights = rng.uniform(0, (6, 8), (200, 2)), rng.random(200)
+    expected = [[weights @ (np.abs(position - (i, j)) < 2).all(1) for j in range(9)] for i in range(7)]
+    assert box_sums(Lattice(1.0, 6, 8), position, weights) == pytest.approx(np.array(expected))
 
 
 def test_the_box_rules_count_as_they_are_described(model):
