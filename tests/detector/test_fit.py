@@ -6,8 +6,7 @@ import shapely
 
 from detector import Event, Model, Plane, fit, replay, simulate
 from detector import model as model_file
-from detector.baseline import declustering
-from detector.baseline.reference import Columns, Layout
+from detector.baseline.reference import Columns
 from detector.errors import InputError, UsageError
 from detector.fitting import defaults, diagnostics
 from detector.geometry.tiles import GlobeGrid
@@ -100,31 +99,20 @@ def test_a_reference_without_times_is_refused(small):
         fit(event._replace(time=0) for event in small)
 
 
-@pytest.mark.parametrize("branching", [0, 0.3, 0.7])
-def test_the_kernel_recovers_the_share_of_triggered_events(branching):
-    events = Columns.of(simulate.hawkes(5, 600, bbox=AREA, branching=branching))
-    kernel, background = declustering.fit_kernel(Layout(GRID, events))
-    assert 1 - background.mean() == pytest.approx(branching, abs=0.06)
-    assert bool(kernel.table.size) == bool(branching)
+def test_the_notifications_at_other_arls_are_those_of_a_refit():
+    events = simulate.hawkes(1, 800, bbox=AREA, branching=0.4, seed=3)
+    table = dict(fit(events, delta="10km", arl="60d").diagnostics["notifications_by_arl"])
+    assert list(table) == [15, 30, 60, 120, 240]
+    assert table[15] > table[60] > table[240]
+    for arl in (15, 120):
+        assert len(fit(events, delta="10km", arl=f"{arl}d").diagnostics["notifications"]) == table[arl]
 
 
-def test_the_kernel_learns_that_large_events_trigger_more(rng):
-    parents = simulate.hawkes(3, 600, bbox=AREA)
-    children = [
-        Event(
-            parent.time + int(rng.exponential(DAY / 5)),
-            parent.latitude + rng.normal(0, 0.01),
-            parent.longitude,
-            1.0,
-        )
-        for parent in parents
-        for _ in range(6 * (parent.mag > 2.3))
-    ]
-    kernel, _ = declustering.fit_kernel(Layout(GRID, Columns.of(parents + children)))
-    mags = np.array([parent.mag for parent in parents])
-    by_class = declustering.offspring(kernel).sum((1, 2))
-    each = by_class[declustering.size_class(kernel, mags)] * declustering.productivity(kernel, mags)
-    assert by_class[0] < 0.3 < 3 < each[mags > kernel.mag_edges[-1]].mean()
+def test_the_reference_notifies_about_as_often_as_promised(reference):
+    model = fit(reference, delta="10km", arl="7d")
+    promised = (model.reference_end - model.diagnostics["judged_from"]) / DAY / 7
+    assert len(model.diagnostics["notifications"]) == pytest.approx(promised, rel=0.3)
+    assert list(dict(model.diagnostics["notifications_by_arl"])) == [7]  # any other would change Δ
 
 
 def test_delta_follows_the_size_of_the_clusters(rng):

@@ -1,100 +1,214 @@
-"""The score model, the Hyvärinen score and Δ, against closed forms and finite differences."""
+"""The score network, the Hyvärinen score and Δ, against autograd, closed forms and finite differences."""
 
 import numpy as np
 import pytest
 import torch
+from scipy.optimize import minimize_scalar
 
-from detector.geometry.lattice import Lattice
-from detector.scores import fine_tuning, inference, network
-from detector.scores.history import NOISE, RINGS, History, Kernel
-from detector.units import DAY
+from detector.scores import hyvarinen, inference, network
+from detector.scores.history import INPUTS, RATE_INPUT, Visits
+from detector.scores.inference import (
+    AXES,
+    COMPONENTS,
+    HAZARD,
+    HAZARD_SLOPE,
+    INPUT_SCALE,
+    PLACE,
+    SLOPE,
+    TIME,
+    VALUE,
+    Weights,
+)
 
-USUAL = 0.4  # events a day in one box
-TIME_ONLY = np.array([1.0, 0.0, 0.0])
-
-
-def poisson_events(speed, count, seed):
-    """Events well inside a tile of 25 boxes, at `speed` times the usual rate."""
-    rng, lattice = np.random.default_rng(seed), Lattice(10.0, 20, 20)
-    time = (rng.exponential(DAY / (25 * USUAL * speed), count).cumsum()).astype(np.int64)
-    position = rng.uniform(0, 20, (count, 2))
-    kernel, usual = (
-        Kernel(np.zeros((1, 0, RINGS)), np.zeros(0), 0.0, 1.0),
-        np.full(lattice.nodes, USUAL, np.float32),
-    )
-    events = History(lattice).observe(time, position, np.full(count, np.nan), usual, kernel)
-    return events.take(np.flatnonzero(events.known & (np.abs(position - 10) < 8).all(1)))
-
-
-def poisson_score(log_gap):
-    """The closed form, 1 - rate × gap, averaged over the noise that denoising score matching adds."""
-    clean = np.asarray(log_gap)[:, None] - NOISE * np.linspace(-7, 7, 281)
-    weight = np.exp(clean - np.exp(clean) - np.linspace(-7, 7, 281) ** 2 / 2)
-    return (weight * (1 - np.exp(clean))).sum(1) / weight.sum(1)
+LOG_GAPS, STEP = np.linspace(-16, 4, 8001, retstep=True)
+GAPS = np.exp(LOG_GAPS)
+# The weights and the rates of a mixture of exponential densities.
+POISSON, CLUSTERED = ([1.0], [1.0]), ([0.7, 0.3], [1.0, 30.0])
 
 
-@pytest.fixture(scope="module")
-def f0():
-    return network.train(poisson_events(1, 12_000, seed=0), seed=0)
+def evaluate(weights, inputs, gaps):
+    """By (visit, axis, quantity), for gaps by (visit, axis)."""
+    gap, place_gap = gaps.T[:, :, None].copy()
+    visits = Visits(gap, place_gap, gap, gap, inputs[:, None].astype(np.float32), gap)
+    return inference.evaluate(weights, visits)[:, 0]
 
 
 @pytest.fixture(scope="module")
-def unseen():
-    return poisson_events(1, 8000, seed=1)
+def untrained():
+    with torch.random.fork_rng(devices=[]), torch.no_grad():
+        torch.manual_seed(0)
+        found = network.ScoreNetwork()
+        found.output.weight.normal_(0, 1)
+    return found
 
 
-def test_the_learned_score_approaches_the_poisson_closed_form(f0, unseen):
-    def error(weights):
-        return np.mean(
-            (inference.evaluate(weights, unseen).value[:, 0] - poisson_score(unseen.noisy[:, 0])) ** 2
-        )
-
-    rough = network.train(poisson_events(1, 200, seed=0), seed=0)
-    assert error(f0) < 0.03 < error(rough)  # the score's own variance is 0.8
+@pytest.fixture
+def visits(rng):
+    return rng.normal(0, 2, (500, INPUTS)).astype(np.float32), np.exp(rng.uniform(-8, 1, (500, len(AXES))))
 
 
-def test_the_learned_score_of_distance_is_that_of_uniform_places(f0, unseen):
-    """On average: the neighbours' own spacing tells a little about where the event is."""
-    learned, logit = inference.evaluate(f0, unseen).value[:, 1:], unseen.noisy[:, 1:]
-    for middle in range(-3, 4):
-        assert learned[np.abs(logit - middle) < 0.3].mean() == pytest.approx(-np.tanh(middle / 2), abs=0.1)
-
-
-def test_the_compiled_network_equals_the_torch_one(f0, unseen):
+def test_the_compiled_network_equals_the_torch_one(untrained, visits):
     with torch.no_grad():
-        expected = network.ScoreNetwork(f0)(*map(torch.tensor, (unseen.steps, unseen.context, unseen.noisy)))
-    assert inference.evaluate(f0, unseen).value == pytest.approx(expected.numpy(), abs=2e-4)
+        expected = untrained(*(torch.tensor(one, dtype=torch.float32) for one in visits)).numpy()
+    found = evaluate(untrained.weights(), *visits)[..., VALUE]
+    assert found == pytest.approx(expected, rel=1e-3, abs=1e-3)
+    assert found.std() > 1
 
 
-def test_aligned_weights_are_an_equal_copy_on_cache_lines(f0):
-    reversed_views = inference.Weights(*(array[::-1] for array in f0))
-    for given, copy in zip(reversed_views, reversed_views.aligned(), strict=True):
-        np.testing.assert_array_equal(copy, given, strict=True)
-        assert copy.ctypes.data % 64 == 0
-        assert copy.flags.c_contiguous
-        assert not np.shares_memory(copy, given)
+@pytest.mark.parametrize("axis", AXES)
+def test_the_score_and_the_hazard_are_those_of_the_mixture(untrained, visits, axis):
+    """Each by autograd, from nothing but the probability that a gap is longer."""
+    (inputs, gaps), weights = visits, untrained.weights()
+    output = inputs.astype(float) * INPUT_SCALE
+    for layer in weights:
+        output = output @ layer[:-1] + layer[-1]
+        output = output if layer is weights.output else np.maximum(output, 0)
+    log_weights, log_rates = torch.tensor(output.reshape(-1, len(AXES), 2, COMPONENTS)[:, axis]).unbind(1)
+    log_rates = log_rates + torch.tensor(inputs[:, [RATE_INPUT]]) * (axis == TIME)
+    u = torch.tensor(np.log(gaps[:, axis]), requires_grad=True)
+
+    def slope(values):
+        return torch.autograd.grad(values.sum(), u, create_graph=True)[0]
+
+    log_survival = (log_weights.log_softmax(1) - (log_rates + u[:, None]).exp()).logsumexp(1)
+    hazard = -slope(log_survival) / u.exp()
+    score = slope(hazard.log() + u + log_survival)
+    expected = {VALUE: score, SLOPE: slope(score), HAZARD: hazard, HAZARD_SLOPE: slope(hazard.log())}
+    found = evaluate(weights, inputs, gaps)[:, axis]
+    for quantity, values in expected.items():
+        assert found[:, quantity] == pytest.approx(values.detach().numpy(), rel=1e-3, abs=1e-4)
 
 
-@pytest.mark.parametrize("axis", range(3))
-def test_the_divergence_equals_a_finite_difference(f0, unseen, axis):
-    step = np.eye(3, dtype=np.float32)[axis] / 64
-    above, below = (
-        inference.evaluate(f0, unseen._replace(noisy=unseen.noisy + s)).value for s in (step, -step)
-    )
-    assert inference.evaluate(f0, unseen).slope[:, axis] == pytest.approx(
-        (above - below)[:, axis] * 32, abs=3e-3
-    )
+def test_the_poisson_network_has_the_background_rate_whatever_the_history(visits):
+    (inputs, gaps), found = visits, evaluate(Weights.poisson(), *visits)
+    rates = np.c_[np.exp(inputs[:, RATE_INPUT].astype(float)), np.ones(len(inputs))]
+    assert found[..., HAZARD] == pytest.approx(rates)
+    assert found[..., VALUE] == pytest.approx(1 - rates * gaps, rel=1e-5, abs=1e-5)
 
 
-@pytest.mark.parametrize(("speed", "sign"), [(1, -1), (2, 1)])
-def test_mean_delta_is_the_fisher_divergence(f0, speed, sign):
-    """f₁ has twice the rate. Only the last gap is sped up, since f₀ knows no other history."""
-    events = poisson_events(1, 40_000, seed=2)
-    events.noisy[:, 0] -= np.log(speed)
-    psi0, psi1 = (inference.evaluate(f, events).hyvarinen(TIME_ONLY) for f in (f0, inference.sped_up(f0, 2)))
-    gap = events.noisy[:, 0]
-    fisher = np.mean((poisson_score(gap) - poisson_score(gap + np.log(2))) ** 2)
-    assert np.mean(psi0 - psi1) == pytest.approx(sign * fisher, rel=0.25)
+def test_scores_are_finite_far_outside_the_reference(untrained, visits, rng):
+    gaps = rng.choice([1e-5, 1.0, 1e5], visits[1].shape)
+    found = evaluate(untrained.weights(), np.clip(visits[0] * 10, -25, 25), gaps)
+    assert np.isfinite(found).all()
+    assert (found[..., HAZARD] > 0).all()
+
+
+def mixture(weights, rates):
+    """At each of `LOG_GAPS`: their density, its score, the hazard, and the slope of its logarithm."""
+    alive = np.exp(-np.outer(GAPS, np.subtract(rates, min(rates)))) * weights
+    hazard = alive @ rates / alive.sum(1)
+    log_density = np.log(alive @ rates) + LOG_GAPS - min(rates) * GAPS
+    return np.exp(log_density), derivative(log_density), hazard, derivative(np.log(hazard))
+
+
+def derivative(values):
+    return np.gradient(values, STEP, edge_order=2)
+
+
+def terms(normal, added, knee=hyvarinen.KNEE):
+    """A and B at each of `LOG_GAPS`."""
+    rows = zip(*mixture(*normal)[1:], GAPS, strict=True)
+    return np.array([hyvarinen.terms(*row, added, knee) for row in rows]).T
+
+
+def psi(score, weight):
+    return weight * score**2 + 2 * derivative(weight * score)
+
+
+@pytest.mark.parametrize("normal", [POISSON, CLUSTERED])
+@pytest.mark.parametrize(("added", "knee"), [(0.3, hyvarinen.KNEE), (5.0, hyvarinen.KNEE), (5.0, 0.0)])
+def test_delta_is_the_difference_of_two_weighted_hyvarinen_scores(normal, added, knee):
+    (_, f0, hazard, _), (a, b), scaled = mixture(*normal), terms(normal, added, knee), added * GAPS
+    weight = np.log1p(added / hazard) * (1 + knee) / (scaled + knee) / 2
+    for kappa in (0.5, 1.0, 2.5):
+        expected = psi(f0, weight) - psi(f0 - kappa * scaled, weight)
+        within = slice(2000, -5)  # below that the weight without a knee is too steep for differences
+        assert (kappa * a - kappa**2 * b / 2)[within] == pytest.approx(expected[within], rel=1e-3, abs=1e-3)
+
+
+@pytest.mark.parametrize("normal", [POISSON, CLUSTERED])
+@pytest.mark.parametrize("added", [0.3, 2.0, 20.0])
+def test_delta_falls_under_normal_activity_and_rises_once_a_rate_is_added(normal, added):
+    (weights, rates), (a, b) = normal, terms(normal, added)
+    before, after = (mixture(weights, np.add(rates, extra))[0] * STEP for extra in (0, added))
+    assert (before.sum(), after.sum()) == pytest.approx((1, 1), abs=1e-4)
+    assert before @ a == pytest.approx(0, abs=1e-4)
+    assert before @ (a - b / 2) < 0 < after @ (a - b / 2)
+
+
+def test_an_event_at_an_aftershocks_gap_counts_for_little_at_a_slow_pace():
+    a, b = terms(CLUSTERED, added=0.3)
+    delta = a - b / 2
+    assert np.abs(delta[GAPS < 0.02]).max() < delta.max() / 20
+
+
+@pytest.mark.parametrize(("count", "true_kappa"), [(5, 2), (500, 2), (500, 0.8), (500, 0.01), (500, 50)])
+def test_fine_tuning_minimises_the_sum_of_psi_1_and_its_prior(rng, count, true_kappa):
+    added, f0 = 2.0, mixture(*POISSON)[1]
+    a, b = terms(POISSON, added)
+    weight = b / (2 * (added * GAPS) ** 2)
+    seen = GAPS.searchsorted(rng.exponential(1 / (1 + true_kappa * added), count))
+
+    def loss(kappa):
+        return psi(f0 - kappa * added * GAPS, weight)[seen].sum() + hyvarinen._PRIOR * (kappa - 1) ** 2 / 2
+
+    found = hyvarinen.fine_tuned(a[seen].sum(), b[seen].sum())
+    assert found == pytest.approx(minimize_scalar(loss, bounds=hyvarinen._TUNED).x, abs=1e-3)
+    if count > 100:
+        assert found == pytest.approx(np.clip(true_kappa, *hyvarinen._TUNED), rel=0.2)
+
+
+def test_without_events_fine_tuning_leaves_f1_at_its_seed():
+    assert hyvarinen.fine_tuned(0.0, 0.0) == 1
+
+
+@pytest.mark.parametrize(("rate", "sign"), [(1.0, -1), (1.1, 1)])
+def test_the_mean_of_the_post_change_delta_is_near_that_of_a_log_likelihood_ratio(rate, sign):
+    """For a small change of a Poisson rate, from 1 to 1.1."""
+    delta = [hyvarinen.psi(1 - gap, -gap) - hyvarinen.psi(1 - 1.1 * gap, -1.1 * gap) for gap in GAPS]
+    density = mixture([1.0], [rate])[0] * STEP
+    assert np.sign(density @ delta) == sign
+    assert density @ delta == pytest.approx(2 * density @ (np.log(1.1) - 0.1 * GAPS), rel=0.1)
+
+
+def examples(rng, count, longest=np.inf):
+    """Gaps are `CLUSTERED` where the last input is positive, and else `POISSON`; in units of a rate."""
+    inputs = rng.normal(0, 1, (count, INPUTS))
+    inputs[:, -1] = rng.choice([-3, 3], count)
+    gaps, unit = rng.exponential(1, (count, len(AXES))), np.exp(inputs[:, RATE_INPUT])
+    gaps[:, TIME] /= np.where(inputs[:, -1] > 0, rng.choice(CLUSTERED[1], count, p=CLUSTERED[0]), 1)
+    seen, ends = gaps[:, TIME] < longest, np.full_like(gaps, np.inf)
+    gaps[:, TIME], ends[:, TIME] = gaps[:, TIME] / unit, longest / unit
+    return network.Examples(inputs[seen], gaps[seen], ends[seen])
+
+
+def hazard_error(weights, held_out):
+    """By axis, the mean of |ln(learned hazard / true hazard)|."""
+    inputs, gaps, _ = held_out
+    unit, true = np.exp(inputs[:, RATE_INPUT]), np.ones_like(gaps)
+    clustered = np.interp(gaps[:, TIME] * unit, GAPS, mixture(*CLUSTERED)[2])
+    true[:, TIME] = np.where(inputs[:, -1] > 0, clustered, 1) * unit
+    return np.abs(np.log(evaluate(weights, inputs, gaps)[..., HAZARD] / true)).mean(0)
+
+
+def test_score_matching_recovers_a_known_density(rng):
+    learned, held_out = network.train(examples(rng, 30_000), seed=0), examples(rng, 3000)
+    assert hazard_error(Weights.poisson(), held_out)[TIME] > 0.3
+    assert hazard_error(learned, held_out)[[TIME, PLACE]] == pytest.approx([0, 0], abs=0.15)
+
+
+def test_the_weight_makes_up_for_gaps_that_the_catalogs_end_cut_off(rng):
+    cut, held_out = examples(rng, 30_000, longest=2.0), examples(rng, 3000)
+    unaware = cut._replace(longest=np.full_like(cut.longest, np.inf))
+    weighted, plain = (hazard_error(network.train(one, seed=0), held_out)[TIME] for one in (cut, unaware))
+    assert weighted < 0.2 < plain
+
+
+def test_training_is_repeatable_and_leaves_torch_as_it_was(rng):
+    few, before = examples(rng, 100), (torch.get_num_threads(), torch.get_rng_state().tolist())
+    first, again, other = (network.train(few, seed).output.tolist() for seed in (1, 1, 2))
+    assert first == again != other
+    assert (torch.get_num_threads(), torch.get_rng_state().tolist()) == before
 
 
 def exact_scores(rate, branching, rng, count=60_000, decay=5.0, rates=(1.0, 3.0)):
@@ -126,37 +240,3 @@ def test_the_papers_corollary_overstates_the_drift_of_a_hawkes_process(rng):
     drift, fisher = exact_scores(3.0, 0.5, rng)
     assert drift == pytest.approx(fisher, rel=0.1)
     assert drift < 0.6 * (3 - 1) ** 2 / 3 * (1 - 0.5)
-
-
-def tuned(state, point, value, learning_rate=0.0):
-    tilts = np.zeros(fine_tuning.TILTS_SHAPE)
-    fine_tuning.tilts_at(point, tilts)
-    delta = fine_tuning.score_and_learn(
-        state, tuple(map(float, value)), tilts, (1.0, 1.0, 1.0), learning_rate
-    )
-    return delta, state[: fine_tuning.TILTS] @ tilts[0]
-
-
-def test_the_tuned_delta_is_the_difference_of_two_hyvarinen_scores(f0, unseen, rng):
-    events, state = unseen.take(np.arange(50)), rng.uniform(0, 1, fine_tuning.STATE)
-    scored = inference.evaluate(f0, events)
-    for point, value, slope, psi0 in zip(
-        events.noisy.astype(float), *scored, scored.hyvarinen(np.ones(3)), strict=True
-    ):
-        delta, shift = tuned(state, point, value)
-        bend = sum((tuned(state, point + step, value)[1] - shift) @ step for step in 1e-6 * np.eye(3)) / 1e-12
-        psi1 = ((value - shift) ** 2).sum() + 2 * (slope.sum() - bend)
-        assert delta == pytest.approx(psi0 - psi1, abs=1e-4)
-
-
-def test_fine_tuning_scores_an_event_before_it_learns_from_it(f0, unseen):
-    events = unseen.take(np.arange(300))
-    events.noisy[:, 1:] -= 2.5
-    fixed, learning = np.empty((2, fine_tuning.STATE))
-    fine_tuning.reseed(fixed)
-    fine_tuning.reseed(learning)
-    pairs = list(zip(events.noisy, inference.evaluate(f0, events).value, strict=True))
-    without = [tuned(fixed, *pair)[0] for pair in pairs]
-    within = [tuned(learning, *pair, learning_rate=1.0)[0] for pair in pairs]
-    assert within[0] == without[0]
-    assert sum(within) > 1.3 * sum(without) > 0
