@@ -24,7 +24,8 @@ def write_report(folder: Path) -> None:
     reference, stream = demo.simulated()
     model, events = fit(reference, delta="10km", arl="120d"), [one for one in stream if one.time < MOMENT]
     outcome = replay.run(model, events, MOMENT, "demo", warm=True)
-    alerts, levels = [alert.to_feature() for alert in outcome.alerts], np.c_[outcome.times, outcome.levels]
+    alerts, scored = [alert.to_feature() for alert in outcome.alerts], outcome.events
+    levels = np.c_[scored["time"], scored["statistic"] / scored["threshold"]]
     report.write(folder / "replay.html", alerts=alerts, events=events, levels=levels, title=TITLE)
 
 

@@ -5,16 +5,14 @@ from benchmarks.detection.scene import SHAPES, Scene, as_events, count_notificat
 from benchmarks.measuring import show
 
 ARLS, ARL, QUIET, CHANGES = (1, 3, 10), 10, 300, 40
-METHODS = ("default", "clustering", "paper")  # the second is the learned score alone
+METHODS = ("default", "post-change", "paper")  # the second is the default with the offline algorithm's f₁
 
 
 def fitted(scene, method, arl, **options):
-    """As in the paper's simulations, its method is given post-change data. The others get none."""
-    if method == "clustering":
-        options |= {"kinds": method}
-    if method == "paper":
-        options |= {"method": method, "post_change": as_events(scene.post_change(300 / scene.rate))}
-    return scene.fit(arl, **options)
+    """As in the paper's simulations, its method is given post-change data. The default gets none."""
+    if method != "default":
+        options |= {"post_change": as_events(scene.post_change(300 / scene.rate))}
+    return scene.fit(arl, method="paper" if method == "paper" else "default", **options)
 
 
 def measure(scene, model, quiet_length=QUIET):

@@ -97,9 +97,11 @@ class Scene:
         return self.draw(0, length, [Change(0, length, DOMAIN)], purpose=4)
 
     def fit(self, arl, delta=0.1, reference=40, **options):
+        """With the paper's stopping rule. A bar that adapts would rise with every change that it found."""
         events = as_events(self.draw(-reference, 0, purpose=5))
         delta = delta and f"{delta * PLANE.km_per_unit}km"
-        return fit(events, plane=PLANE, delta=delta, arl=f"{arl * PLANE.ms_per_unit}ms", **options)
+        arl = f"{arl * PLANE.ms_per_unit}ms"
+        return fit(events, plane=PLANE, delta=delta, arl=arl, fixed_threshold=True, **options)
 
 
 def signals(model, rows):

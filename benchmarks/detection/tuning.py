@@ -1,11 +1,11 @@
-"""What fine-tuning f₁ adds: changes that leave the rate as it was, and one that does not."""
+"""What fine-tuning f₁ and the channel of place add: in changes that keep the rate, and in a rise."""
 
 import numpy as np
 import shapely
 
 from benchmarks.detection.scene import Scene, count_notifications, in_order, judge, signals, with_offspring
 from benchmarks.measuring import show
-from detector.fitting.shares import KINDS
+from detector.scanning.channels import CLUSTERING, KINDS
 
 ARL, QUIET, CHANGES = 10, 1500, 100
 
@@ -41,11 +41,9 @@ def run():
         "tenfold rate": (scene.changed(short), short),
     }
     variants = {
-        "without the learned score": {"kinds": set(KINDS) - {"clustering"}},
-        "the default, f₁ left at its seed": {"fine_tune": False},
+        "without the channel of place": {"kinds": set(KINDS) - {CLUSTERING}},
+        "without fine-tuning": {"fine_tune": False},
         "the default": {},
-        "the learned score alone, f₁ left at its seed": {"kinds": "clustering", "fine_tune": False},
-        "the learned score alone": {"kinds": "clustering"},
     }
     rows = []
     for name, options in variants.items():

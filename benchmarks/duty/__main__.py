@@ -27,7 +27,7 @@ def main() -> None:
     measures.choices["earthquakes"].add_argument("--main-mag", type=float, required=True, help=main_mag)
     add = measures.choices["ablation"].add_argument
     add("--main-mag", type=float, help=f"{main_mag}; without it, a city's outbreaks are planted")
-    add("--rows", nargs="+", choices=ablation.CHOICES, default=ablation.CHOICES, help="only these")
+    add("--rows", nargs="+", choices=ablation.CHOICES, default=list(ablation.CHOICES), help="only these")
     add = measures.add_parser("volcano", help=volcano.__doc__).add_argument
     add("--volcanoes", type=int, default=6, help="for each row (default 6)")
     add("--seed", type=int, default=0)

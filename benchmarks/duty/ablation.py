@@ -1,20 +1,26 @@
-"""What each kind adds: the model is fitted again with all kinds, without each, and with each alone."""
+"""What each part adds: the model watches its reference again without that part, and is given a new bar."""
 
 import sys
+from dataclasses import replace
+
+import numpy as np
 
 from benchmarks.duty import tables
 from benchmarks.measuring import show
-from detector import fit
+from detector.baseline.reference import Columns
+from detector.engine.replay import watched
 from detector.evaluation.contest import PRODUCT, Contest
-from detector.fitting.shares import KINDS
-from detector.scanning.findings import REGIONAL
+from detector.model import Model
+from detector.scanning import priming
+from detector.scanning.channels import NAMES
+from detector.scores.inference import Weights
 
-# `regional` has no row of its own, since it points at no place and so finds none of these changes.
-CHOICES = (
-    {"all": KINDS}
-    | {f"no-{kind}": tuple(other for other in KINDS if other != kind) for kind in KINDS}
-    | {kind: (kind,) for kind in KINDS if kind != REGIONAL}
-)
+# For each row, the parameters that change and the channel that is not watched.
+CHOICES = {
+    "all": ({}, None),
+    "no-network": ({"f0": Weights.poisson()}, None),
+    "no-fine-tuning": ({"fine_tune": False}, None),
+} | {f"no-{name.replace(' ', '-')}": ({}, channel) for channel, name in enumerate(NAMES)}
 
 
 class Unrivalled(Contest):
@@ -22,28 +28,26 @@ class Unrivalled(Contest):
         return {}
 
 
-def refit(model, reference, kinds):
-    settings, selection = model.settings, model.settings.selection
-    filters = {name: value for name, value in vars(selection).items() if name != "sources"}
-    return fit(
-        reference,
-        delta=f"{settings.delta_km!r}km",
-        arl=f"{settings.arl_days!r}d",
-        tile=f"{settings.tile_km!r}km",
-        plane=settings.plane,
-        seed=settings.seed,
-        display_timezone=settings.timezone,
-        kinds=kinds,
-        **filters | {"types": selection.types or None},
+def variant(model, reference, choice):
+    """The other channels take over the share of one that is left out."""
+    changes, channel = CHOICES[choice]
+    parameters, columns = replace(model.parameters, **changes), Columns.of(watched(model, reference, False))
+    primed, scored = Model.primed(model.settings, model.grid, parameters, columns)
+    if channel is None:
+        return primed
+    watch = primed.rule.watch
+    shares = watch.shares * (np.arange(len(NAMES)) != channel)
+    return replace(
+        primed, rule=priming.first_rule(watch._replace(shares=shares / (shares.sum() or 1)), scored)
     )
 
 
 def run(model, reference, events, sorts, choices):
-    """Every choice meets the same `sorts` of changes, and spends the whole ARL."""
+    """Every choice meets the same `sorts` of changes, and its bar holds it to the same promise."""
     rows = []
     for name in choices:
-        contest = Unrivalled(refit(model, reference, CHOICES[name]), events, True)
+        contest = Unrivalled(variant(model, reference, name), events, True)
         cells = [tables.notifications_row(contest), *(tables.found_row(contest, sort) for sort in sorts)]
-        rows.append({"Kinds": name} | {cell[""]: cell[PRODUCT] for cell in cells})
+        rows.append({"Parts": name} | {cell[""]: cell[PRODUCT] for cell in cells})
         print(*rows[-1].values(), sep=" | ", file=sys.stderr)
     show("Changes that notified, and on how many of their events (median)", rows)

@@ -7,7 +7,8 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.measuring import median_seconds, show
-from detector.scores.history import COMPONENTS, CONTEXT, STEP_FEATURES, STEPS
+from detector.scores.history import INPUTS, VISITS
+from detector.scores.inference import AXES
 from stream_app import catalogs
 
 
@@ -19,14 +20,14 @@ stscore = partial(run, "-m", "stream_app")
 
 
 def bare_network(batch):
-    """Events a second through torch's forward pass, on inputs that are ready."""
+    """Events a second through torch's forward pass, on inputs that are ready. Each has `VISITS` boxes."""
     import torch
 
     from detector.scores.network import ScoreNetwork
 
     torch.set_num_threads(1)
     network, rounds = ScoreNetwork(), (1 << 16) // batch
-    inputs = [torch.randn(batch, *shape) for shape in ((STEPS, STEP_FEATURES), (CONTEXT,), (COMPONENTS,))]
+    inputs = torch.randn(batch * VISITS, INPUTS), torch.rand(batch * VISITS, len(AXES))
     with torch.no_grad():
         return rounds * batch / median_seconds(lambda: [network(*inputs) for _ in range(rounds)])
 

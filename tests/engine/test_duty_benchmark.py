@@ -1,11 +1,11 @@
 """The rules and rivals behind `python -m benchmarks.duty`."""
 
 import numpy as np
-import pytest
 
 from benchmarks.duty import ablation, city, earthquakes, known
 from detector import fit, simulate
 from detector.events import Event
+from detector.scanning.channels import MAGNITUDE
 from detector.units import DAY, HOUR
 from tests.engine.streams import BOX, swarm
 
@@ -36,14 +36,16 @@ def test_both_measures_print_their_tables(model, capsys):
     assert len(rows["| Wide outbreaks, of 1"]) == 2
 
 
-@pytest.mark.slow
-def test_the_ablation_shows_which_kind_finds_a_main_shock_at_once(capsys):
-    reference = simulate.hawkes(6, 60, bbox=BOX, branching=0.3, seed=1)  # short, since it is fitted often
+def test_the_ablation_shows_which_channel_finds_a_main_shock_at_once(capsys):
+    reference = simulate.hawkes(6, 60, bbox=BOX, branching=0.3, seed=1)
     model = fit(reference, delta="5km", arl="60d", tile="100km", min_mag=1.0)
     events = sequence(model)[1]
-    assert ablation.refit(model, reference, None).fingerprint == model.fingerprint
+    thresholds = {name: ablation.variant(model, reference, name).rule.thresholds for name in ablation.CHOICES}
+    assert thresholds["all"].tolist() == model.rule.thresholds.tolist()
+    assert thresholds["no-network"].tolist() != thresholds["all"].tolist()
+    assert np.isinf(thresholds["no-magnitude"][MAGNITUDE])
     shocks = earthquakes.changes(model, events, 1, 4.5, np.random.default_rng(0))[:1]
-    ablation.run(model, reference, events, shocks, ["burst", "no-burst"])
+    ablation.run(model, reference, events, shocks, ["all", "no-magnitude"])
     *_, with_it, without = capsys.readouterr().out.splitlines()
     assert with_it.endswith("| 1 on 1 |")
     assert not without.endswith("| 1 on 1 |")
