@@ -2,6 +2,11 @@
 
 from typing import NamedTuple
 
+# What catalogs write for a magnitude or a depth that they do not have.
+NO_MAGNITUDE = frozenset({-9, -9.9, -9.99, -99, -99.9, -99.99, -999, -9999, 99, 99.9, 99.99, 999, 9999})
+NO_DEPTH = frozenset({-99, -99.9, -999, -999.9, -9999, 9999})
+LARGEST_MAGNITUDE = 12
+
 
 class Event(NamedTuple):
     """One earthquake or incident. Times are milliseconds since 1970, UTC.
@@ -33,3 +38,8 @@ class Plane(NamedTuple):
 
     km_per_unit: float
     ms_per_unit: int
+
+
+def is_impossible_magnitude(value: float) -> bool:
+    """Whether it is neither a magnitude nor a stand-in for a missing one."""
+    return abs(value) > LARGEST_MAGNITUDE and value not in NO_MAGNITUDE

@@ -1,6 +1,7 @@
 """Events that a program hands in have passed no reader, so they are checked before they change anything."""
 
 import math
+import warnings
 from collections.abc import Iterable
 from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
@@ -8,12 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple
 from detector import frames
 from detector.engine.identity import MOST_ALIASES, Item
 from detector.errors import InputError
-from detector.events import Event, Plane, Withdrawal
+from detector.events import NO_DEPTH, NO_MAGNITUDE, Event, Plane, Withdrawal, is_impossible_magnitude
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-    from detector.model import Model
 
 NO_POSITION = "0,0 is no position"
 
@@ -35,14 +34,10 @@ def _number(value: object, name: str) -> float:
     return float(value)
 
 
-def _optional(value: object, name: str) -> float | None:
-    """Tables mark what is missing with NaN."""
-    return None if value is None or value != value else _number(value, name)
-
-
-def checked(item: Item, model: "Model") -> Item:
-    """The same item, made of Python's own numbers and text."""
-    return _checked(item, model.settings.plane)
+def _optional(value: object, name: str, stand_ins: frozenset[float]) -> float | None:
+    """Tables mark what is missing with NaN, and catalogs with a number such as 99."""
+    number = None if value is None or value != value else _number(value, name)
+    return None if number in stand_ins else number
 
 
 def _checked(item: Item, plane: Plane | None) -> Item:
@@ -58,7 +53,7 @@ def _checked(item: Item, plane: Plane | None) -> Item:
     latitude, longitude = _number(item.latitude, "latitude"), _number(item.longitude, "longitude")
     if not plane and (abs(latitude) > 90 or abs(longitude) > 180):
         raise InputError(f"latitude {latitude:g}, longitude {longitude:g} is not within ±90°, ±180°")
-    mag, depth = _optional(item.mag, "mag"), _optional(item.depth, "depth")
+    mag, depth = _optional(item.mag, "mag", NO_MAGNITUDE), _optional(item.depth, "depth", NO_DEPTH)
     name, kind = (None if text is None or text != text else str(text) for text in (item.id, item.type))
     return Event(whole_milliseconds(item.time), latitude, longitude, mag, depth, name, kind, updated, aliases)
 
@@ -73,15 +68,22 @@ class Admitted(NamedTuple):
 def admit(given: "Iterable[Item] | DataFrame", plane: Plane | None, seismic: bool | None = None) -> Admitted:
     """Checks events and withdrawals, or reads a DataFrame. A malformed item raises `InputError`.
 
-    An event at 0,0 on the globe is well formed, but was never located.
+    An event at 0,0 on the globe is well formed, but was never located. As in a file, an event with an
+    impossible magnitude loses only that.
     """
     if frames.is_frame(given):
         return Admitted(frames.read_items(given, plane, seismic), [])
-    admitted = Admitted([], [])
+    admitted, impossible = Admitted([], []), []
     for raw in given:
         item = _checked(raw, plane)
+        if isinstance(item, Event) and item.mag and is_impossible_magnitude(item.mag):
+            impossible.append(item.mag)
+            item = item._replace(mag=None)
         if not plane and isinstance(item, Event) and not item.latitude and not item.longitude:
             admitted.refused.append((item, NO_POSITION))
         else:
             admitted.items.append(item)
+    if impossible:
+        which = f"{impossible[0]:g}" + (f" and {len(impossible) - 1:,} more" if impossible[1:] else "")
+        warnings.warn(f"impossible magnitudes were taken as missing: {which}", stacklevel=3)
     return admitted

@@ -7,6 +7,7 @@ from datetime import tzinfo
 
 from detector.errors import InputError
 from detector.event_types import type_name
+from detector.events import is_impossible_magnitude
 from stream_app.catalogs import values
 from stream_app.catalogs.contents import NUMBERS, Column, Kind, MissingColumns
 from stream_app.catalogs.options import FIELDS, Options
@@ -93,7 +94,7 @@ def _magnitude_columns(columns: Sequence[Column], free: Sequence[int]) -> list[i
         if columns[i].sample:
             mags = [mag for mag in columns[i].parsed(values.magnitude) if mag is not None]
             # Wind speeds, or milliseconds under `ms`.
-            impossible = sum(values.is_impossible_magnitude(number) for number in columns[i].numbers)
+            impossible = sum(is_impossible_magnitude(number) for number in columns[i].numbers)
             is_other = impossible > max(1, len(mags) / 4) or (impossible and not mags)
             fills[i] = -1 if is_other else sum(map(bool, mags)) / len(columns[i].sample)
     found = [i for i in found if fills[i] >= 0]

@@ -10,7 +10,7 @@ from operator import or_
 
 from detector.errors import InputError
 from detector.event_types import is_withdrawn, type_name
-from detector.events import Event
+from detector.events import LARGEST_MAGNITUDE, NO_DEPTH, NO_MAGNITUDE, Event
 from stream_app.catalogs import limits, values
 from stream_app.catalogs.columns import ColumnRoles, find_layout
 from stream_app.catalogs.contents import SAMPLE_ROWS
@@ -220,12 +220,10 @@ class Table:
             times,
             self._shared(north),
             self._shared(east),
-            self._optional_numbers(field["mag"], values.NO_MAGNITUDE, values.LARGEST_MAGNITUDE)
+            self._optional_numbers(field["mag"], NO_MAGNITUDE, LARGEST_MAGNITUDE)
             if "mag" in field
             else nothing,
-            self._optional_numbers(field["depth"], values.NO_DEPTH, math.inf)
-            if "depth" in field
-            else nothing,
+            self._optional_numbers(field["depth"], NO_DEPTH, math.inf) if "depth" in field else nothing,
             [values.label(text, "id") for text in field["id"]] if "id" in field else nothing,
             map(types.get, field["type"]) if types else nothing,
             self._iso_times(field["updated"]) if times and "updated" in field else nothing,

@@ -6,6 +6,7 @@ import unicodedata
 
 from detector.engine.checks import NO_POSITION
 from detector.errors import InputError
+from detector.events import NO_DEPTH, NO_MAGNITUDE, is_impossible_magnitude
 from stream_app.catalogs import limits
 from stream_app.catalogs.problems import BadRow, MaybeSwapped, Unlocated, shown
 
@@ -13,10 +14,6 @@ _MISSING = frozenset(
     {"", "-", "--", "---", ".", "?", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "\\n"}
     | {"nd", "n.d.", "unk", "unknown", "-.-", "(null)", "不明"}
 )
-# What catalogs write for a magnitude or a depth that they do not have.
-NO_MAGNITUDE = frozenset({-9, -9.9, -9.99, -99, -99.9, -99.99, -999, -9999, 99, 99.9, 99.99, 999, 9999})
-LARGEST_MAGNITUDE = 12
-NO_DEPTH = frozenset({-99, -99.9, -999, -999.9, -9999, 9999})
 FORMULA_MARKS = ("=", "+", "-", "@")
 
 _DASHES = str.maketrans(dict.fromkeys("−‐‑‒–—", "-") | dict.fromkeys("\ufeff\u200b\u200e\u200f"))
@@ -91,10 +88,6 @@ def magnitude(value: object) -> float | None:
     if is_impossible_magnitude(value):
         raise BadRow(f"magnitude {value:g} is impossible")
     return value + 0.0
-
-
-def is_impossible_magnitude(value: float) -> bool:
-    return abs(value) > LARGEST_MAGNITUDE and value not in NO_MAGNITUDE
 
 
 def count(value: object) -> int | None:
