@@ -11,7 +11,7 @@ from detector.alarms.notices import FRESH
 from detector.alarms.outlining import Frame
 from detector.baseline.rates import inside
 from detector.model import Model
-from detector.scanning.channels import HOURS, MAGNITUDE, REGIONAL, WHOLE_AREA
+from detector.scanning.channels import HOURS, MAGNITUDE, PAPER, REGIONAL, WHOLE_AREA
 from detector.units import DAY
 
 LONGEST = 450.0  # detector days after its opening, by which the background has taken a lasting change in
@@ -29,6 +29,9 @@ def follow(model: Model, log: EventLog, alarm: Alarm, until: int) -> tuple[Alarm
         stop = min(until, int(log.events["time"][ahead])) if ahead < len(log.events) else until
         if alarm.carried_until is not None and alarm.seen < alarm.carried_until:
             alarm = _recount(log, alarm, min(stop, alarm.carried_until))
+        elif alarm.latest.kind == PAPER:  # it is never drawn again, and ends on time
+            own = own_events(log.between(alarm.seen, min(stop, alarm.until)), alarm.latest)
+            alarm = (_counted(model, log, alarm, own) if len(own) else alarm)._replace(seen=stop)
         else:
             alarm, is_due = _step(model, log, alarm, stop)
         count *= 2

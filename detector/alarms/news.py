@@ -195,4 +195,4 @@ def _literal(model: Model, log: EventLog, event: np.void) -> Alarm:
         draw(model, log, _blank(model, event, region, since, channels.PAPER), keep_region=True), event, NEW
     )
     until = now + math.ceil(_PAPER_ARLS * model.settings.arl_days * DAY)
-    return alarm._replace(until=until, seen=until)
+    return alarm._replace(until=until)
