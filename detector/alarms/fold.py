@@ -35,6 +35,7 @@ class Fold:
     def __init__(self, model: Model, log: EventLog, base: Standing, floor: int = BEGINNING) -> None:
         self.model, self.log, self.floor = model, log, floor
         self.alarms: dict[Origin, Alarm] = {}  # those that had not ended by the floor
+        self.thresholds: dict[int, np.ndarray] = {}  # by the time from which the latest change used them
         self._standings = [base]
         self._advance(BEGINNING, floor)
 
@@ -81,6 +82,7 @@ class Fold:
     def _advance(self, *cuts: int) -> Views:
         """Go on to the end of the log, and keep a standing just before each of these times."""
         views: Views = defaultdict(list)
+        self.thresholds = {}
         for stop in sorted({*(self.log.index(cut - 1) for cut in cuts), len(self.log.events)}):
             if stop > self.log.index(self.head.time):
                 self._standings.append(self._pass(int(self.log.events["time"][stop - 1]), views))
@@ -98,6 +100,7 @@ class Fold:
         )
         while len(events := self.log.between(time, until)):
             rule = rule.at(int(events["time"][0]))
+            self.thresholds[int(events["time"][0])] = rule.thresholds
             if rule.review_at is not None:
                 events = events[: events["time"].searchsorted(rule.review_at)]
             rule, time = rule.judge(events), int(events["time"][-1])
