@@ -33,6 +33,8 @@ def host(model: Model, alarms: Iterable[Alarm], event: np.void) -> Alarm | None:
     now, x, y = int(event["time"]), np.array([event["x"]]), np.array([event["y"]])
 
     def takes_it(alarm: Alarm) -> bool:
+        if event["channel"] == WHOLE_AREA and alarm.carried_until is not None and now <= alarm.carried_until:
+            return True  # another model has told of these events
         if alarm.latest.kind == REGIONAL or event["channel"] == WHOLE_AREA:
             return alarm.latest.kind == REGIONAL and event["channel"] == WHOLE_AREA
         is_young = (
