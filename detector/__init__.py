@@ -11,12 +11,13 @@ if TYPE_CHECKING:
     from detector.alarms.alert import Alert
     from detector.engine.monitor import Monitor
     from detector.engine.replay import replay
+    from detector.engine.tracing import trace
     from detector.events import Event, Plane, Withdrawal
     from detector.fitting.pipeline import fit
     from detector.frames import to_frame
     from detector.model import Model
 
-__all__ = ["Alert", "Event", "Model", "Monitor", "Plane", "Withdrawal", "fit", "replay", "to_frame"]
+__all__ = ["Alert", "Event", "Model", "Monitor", "Plane", "Withdrawal", "fit", "replay", "to_frame", "trace"]
 
 _MODULES = {
     "Alert": "alarms.alert",
@@ -28,6 +29,7 @@ _MODULES = {
     "fit": "fitting.pipeline",
     "replay": "engine.replay",
     "to_frame": "frames",
+    "trace": "engine.tracing",
 }
 _SUBMODULES = ("errors", "simulate", "units")
 

@@ -17,7 +17,7 @@ _TIMES = ("time", "detected_at", "change_time", "recent_since", "notified_at")
 
 def is_frame(value: object) -> bool:
     """Whether this is a DataFrame, or a GeoDataFrame."""
-    return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].DataFrame)
+    return isinstance(value, getattr(sys.modules.get("pandas"), "DataFrame", ()))
 
 
 def read_items(frame: Any, plane: Plane | None, seismic: bool | None) -> list[Event | Withdrawal]:
@@ -27,16 +27,21 @@ def read_items(frame: Any, plane: Plane | None, seismic: bool | None) -> list[Ev
     return frame_items(frame, plane, seismic)
 
 
+def import_pandas() -> Any:
+    """The module, or an error that says how to install it."""
+    try:
+        import pandas
+    except ImportError:
+        raise StscoreError("a DataFrame needs pandas: pip install 'stscore[pandas]'") from None
+    return pandas
+
+
 def to_frame(alerts: Iterable["Alert"], latest: bool = False) -> "DataFrame":
     """One row for each alert, or with `latest` for each alarm as it last stood.
 
     The columns are the alerts' properties, with times in UTC, and the region as `geometry`.
     """
-    try:
-        import pandas
-    except ImportError:
-        raise StscoreError("a DataFrame needs pandas: pip install 'stscore[pandas]'") from None
-
+    pandas = import_pandas()
     chosen = list({alert.alarm_id: alert for alert in alerts}.values() if latest else alerts)
     rows = [alert.to_feature()["properties"] | {"geometry": alert.region} for alert in chosen]
     frame = pandas.DataFrame(rows, columns=None if rows else _columns())

@@ -73,7 +73,7 @@ class Ledger:
         self._pass_on([*orphans, *self._lost_news(before)])
         alerts = []
         for alarm in sorted(self._fold.alarms.values(), key=_heirs_first):
-            alerts += self._catch_up(alarm, views.get(alarm.origin, []), head)
+            alerts += self._catch_up(alarm, views.get(alarm.origin, []), head, before.get(alarm.origin))
         for orphan in orphans:
             alerts += self._dismiss(orphan)
         self._forget(min(floor, self._clock))
@@ -89,13 +89,28 @@ class Ledger:
         """The `SCORED` events that it still has, as the bar has judged them."""
         return self._fold.log.events
 
+    @property
+    def thresholds(self) -> dict[int, np.ndarray]:
+        """Each channel's γ, by the time from which it held, for the events that were last judged."""
+        return self._fold.thresholds
+
+    def views(self) -> dict[str, View]:
+        """By id, each alarm that it still has, as of its last event, which may follow its last alert."""
+        alarms = self._fold.alarms
+        return {one.alarm_id: alarms[origin].latest for origin, one in self._published.items()}
+
     def levels(self, since: int) -> list[tuple[int, int, float]]:
         """Hours, tiles and their highest W/γ, from the hour of `since` on. It holds until the next `fold`."""
         return self._fold.log.hourly_peaks(since)
 
+    @property
+    def present_thresholds(self) -> np.ndarray:
+        """Each channel's γ after the last event. `sensitivity` changes only with these."""
+        return self._fold.head.rule.thresholds
+
     def sensitivity(self) -> Sensitivity:
         """What it takes to notify now."""
-        return sensitivity(self.model.rule.watch, self._fold.head.rule.thresholds)
+        return sensitivity(self.model.rule.watch, self.present_thresholds)
 
     def rename(self, names: Mapping[str, tuple[str, int]], taken: Mapping[str, int]) -> None:
         """Go on under other ids. `names` gives, by present id, the new id and its latest revision.
@@ -120,7 +135,7 @@ class Ledger:
         return views, [Orphan(self._published.pop(origin), before[origin]) for origin in undone]
 
     def _overlap(self, one: Alarm, other: Alarm) -> bool:
-        """Whether two alarms were going on within δ of each other. One of the whole area meets no local one."""
+        """Whether two alarms were going on within δ of each other. A regional one meets no local one."""
         first, second, grid = one.latest, other.latest, self.model.grid
         if first.change_time > other.until or second.change_time > one.until:
             return False
@@ -163,8 +178,8 @@ class Ledger:
                 if informed != one and self._overlap(alarm, self._fold.alarms[origin]):
                     self._published[origin] = informed
 
-    def _catch_up(self, alarm: Alarm, views: list[View], head: int) -> list[Alert]:
-        """Publish what is new about an alarm. `head` is the time of the last event before this batch."""
+    def _catch_up(self, alarm: Alarm, views: list[View], head: int, before: Alarm | None) -> list[Alert]:
+        """Publish what is new. Until this batch the alarm was `before`, and the log ended at `head`."""
         standing, last = alarm.standing(self._clock), self._published.get(alarm.origin)
         if last is None and alarm.merged and (alarm.origin[0] <= head or not views):
             return []  # it exists only in a rewritten past, and its heir speaks for it
@@ -174,9 +189,10 @@ class Ledger:
         if last and not news and self._says_the_same(last, standing):
             self._published[alarm.origin] = last._replace(view=standing)
             return []
-        alerts = []
+        # Only the alarm's own past counts, since an event elsewhere may be dated years ahead.
+        alerts, known = [], before.latest.time if before else head
         for view in (*news, standing):
-            is_revised = view is standing and all(view is not one for one in views if head < one.time)
+            is_revised = view is standing and all(view is not one for one in views if known < one.time)
             last = self._published[alarm.origin] = self._next(last, alarm.origin, view, is_revised)
             alerts.append(self._alert(last))
         return alerts
@@ -340,7 +356,7 @@ class Ledger:
         alarms = ledger._fold.alarms
         ledger._published = {origin: one for origin, one in ledger._published.items() if origin in alarms}
         for origin, one in ledger._published.items():  # to have been counted anew is worth no alert
-            ledger._published[origin] = one._replace(view=alarms[origin].shown)
+            ledger._published[origin] = one._replace(view=alarms[origin].standing(ledger._clock))
         return ledger
 
     @classmethod

@@ -108,7 +108,7 @@ class Monitor:
         return monitor
 
     def _scan_anew(self, ledger: bytes) -> None:
-        """Carry on from the tiles and the ledger of an earlier format, with the events that those had kept."""
+        """Carry on from the tiles and the ledger of an earlier format, with the events that they kept."""
         known = {
             number: tile.known_rows() for number, tile in self._tiles.items() if number
         }  # 0 was no place

@@ -1,13 +1,14 @@
 """A finished catalog needs no registry and no checkpoints: its events go straight to the scans."""
 
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from operator import attrgetter
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from detector.alarms.alarm import View
 from detector.alarms.alert import Alert
 from detector.alarms.ledger import Ledger
 from detector.alarms.reports import Report
@@ -19,6 +20,7 @@ from detector.engine.router import BEGINNING, DEFAULT_HORIZON
 from detector.engine.twins import without_twins
 from detector.events import Event
 from detector.model import Model
+from detector.scanning.sensitivity import Sensitivity
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -32,6 +34,9 @@ class Replayed(NamedTuple):
 
     alerts: list[Alert]
     events: np.ndarray  # `SCORED`, in time order
+    thresholds: dict[int, np.ndarray]  # see `Ledger.thresholds`
+    views: dict[str, View]  # see `Ledger.views`
+    sensitivity: Callable[[], Sensitivity]  # works out what it takes to notify at the end
 
 
 def watched(model: Model, events: Sequence[Event], warm: bool) -> list[Event]:
@@ -64,7 +69,8 @@ def run(model: Model, events: Sequence[Event], clock: int, monitor: str, warm: b
         scanned = threads.map(lambda tile: model.scan(tile, warm).advance(tiles[tile]), busiest_first)
         reports = [Report(tile, BEGINNING + 1, one) for tile, one in zip(busiest_first, scanned, strict=True)]
     ledger = Ledger(model, monitor, warm)
-    return Replayed(ledger.fold(reports, clock, BEGINNING), ledger.events)
+    alerts = ledger.fold(reports, clock, BEGINNING)
+    return Replayed(alerts, ledger.events, ledger.thresholds, ledger.views(), ledger.sensitivity)
 
 
 def replay(

@@ -7,10 +7,12 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from detector.errors import UsageError
 from detector.events import Event
 from detector.units import DAY
 from stream_app import settings
 from stream_app.catalogs.catalog import counted
+from stream_app.catalogs.writing import write_trace
 from stream_app.commands import serve, watching
 from stream_app.commands.targets import check_target
 
@@ -24,22 +26,32 @@ if TYPE_CHECKING:
 def configure(parser: argparse.ArgumentParser) -> None:
     watching.add_options(parser)
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a self-contained page")
+    parser.add_argument(
+        "--trace", type=Path, metavar="FILE", help="also write each event's Δ, W, γ and alarm, as CSV"
+    )
     serve.add_basemap_options(parser)
     settings.add_options(parser, kafka=False, database=False)
 
 
 def run(args: argparse.Namespace) -> None:
-    from detector.engine import replay
+    from detector.engine import replay, tracing
 
     monitor = settings.from_args(args).monitor
     if args.report:
         check_target("--report", "report", args.report, [*args.catalogs, args.model])
+    if args.trace:
+        check_target("--trace", "trace", args.trace, [*args.catalogs, args.model])
+        if args.report and args.report.resolve() == args.trace.resolve():
+            raise UsageError(f"--trace {args.trace} would overwrite the report")
     basemap = serve.basemap_from_args(args) if args.report else None
     model, events, clock, warm = watching.from_args(args)
     gc.freeze()  # the catalog stays to the end, and every collection would walk through it
     outcome = replay.run(model, events, clock, monitor, warm)
     sys.stdout.writelines(alert.to_json().decode() + "\n" for alert in outcome.alerts)
     print(_summary(model, events, outcome.alerts), file=sys.stderr)
+    if args.trace:
+        write_trace(tracing.columns(model, events, outcome), args.trace)
+        print(f"Wrote {args.trace}", file=sys.stderr)
     if args.report:
         _write_report(args, model, events, outcome, basemap)
 
@@ -68,6 +80,7 @@ def _write_report(
 ) -> None:
     import numpy as np
 
+    from detector.alarms import wording
     from stream_app.page import report
 
     report.write(
@@ -79,6 +92,7 @@ def _write_report(
         plane=model.settings.plane,
         timezone=model.settings.timezone,
         selection=model.settings.selection,
+        sensitivity=wording.sensitivity(outcome.sensitivity(), model.interval_days),
         basemap=basemap,
     )
     print(f"Wrote {args.report}", file=sys.stderr)
