@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
+import shapely
 
 from detector import simulate
 from detector.events import Event, Withdrawal
@@ -140,3 +141,19 @@ def standing(alerts):
 
 def statuses(alerts):
     return [alert.status for alert in alerts]
+
+
+def columns(events):
+    rows = [(event.time, event.longitude, event.latitude, event.mag) for event in events]
+    return np.array(rows, [("time", "i8"), ("x", "f8"), ("y", "f8"), ("mag", "f8")])
+
+
+def plain_count(alert, table):
+    """The events in an alert's region from `change_time` to `time`, and their largest magnitude."""
+    during = table[(alert.change_time <= table["time"]) & (table["time"] <= alert.time)]
+    mags = during["mag"][shapely.intersects_xy(alert.region, during["x"], during["y"])]
+    return len(mags), max(mags[~np.isnan(mags)].tolist(), default=None)
+
+
+def assert_counted(alerts, table):
+    assert [(one.observed, one.max_mag) for one in alerts] == [plain_count(one, table) for one in alerts]

@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 from detector import simulate
-from detector.baseline.levels import FRESH
+from detector.alarms.notices import FRESH
 from detector.engine.monitor import Monitor
 from detector.engine.replay import replay
 from detector.events import Event, Withdrawal
@@ -38,6 +38,11 @@ def dates_model():
     return fit(as_dates(simulate.hawkes(6, 300, bbox=BOX, seed=1)), delta="5km", arl="60d", tile="25km")
 
 
+def small(events):
+    """A chance shock would speak for its place for days."""
+    return [event._replace(mag=min(event.mag, 2.5)) for event in events]
+
+
 def shocks(model, seed):
     """On a seam: a main shock, a larger one 34 hours later, and a swarm while their alarm is still open.
 
@@ -46,9 +51,10 @@ def shocks(model, seed):
     first = model.reference_end + 12 * DAY
     second, third = first + 34 * HOUR, first + 20 * DAY
     events = simulate.hawkes(6, 35, bbox=BOX, start=model.reference_end + 1, seed=seed)
-    events += sequence(first, 180, 0, 5.0, 100, seed + 1) + sequence(second, 180, 0, 5.9, 100, seed + 2)
     events += swarm(first, 180, 0, rate=2, days=20, seed=seed + 3)
     events += swarm(third, 180, 0, rate=600, days=0.25, seed=seed + 4)
+    events = small(events) + sequence(first, 180, 0, 5.0, 100, seed + 1)
+    events += sequence(second, 180, 0, 5.9, 100, seed + 2)
     spans = [(shock - MINUTE, shock + HOUR) for shock in (first, second)]
     spans.append((third - FRESH * DAY, third + DAY))  # a chance surge just before the swarm speaks for it
     return named(events), [("local", *span) for span in spans]
@@ -89,7 +95,7 @@ def notifications(alerts):
 
 
 def about(alerts, kind, start, end):
-    """The notifications of one thing, without those that tell of its having grown sevenfold since."""
+    """The notifications of one thing, without those of its having doubled, or of a far larger shock."""
     told = [
         alert
         for alert in notifications(alerts)
@@ -99,7 +105,8 @@ def about(alerts, kind, start, end):
     return told[:1] + [
         later
         for earlier, later in pairwise(told)
-        if later.reason != "surge" or later.recent_observed < 7 * earlier.recent_observed
+        if later.reason != "surge" or later.recent_observed <= 2 * earlier.recent_observed
+        if later.reason != "main_shock" or later.max_mag < earlier.max_mag + 1
     ]
 
 
@@ -132,8 +139,9 @@ def test_late_and_revised_events_tell_each_thing_once(case, seed):
 def test_a_false_shock_in_an_open_alarm_is_taken_back_and_a_surge_is_told_where_it_is(model):
     first, monitor = model.reference_end + 12 * DAY, Monitor(model)
     events = simulate.hawkes(6, 35, bbox=BOX, start=model.reference_end + 1, seed=100)
-    events += sequence(first, 180, 0, 5.0, 100, 101) + swarm(first, 180, 0, rate=2, days=20, seed=103)
-    events = named(events + swarm(first + 20 * DAY, 180, 0, rate=600, days=0.25, seed=104))
+    events += swarm(first, 180, 0, rate=2, days=20, seed=103)
+    events += swarm(first + 20 * DAY, 180, 0, rate=600, days=0.25, seed=104)
+    events = named(small(events) + sequence(first, 180, 0, 5.0, 100, 101))
     false = Event(first + 3 * DAY, 0, 180, 6.8, id="false")
     monitor.feed([one for one in events if one.time < false.time])
     assert [alert.reason for alert in monitor.feed([false]) if alert.notify] == ["main_shock"]

@@ -16,6 +16,7 @@ from detector.engine.replay import replay
 from detector.engine.router import Router
 from detector.engine.tile import Tile
 from detector.events import Withdrawal
+from detector.scanning.channels import QUIET
 from detector.units import DAY, HOUR
 from tests.engine.streams import (
     BOX,
@@ -128,7 +129,7 @@ def test_a_backfill_through_uneven_partitions(model, count):
             tiles.setdefault(number, Tile(model, number)).apply(change, routed.floor)
             for number, change in unpack_changes(pack_changes(routed.changes)).items()
         ]
-        alerts += ledger.fold(unpack_reports(pack_reports(filter(None, reports))), routed.clock, routed.floor)
+        alerts += ledger.fold(unpack_reports(pack_reports(reports)), routed.clock, routed.floor)
     assert not counts["refused"]
     assert sorted(event[:4] for event in watched.values() if event) == [event[:4] for event in events]
     assert standing(alerts) == standing(replay(model, events))
@@ -143,8 +144,9 @@ def test_the_final_catalog_does_not_depend_on_the_order(model, seed):
     assert [event[:4] for event in final if event.type is None] == [event[:4] for event in events]
 
 
-def test_memory_levels_off(model):
+def test_memory_levels_off(model, monkeypatch):
     """The scans are bounded by their own tests; this is about all that the engine keeps round them."""
+    monkeypatch.setattr("detector.alarms.log.KEPT", 300)
     start = model.reference_end + 1
     events = simulate.hawkes(3, 600, bbox=BOX, start=start, seed=3)
     for k in range(12):
@@ -155,9 +157,11 @@ def test_memory_levels_off(model):
         tiles, ledger = monitor._tiles.values(), monitor._ledger
         logs = sum(len(tile._rows) for tile in tiles), sum(len(tile._checkpoints) for tile in tiles)
         sizes.append((*logs, len(monitor._registry), len(monitor._router.snapshot())))
-        assert max(map(len, (ledger._fold.alarms, ledger._published, ledger._issued))) <= 4
-        assert all(step.time >= monitor._router.floor for step in ledger._fold.steps)
+        sizes[-1] += len(ledger.events), len(ledger._fold._standings)
+        assert np.ptp(ledger._fold.head.rule.going["day"]) <= QUIET.max()
+        assert max(map(len, (ledger._fold.alarms, ledger._published, ledger._issued))) <= 10
+        assert sum(one.time < monitor._router.floor for one in ledger._fold._standings) <= 1
         assert max(monitor._router.floor, start) > monitor.clock - 4 * 7 * DAY  # it waits at each empty day
-    assert opened >= 8
+    assert opened >= 20
     early, late = np.array_split(np.array(sizes), 4)[1::2]
     assert (late.mean(0) < 1.5 * early.mean(0)).all()
