@@ -13,6 +13,7 @@ from stream_app import store
 from stream_app.store import schema, tables
 from stream_app.store.alerts import store_alerts
 from stream_app.store.events import store_events
+from stream_app.store.sensitivity import store_sensitivity
 from stream_app.store.writes import now
 
 OPEN, MERGED = "20190704-0ba8ad1b44", "20190705-00000000aa"
@@ -20,6 +21,7 @@ CLOSED, RETRACTED = "20190310-00000000bb", "20190601-00000000cc"
 IN_ORDER = [OPEN, MERGED, RETRACTED, CLOSED]
 ONSET, MARCH, JUNE = moment("2019-07-04T12:00Z"), moment("2019-03-10T00:00Z"), moment("2019-06-01T00:00Z")
 CLOCK = ONSET + 4 * DAY
+SENSITIVITY = {"magnitude": 4.6, "events": None, "days": 2.0, "words": "a shock of M4.6"}
 MARKUP = '</script><img src=x onerror="document.title=1"><b>&amp;'
 
 
@@ -110,6 +112,7 @@ def fill(url, alerts=ALERTS, events=EVENTS, monitor="stscore", **columns):
             connection, [one | {"properties": one["properties"] | {"monitor": monitor}} for one in alerts]
         )
         store_events(connection, monitor, {event.id: event for event in events})
+        store_sensitivity(connection, monitor, SENSITIVITY)
         rows = [
             {"monitor": monitor, "time": time, "tile": tile, "level": level / tile}
             for time, level in LEVELS

@@ -1,5 +1,6 @@
 """`stscore fit --report` with zones, from a catalog to the page in Chromium."""
 
+import contextlib
 from operator import attrgetter
 
 import numpy as np
@@ -10,6 +11,7 @@ from playwright.sync_api import expect
 from detector import simulate
 from detector.engine.replay import replay
 from detector.model import Model
+from detector.scanning.priming import BURN_IN
 from detector.units import DAY, HOUR
 from stream_app import cli
 from stream_app.catalogs.writing import write_catalog
@@ -42,7 +44,8 @@ def folder(tmp_path_factory):
     for name, zone in (("region", REGION), ("exclude", QUARRY)):
         (made / name).write_text(shapely.to_geojson(zone))
         words += [f"--{name}", made / name]
-    assert cli.main([*map(str, words), "--report", str(made / "fit.html")]) == 0
+    with (made / "printed").open("w") as printed, contextlib.redirect_stderr(printed):
+        assert cli.main([*map(str, words), "--report", str(made / "fit.html")]) == 0
     return made
 
 
@@ -52,6 +55,9 @@ def test_it_shows_the_rates_the_zones_the_calendar_completeness_and_the_notifica
         Model.load(folder / "model").diagnostics["notifications"],
     )
     expect(page.locator("#reference")).to_contain_text("inside the region and outside the excluded zone")
+    takes = page.locator("#what-it-takes").inner_text()
+    assert takes.startswith("To notify, it now takes a shock of M")
+    assert takes in (folder / "printed").read_text().splitlines()
     expect(page.locator("#map .zone.edge")).to_have_count(2)
     assert painted(page, "rates") > 0.1
     expect(page.locator("#rhythms")).to_contain_text("varies by hour")
@@ -62,7 +68,8 @@ def test_it_shows_the_rates_the_zones_the_calendar_completeness_and_the_notifica
     expect(page.locator("#told")).to_contain_text("28 Oct 2021")  # the swarm
     (bars, promised), marks = plotted(page, "arl-chart")
     chosen = marks["this model"]
-    assert (bars[chosen]["y"], promised[chosen]["y"]) == pytest.approx((len(told), DAYS / ARL_DAYS), rel=0.02)
+    arls = (1 - BURN_IN) * DAYS / ARL_DAYS
+    assert (bars[chosen]["y"], promised[chosen]["y"]) == pytest.approx((len(told), arls), rel=0.02)
     assert bars[0]["y"] > bars[-1]["y"]
 
 

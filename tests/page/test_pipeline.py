@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -19,6 +20,7 @@ from tests.page import scene
 from tests.page.tools import ALERT, EVENT, ROOT, Server, plotted
 from tests.service.rig import Rig, wait_for
 
+TAKES = re.compile(r"a shock of M\d\.\d, or about \d+ events in two days in a quiet place\.")
 FIJI = (179.5, -17.3, -179.5, -16.5)
 
 
@@ -41,6 +43,7 @@ def files(tmp_path_factory):
 
 
 def expect_swarm(page, alerts):
+    expect(page.locator("#sensitivity")).to_contain_text(TAKES)
     swarm = max(
         (alert["properties"] for alert in alerts), key=lambda alert: (alert["observed"], alert["revision"])
     )
@@ -105,4 +108,7 @@ def test_the_examples_and_the_page_around_a_real_worker(
             expect(page.locator("#feed")).to_contain_text("Feed alive")
             assert max(bar["level"] for bar in plotted(page, "level-chart")[0][0]) > 1
             expect_swarm(page, published)
+            takes = server.get("status.json")["sensitivity"]
+            assert takes["words"].startswith(f"a shock of M{takes['magnitude']}, or about {takes['events']} ")
+            assert takes["days"] == 2
             assert server.get("events.geojson?limit=1")["features"][0]["properties"]["id"] == sent[-1]["id"]

@@ -19,6 +19,7 @@ ANSWERS = {
     "Alarms by month": ("month alarms", [("2019-03", 1), ("2019-07", 1)]),
     "Alarms open at a given time": ("alarm_id revision", [(OPEN, 2), (MERGED, 1)]),
     "Notifications": ("alarm_id seen", [(one, False) for one in (MERGED, OPEN, RETRACTED, CLOSED)]),
+    "What it takes to notify": ("magnitude words", [(4.6, "a shock of M4.6")]),
     "One alarm's growth": ("revision added_km2", [(1, None), (2, 75), (3, 125)]),
     "One alarm's events": (
         "id",

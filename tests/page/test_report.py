@@ -27,6 +27,7 @@ def test_a_report_of_nothing_says_so(visit, written):
     page = visit(written(), offline=True)
     expect(page.locator("#verdict")).to_have_text("No alarmsin 0 events")
     expect(page.get_by_role("alert")).to_be_hidden()
+    expect(page.locator("#sensitivity")).to_be_hidden()
     assert 0.05 < painted(page, "land") < 0.6
 
 
@@ -86,6 +87,7 @@ def test_the_report_of_a_database_has_its_alarms_events_and_levels(visit, scene_
     page = visit((tmp_path / "r.html").as_uri())
     expect(page.locator("#verdict")).to_contain_text(f"4 alarmsin {len(scene.EVENTS)} events; 1 still open")
     assert {bar["level"] for bar in plotted(page, "level-chart")[0][0]} == {0.4, 3.5}
+    expect(page.locator("#sensitivity")).to_have_text("To notify at the end, it took a shock of M4.6.")
 
 
 @pytest.mark.parametrize("magnitudes", [True, False])

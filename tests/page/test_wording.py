@@ -7,8 +7,9 @@ from dataclasses import replace
 import pytest
 
 from detector.alarms.alert import Alert
-from detector.alarms.wording import moment
+from detector.alarms.wording import moment, sensitivity
 from detector.events import Plane
+from detector.scanning.sensitivity import Sensitivity
 from detector.units import DAY, HOUR
 from tests.page.scene import DATELINE, boxes
 from tests.page.tools import ALERT
@@ -94,3 +95,21 @@ def test_an_alert_without_a_reason_notifies_only_when_it_opens():
     assert (FIRST.notify, FIRST.reason, FIRST.notified_at) == (True, "new", FIRST.detected_at)
     closed = replace(FIRST, status="closed", reason="", notify=False)
     assert (closed.notify, closed.reason) == (False, "ended")
+
+
+@pytest.mark.parametrize(
+    ("figures", "interval", "days", "words"),
+    [
+        ((4.6, 25, 2.0), 0, 2, "a shock of M4.6, or about 25 events in two days in a quiet place"),
+        ((0.0, None, 2.0), 0, 2, "a shock of M0.0"),
+        ((None, 8, 0.25), 0, 0.25, "about 8 events in 6 hours in a quiet place"),
+        ((None, 8, 2.0), 1, 2, "about 8 events in two days in a quiet place"),
+        ((None, 8, 12.0), 7, 14, "about 8 events in 14 days in a quiet place"),
+        ((None, 8, 52.2), 365.25 / 12, 365.25 / 6, "about 8 events in two months in a quiet place"),
+        ((None, 8, 626.1), 365.25, 730.5, "about 8 events in two years in a quiet place"),
+        ((None, None, 2.0), 0, 2, None),
+    ],
+)
+def test_what_it_takes_to_notify(figures, interval, days, words):
+    expected = {"magnitude": figures[0], "events": figures[1], "days": days, "words": words}
+    assert sensitivity(Sensitivity(*figures), interval) == expected

@@ -1,6 +1,7 @@
 """A simulated region: a reference, then a stream with swarms in it."""
 
 import threading
+from collections import defaultdict
 from contextlib import AbstractContextManager
 from operator import attrgetter
 
@@ -9,9 +10,11 @@ import orjson
 import shapely
 
 from detector import simulate
-from detector.engine.replay import replay
+from detector.alarms import wording
+from detector.engine.identity import resolve
+from detector.engine.replay import replay, run, watched
 from detector.fitting.pipeline import fit
-from detector.units import DAY
+from detector.units import DAY, HOUR
 from stream_app import messages
 from tests.service.rig import comparable
 
@@ -44,11 +47,15 @@ def named(events, prefix="e"):
 
 
 def stream(days=150, seed=2):
-    """A swarm every ten days, so that alerts are on their way whenever a fault strikes."""
-    start, rng = START + REFERENCE_DAYS * DAY, np.random.default_rng(seed)
+    """A swarm every ten days, so that alerts are on their way whenever a fault strikes.
+
+    They lie far from one another and from the corners, where tests put their own.
+    """
+    start = START + REFERENCE_DAYS * DAY
     events = background(days, start, seed)
-    for day in range(3, days - 5, 10):
-        events += swarm(start + day * DAY, rng.uniform(10.1, 11.8), rng.uniform(44.1, 45.8), seed + day)
+    for number, day in enumerate(range(3, days - 5, 10)):
+        west, south = (10.95, 10.35, 11.55)[number % 3], (44.25, 45.3, 44.6, 45.65, 44.95)[number % 5]
+        events += swarm(start + day * DAY, west, south, seed + day)
     return named(events)
 
 
@@ -58,9 +65,23 @@ def assert_equals_replay(rig, model, events):
     expected = comparable(alert.to_feature() for alert in replay(model, events, rig.settings.monitor))
     assert len(expected) >= 3
     assert comparable(rig.stored()) == expected
-    watched = {event.id for event in events if model.settings.selection.accepts(event)}
-    assert {row.id for row in rig.rows("events")} == watched
+    accepted = {event.id for event in events if model.settings.selection.accepts(event)}
+    assert {row.id for row in rig.rows("events")} == accepted
     return rig.check_delivery()
+
+
+def assert_levels_as_replay(rig, model, items):
+    """Compares each tile's level in each hour, and what it takes to notify, with the final catalog's."""
+    final = resolve(items)
+    replayed, expected = run(model, watched(model, final, True), final[-1].time, "", True), defaultdict(float)
+    scored = replayed.events[replayed.events["statistic"] > 0]
+    levels = scored["statistic"] / scored["threshold"]
+    for hour, tile, level in zip(scored["time"] // HOUR * HOUR, scored["tile"], levels.tolist(), strict=True):
+        expected[hour, tile] = max(expected[hour, tile], level)
+    assert {(row.time, row.tile): row.level for row in rig.rows("levels")} == expected != {}
+    (stored,) = rig.rows("sensitivities")
+    sensitivity = wording.sensitivity(replayed.sensitivity(), model.interval_days)
+    assert stored._asdict() == sensitivity | {"monitor": rig.settings.monitor}
 
 
 def standing(features):

@@ -1,22 +1,18 @@
 """What comes after the horizon is reported and kept, and `stscore rebuild` takes it up."""
 
 import json
-from collections import defaultdict
 
-import numpy as np
 import pytest
 
-from detector.engine import replay
-from detector.engine.identity import resolve
 from detector.events import Withdrawal
-from detector.units import DAY, HOUR, format_time
+from detector.units import DAY, format_time
 from stream_app import kafka
 from stream_app.notify.progress import Progress
 from stream_app.service.admin import registration
 from stream_app.settings import Settings
 from tests.service import scene
 from tests.service.rig import Rig, comparable, wait_for
-from tests.service.scene import assert_stands_as_replay, days
+from tests.service.scene import assert_levels_as_replay, assert_stands_as_replay, days
 
 
 def swarm_on(day, west, south, name):
@@ -96,7 +92,7 @@ def test_a_catalog_that_was_reviewed_weeks_later(
         survivors = [row for row in alarms if row != false_alarm and row.status != "merged"]
         assert all(latest[row.alarm_id].status != "retracted" for row in survivors)
         assert any(latest[row.alarm_id].max_mag > row.max_mag for row in survivors)
-        assert_levels_as_replay(rig, model, resolve(live + review))
+        assert_levels_as_replay(rig, model, live + review)
 
         before = comparable(rig.stored())
         assert rig.call("rebuild", "--from", "2017") == 0
@@ -106,19 +102,12 @@ def test_a_catalog_that_was_reviewed_weeks_later(
 
         # The worker, which was never stopped, goes on from the rebuilt tiles, and can rewind into them.
         straggler = days(events, 80, 84)[0]._replace(id="straggler", mag=3.0)
-        rig.send([straggler, *days(events, 84, 110)], size=100)
-        assert_stands_as_replay(rig, model, [*live, *review, straggler, *days(events, 84, 110)])
+        later = days(events, 84, 110)
+        later[-20] = later[-20]._replace(mag=6.5)
+        rig.send([straggler, *later], size=100)
+        assert_stands_as_replay(rig, model, [*live, *review, straggler, *later])
+        assert_levels_as_replay(rig, model, [*live, *review, straggler, *later])
         assert any(alert["notify"] for alert in published_since(rig, before))
-
-
-def assert_levels_as_replay(rig, model, final):
-    _, times, levels = replay.run(model, replay.watched(model, final, True), final[-1].time, "", warm=True)
-    expected, stored = defaultdict(float), defaultdict(float)
-    for time, level in zip(times[levels > 0] // HOUR * HOUR, levels[levels > 0], strict=True):
-        expected[time] = np.maximum(expected[time], level)
-    for row in rig.rows("levels"):
-        stored[row.time] = max(stored[row.time], row.level)
-    assert stored == pytest.approx(expected)
 
 
 @pytest.mark.slow

@@ -1,21 +1,29 @@
 """What a release stored opens in every later one, and its alarm carries on. The files must never change."""
 
 import gzip
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 from sqlalchemy import column, inspect, select, table
 
 from detector import Model, Monitor, Withdrawal
+from detector.alarms.wording import moment
+from detector.units import DAY, HOUR
 from stream_app import catalogs, store
 from stream_app.service.admin import registration
+from stream_app.service.admin.replacement import upgrade_monitor
 from stream_app.settings import Settings
 from stream_app.store import schema, tables
+from stream_app.store.events import store_events
 from tests.service.rig import Rig, comparable
 
-pytestmark = pytest.mark.parametrize(
-    "folder", sorted(Path(__file__).with_name("released").iterdir()), ids=lambda folder: folder.name
-)
+FOLDERS = sorted(Path(__file__).with_name("released").iterdir())
+EARLIER_DETECTOR = FOLDERS[:3]
+
+
+def each(folders):
+    return pytest.mark.parametrize("folder", folders, ids=lambda folder: folder.name)
 
 
 def events_of(folder):
@@ -28,18 +36,23 @@ def restored(folder):
     )
 
 
+@each(FOLDERS)
 def test_a_monitor_carries_on(folder):
     monitor, (_, later) = restored(folder), events_of(folder)
     swarm = max(monitor.alarms(), key=lambda alarm: alarm.observed)
-    there = [alert for alert in monitor.feed(later) if alert.region.intersects(swarm.region)]
+    alerts = monitor.feed(later) + monitor.advance(later[-1].time + 100 * DAY)
+    there = [alert for alert in alerts if alert.region.intersects(swarm.region)]
     *_, last = history = [alert for alert in there if alert.alarm_id == swarm.alarm_id]
     assert [alert.revision for alert in history] == list(range(swarm.revision + 1, last.revision + 1))
-    assert not any(alert.notify for alert in there if alert.time <= last.time), "it was told again"
+    for told in (alert for alert in there if alert.notify and alert.time <= last.time):
+        assert told.reason == "main_shock", "it was told again"
+        assert told.shock[0] >= later[0].time, "it was told again"
     assert last.status == "closed"
     assert last.observed > swarm.observed > 250
     assert (last.detected_at, last.change_time) == (swarm.detected_at, swarm.change_time)
 
 
+@each(FOLDERS)
 def test_a_monitor_rewinds_into_its_stored_checkpoints(folder):
     monitor, (earlier, _) = restored(folder), events_of(folder)
     swarm = max(monitor.alarms(), key=lambda alarm: alarm.observed)
@@ -70,8 +83,15 @@ def unpack(folder, url, tmp_path):
     return name
 
 
+def told_since(rig, history):
+    new = (properties for name, (properties, _) in comparable(rig.stored()).items() if name not in history)
+    return [one | {"time": moment(one["time"])} for one in new if one["notify"]]
+
+
+@each(FOLDERS)
 def test_a_worker_carries_on(folder, broker, database_url, tmp_path):
     (earlier, later), name = events_of(folder), unpack(folder, database_url, tmp_path)
+    later += [one._replace(id=f"{one.id}+", time=one.time + 100 * DAY) for one in later[-5:]]  # alarms close
     with Rig(Settings(broker, database_url, name), folder / "model", tmp_path) as rig:
         assert rig.call("migrate") == 0
         history, swarm = comparable(rig.stored()), max(rig.rows("alarms"), key=lambda row: row.observed)
@@ -80,13 +100,20 @@ def test_a_worker_carries_on(folder, broker, database_url, tmp_path):
             assert properties["summary"]
             empty = set(tables.alarms.c.keys()) - properties.keys() - {"region", "stored_at"}
             assert empty <= {"merged_into", "recent_max_mag"}
-        assert rig.reading().monitor.format == registration.FORMAT
+        is_left_to_the_worker = not rig.rows("models")
+        assert (rig.reading().monitor.format < registration.FORMAT) == is_left_to_the_worker
         rig.topics()
         rig.send(earlier + later)
         worker = rig.worker()
         rig.drain()
         advice = [entry for entry in worker.entries(level="warning") if "refit" in entry["message"]]
-        assert len(advice) == (folder.name == "1")
+        assert len(advice) == (folder in EARLIER_DETECTOR)
+        assert (
+            len(worker.entries(message="upgraded the state of an earlier release")) == is_left_to_the_worker
+        )
+        assert rig.reading().monitor.format == registration.FORMAT
+        assert all(one["time"] >= later[0].time for one in told_since(rig, history)), "it was told again"
+        assert len(rig.rows("sensitivities")) == 1
         (last,) = (row for row in rig.rows("alarms") if row.alarm_id == swarm.alarm_id)
         assert last.status == "closed"
         assert last.observed > swarm.observed > 250
@@ -96,3 +123,40 @@ def test_a_worker_carries_on(folder, broker, database_url, tmp_path):
         assert rig.call("rebuild", "--from", "2000") == 0
         (last,) = (row for row in rig.rows("alarms") if row.alarm_id == swarm.alarm_id)
         assert (last.status, last.notify) == ("closed", False)
+
+
+@each(EARLIER_DETECTOR)
+def test_an_upgrade_happens_once_and_tells_of_what_was_on_its_way(folder, broker, postgis_url, tmp_path):
+    """A worker was killed after it had routed a shock inside the open alarm, and one far from it."""
+    (earlier, _), name = events_of(folder), unpack(folder, postgis_url, tmp_path)
+    with Rig(Settings(broker, postgis_url, name), folder / "model", tmp_path) as rig:
+        schema.upgrade(rig.engine)
+        history, swarm = comparable(rig.stored()), max(rig.rows("alarms"), key=lambda row: row.observed)
+        inside = earlier[-1]._replace(id="in", time=earlier[-1].time + HOUR, mag=5.0)
+        inside = inside._replace(longitude=10.3, latitude=44.24)
+        outside = inside._replace(id="out", time=inside.time + HOUR, longitude=11.5, mag=5.5)
+        with rig.engine.begin() as connection:
+            store_events(connection, name, {one.id: one for one in (inside, outside)})
+            connection.execute(tables.monitors.update().values(next_batch=tables.monitors.c.next_batch + 1))
+        model, batch = Model.load(folder / "model"), rig.reading().monitor.next_batch
+        with ThreadPoolExecutor() as pool:
+            done = list(pool.map(lambda _: upgrade_monitor(rig.engine, name, model), range(2)))
+        assert done.count(None) == 1
+        assert rig.reading().monitor.next_batch == rig.reading().folded == batch + 1
+        told = {one["time"]: (one["reason"], one["alarm_id"]) for one in told_since(rig, history)}
+        assert told.keys() == {inside.time, outside.time}
+        assert told[inside.time] == ("main_shock", swarm.alarm_id)
+        assert rig.reading().outbox == len(rig.stored()) - len(history)
+
+
+@each(FOLDERS)
+def test_a_rebuild_needs_no_upgrade_first(folder, broker, tmp_path):
+    url = f"sqlite:///{tmp_path}/stscore.db"
+    with Rig(Settings(broker, url, unpack(folder, url, tmp_path)), folder / "model", tmp_path) as rig:
+        schema.upgrade(rig.engine)
+        history, swarm = comparable(rig.stored()), max(rig.rows("alarms"), key=lambda row: row.observed)
+        assert rig.call("rebuild", "--from", "2000", "--model", folder / "model") == 0
+        assert rig.reading().monitor.format == registration.FORMAT
+        (after,) = (row for row in rig.rows("alarms") if row.alarm_id == swarm.alarm_id)
+        assert (after.status, after.observed) == ("updated", pytest.approx(swarm.observed, rel=0.25))
+        assert [one for one in told_since(rig, history) if one["kind"] != "regional"] == []

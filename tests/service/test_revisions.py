@@ -10,7 +10,7 @@ from detector.events import Withdrawal
 from detector.units import DAY, HOUR
 from tests.service import scene
 from tests.service.rig import wait_for
-from tests.service.scene import assert_equals_replay, standing
+from tests.service.scene import assert_equals_replay, assert_levels_as_replay, standing
 
 PARTITIONS = (0, 1, 2)
 
@@ -38,7 +38,7 @@ def messy(events, rng):
 
 def test_the_standing_alarms_are_those_of_the_final_catalog(rig, model):
     rng = np.random.default_rng(4)
-    events = scene.stream(days=60)
+    events = scene.stream(days=65)  # the bar moves after 60
     items = messy(events, rng)
     cut = len(items) * 2 // 3
     phantoms = scene.named(scene.swarm(items[cut].time - DAY, 10.05, 45.9, seed=7, days=1), "phantom")
@@ -62,6 +62,7 @@ def test_the_standing_alarms_are_those_of_the_final_catalog(rig, model):
     assert {row.status for row in rig.rows("alarms") if row.alarm_id in false_alarms} == {"retracted"}
     watched = sorted(event[:4] for event in final if model.settings.selection.accepts(event))
     assert sorted((row.time, row.latitude, row.longitude, row.mag) for row in rig.rows("events")) == watched
+    assert_levels_as_replay(rig, model, final)
     assert rig.read("rejected") == []
     assert rig.reading().monitor.late > 100
     rig.check_delivery()

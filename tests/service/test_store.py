@@ -12,11 +12,13 @@ from sqlalchemy.exc import IntegrityError
 
 from detector.errors import StscoreError
 from detector.events import Event
+from detector.units import HOUR
 from stream_app import store
 from stream_app.cli import main
 from stream_app.store import schema, tables
 from stream_app.store.alerts import store_alerts
 from stream_app.store.events import store_events
+from stream_app.store.levels import LevelChanges
 
 REGION = shapely.MultiPolygon([shapely.box(-117.1 / 3, 35.7, -39 + 1e-13, 35.9)])
 
@@ -167,6 +169,37 @@ def test_what_migrate_advises_in_a_shared_database_works(guest, capsys, state, c
         store_events(connection, "m", {"a": Event(0, 1.0, 2.0)})
         assert connection.scalar(text("SELECT ST_X(point) FROM events")) == 2
     engine.dispose()
+
+
+def test_a_role_that_reads_monitors_can_read_sensitivities_after_the_upgrade(guest, postgis_url):
+    run, url = guest
+    owner, reader = store.connect(postgis_url), store.connect(url)
+    schema.upgrade(owner, "0002")
+    run("GRANT SELECT ON monitors TO ROLE_NAME")
+    schema.upgrade(owner)
+    with reader.connect() as connection:
+        assert connection.execute(select(tables.sensitivities)).all() == []
+        assert not connection.scalar(text("SELECT has_table_privilege('sensitivities', 'INSERT')"))
+    owner.dispose()
+    reader.dispose()
+
+
+def test_levels_follow_a_rewind(engine):
+    first, second = LevelChanges(), LevelChanges()
+    first.replace(0, [(0, 1, 0.5), (HOUR, 1, 0.6), (HOUR, 2, 0.7), (2 * HOUR, 1, 0.8)])
+    second.replace(3 * HOUR, [(3 * HOUR, 1, 2.0)])
+    second.replace(HOUR + 1, [(HOUR, 2, 0.7), (2 * HOUR, 1, 0.3)])
+    with engine.begin() as connection:
+        first.store(connection, "other")
+        first.store(connection, "m")
+        second.store(connection, "m")
+        rows = connection.execute(select(tables.levels)).all()
+    assert {row[1:] for row in rows if row.monitor == "m"} == {
+        (0, 1, 0.5),
+        (HOUR, 2, 0.7),
+        (2 * HOUR, 1, 0.3),
+    }
+    assert len(rows) == 7
 
 
 def test_a_wrong_password_is_named_but_not_shown(postgis_url, capsys):

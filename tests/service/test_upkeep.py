@@ -9,6 +9,9 @@ import pytest
 import shapely
 from confluent_kafka.admin import NewPartitions
 
+from detector.alarms.ledger import Ledger
+from detector.alarms.reports import Report
+from detector.engine.changes import rows_by_tile
 from detector.engine.replay import replay
 from detector.model import Model
 from detector.units import DAY
@@ -23,7 +26,8 @@ from tests.service.scene import assert_equals_replay
 
 @pytest.fixture(scope="module")
 def refitted(tmp_path_factory):
-    model = scene.fit_model(tile="80km", seed=1)
+    """Its threshold is fixed: a bar would count the carried alarms' notifications, which a replay lacks."""
+    model = scene.fit_model(tile="80km", seed=1, fixed_threshold=True)
     path = tmp_path_factory.mktemp("refitted") / "refitted.stscore"
     model.save(path)
     return model, path
@@ -80,6 +84,17 @@ def test_another_model_is_refused_until_it_replaces_the_old_one(rig, events, ref
     assert len(later) >= 5
     assert {name: alert for name, alert in stored.items() if alert[0]["alarm_id"] in later} == expected
     rig.check_delivery()
+
+
+def test_an_alarm_that_closed_within_the_horizon_is_not_told_again(model, events):
+    swarm = scene.swarm(events[0].time + DAY, 11.0, 45.0, seed=1)
+    reports = [
+        Report(tile, swarm[0].time, model.scan(tile).advance(rows))
+        for tile, rows in rows_by_tile(model, swarm).items()
+    ]
+    old, clock, floor = Ledger(model), swarm[-1].time + 100 * DAY, events[0].time
+    assert old.fold(reports, clock, floor)[-1].status == "closed"
+    assert Ledger.inherit(model, old.snapshot(), reports, floor).fold([], clock, floor) == []
 
 
 @pytest.mark.parametrize("file_stored", [True, False])
@@ -157,7 +172,7 @@ def test_pruning_keeps_alarms_with_their_events(
 ):
     with Rig(Settings(broker, database_url, monitor_name), model_path, tmp_path) as rig:
         rig.topics()
-        rig.send(events[:1500], size=100)
+        rig.send(events[:3000], size=100)
         worker = rig.worker()
         rig.drain()
         assert worker.end() == 0

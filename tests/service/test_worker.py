@@ -1,20 +1,18 @@
 import json
-from collections import defaultdict
 
 import numpy as np
 import pytest
 from confluent_kafka import ConsumerGroupTopicPartitions
 from sqlalchemy import text
 
-from detector.engine import replay
 from detector.events import Event
-from detector.units import DAY, HOUR
+from detector.units import DAY
 from stream_app import kafka
 from stream_app.settings import Settings
 from stream_app.store.writes import now
 from tests.service import scene
 from tests.service.rig import Rig, wait_for
-from tests.service.scene import assert_equals_replay
+from tests.service.scene import assert_equals_replay, assert_levels_as_replay
 
 
 def test_alerts_equal_replay_across_a_restart(
@@ -22,6 +20,7 @@ def test_alerts_equal_replay_across_a_restart(
 ):
     with Rig(Settings(broker, database_url, monitor_name), model_path, tmp_path) as rig:
         first = rig.worker().ready()  # sets up the topics and the empty database
+        assert "in a quiet place" in rig.rows("sensitivities")[0].words
         rig.send(events[:2000])
         rig.drain()
         assert first.end() == 0
@@ -35,15 +34,7 @@ def test_alerts_equal_replay_across_a_restart(
         rig.send(events[2000:], size=70)
         assert assert_equals_replay(rig, model, events) == 0
         assert rig.reading().monitor.accepted == len(events)
-
-        watched = replay.watched(model, events, warm=True)
-        _, times, levels = replay.run(model, watched, events[-1].time, "", warm=True)
-        expected, stored = defaultdict(float), defaultdict(float)
-        for time, level in zip(times[levels > 0], levels[levels > 0], strict=True):
-            expected[time // HOUR * HOUR] = max(expected[time // HOUR * HOUR], level)
-        for row in rig.rows("levels"):
-            stored[row.time] = max(stored[row.time], row.level)
-        assert stored == pytest.approx(expected)
+        assert_levels_as_replay(rig, model, events)
 
 
 def test_what_an_operator_sees(rig, model, events):
