@@ -10,7 +10,7 @@ import { setDisplay } from "zone";
 const STRAYS = 0.002; // the share of events that may lie beyond each edge of the first view
 const CORRECTION = 0.25; // a catalog that was cut at --min-mag has its completeness about so far above it
 const RHYTHMS = ["hour", "weekday", "season"];
-const { start, end, arl, notifications, calendar, completeness } = report;
+const { start, judged_from, end, arl, notifications, calendar, completeness } = report;
 
 const distance = (km) => (km < 1 ? `${rounded(1000 * km, 3)} m` : `${rounded(km, 3)} km`);
 const code = (text) => element("code", {}, text);
@@ -80,8 +80,8 @@ function showMap() {
 function showWords() {
   fill(
     byId("promise"),
-    `The reference would have given ${counted(notifications.length, "notification")}, `,
-    `where one every ${duration(arl)} promises ${amount((end - start) / arl)}. `,
+    `From ${day(judged_from)} on, when its rates were known, the reference would have given ${counted(notifications.length, "notification")}, `,
+    `where one every ${duration(arl)} promises ${amount((end - judged_from) / arl)}. `,
     "Look for the changes that you know of. A shorter ",
     code("--arl"),
     " finds smaller ones, and notifies more often.",

@@ -24,7 +24,7 @@ const labelled = (labels) => ({
   ticks: { maxRotation: 0, autoSkipPadding: 10, callback: (value) => labels[value] },
 });
 
-function showNotifications({ notifications, start, end, arl }) {
+function showNotifications({ notifications, judged_from: start, end, arl }) {
   const steps = notifications.map((told, at) => ({ x: told.time, y: at + 1, told }));
   const data = [{ x: start, y: 0 }, ...steps, { x: end, y: steps.length }];
   plot("told-chart", {
@@ -41,7 +41,7 @@ function showNotifications({ notifications, start, end, arl }) {
   });
 }
 
-function showByArl({ by_arl: rows, start, end, arl }) {
+function showByArl({ by_arl: rows, judged_from: start, end, arl }) {
   byId("by-arl").hidden = !rows.length;
   if (!rows.length) return;
   const spans = rows.map(([days]) => days * DAY);
