@@ -12,7 +12,7 @@ from detector.geometry.tiles import Point
 GROWTH = 1.2  # an alarm is drawn anew, and worth an update, once its events have grown so much
 _FLOATS = ("statistic", "threshold", "recurrence_days")  # JSON has no infinity, so these travel as text
 
-Origin = tuple[int, int, int]  # the time of the event that opened an alarm, and two numbers for its place
+Origin = tuple[int, int, int]  # when an alarm opened, and two numbers for its anchor
 Disc = tuple[float, float, float]  # kilometres east and north of an alarm's anchor, and a radius
 
 
@@ -84,7 +84,7 @@ class Alarm(NamedTuple):
     """Its events are those in `latest.region` since `latest.change_time`."""
 
     origin: Origin
-    anchor: Point  # of the event that opened it
+    anchor: Point  # the shock that opened it, or the middle of its first events
     latest: View  # as of its last event
     shown: View  # the last view that was worth an alert
     until: int  # when it closes, or when it was merged

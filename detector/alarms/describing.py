@@ -33,6 +33,11 @@ def own_past(model: Model, time: np.ndarray, starts: np.ndarray, now: int, began
     return counts / np.maximum((starts - since) / DAY, model.day / 24)
 
 
+def priority(alarm: Alarm, time: int) -> float:
+    """1 at a notification, or W/γ of a shock or a surge if that is more; and half of it a week later."""
+    return float(alarm.urgency[1] * 0.5 ** ((time - alarm.urgency[0]) / HALF_LIFE))
+
+
 def described(model: Model, alarm: Alarm, view: View, events: np.ndarray) -> View:
     """The view with the figures that follow from its time. `events` are the alarm's own, or its latest."""
     now, day = view.time, model.day * DAY
@@ -46,5 +51,5 @@ def described(model: Model, alarm: Alarm, view: View, events: np.ndarray) -> Vie
         recent_observed=len(stretch),
         recent_expected=max(rate, alarm.usual) * usual_days(model, since, now),
         recent_max_mag=largest(stretch),
-        priority=alarm.urgency[1] * 0.5 ** ((now - alarm.urgency[0]) / HALF_LIFE),
+        priority=priority(alarm, now),
     )

@@ -6,7 +6,8 @@ import numpy as np
 import shapely
 
 from detector.alarms import describing, following
-from detector.alarms.alarm import GROWTH, Alarm, Lease, Rectangle
+from detector.alarms.alarm import GROWTH, Alarm, Lease, Rectangle, View
+from detector.alarms.alert import NEW
 from detector.alarms.log import EventLog
 from detector.alarms.outlining import Background, Frame, Raster, enclosing, square
 from detector.baseline.rates import inside
@@ -18,6 +19,7 @@ from detector.units import DAY
 ELEVATED = 2.5  # an alarm lasts while events come at more than so many times the usual rate,
 _PATIENT_GAPS = 6  # and outlasts a silence of so many gaps at that rate,
 _HOLD = (3.5, 21.0, 70.0)  # detector days: at least the first; at most half its age, within the other two
+_FEWEST, _DATED = 3, 60  # events: so many have come by the crossing, and from so many on τ̂ stands
 _BURST_DAYS, _LATE = 30.0, 1 / 3  # a burst that is older, and whose mean event is so late in it, is a swarm
 
 
@@ -36,6 +38,11 @@ def draw(model: Model, log: EventLog, alarm: Alarm, keep_region: bool = False) -
         expected = background.by_cell(raster) * describing.usual_days(model, since, now)
         region = _region(alarm, raster, frame.km(events["x"], events["y"]), events["mag"], was_own, expected)
         view = view._replace(region=model.grid.union([region, view.region]) if forgotten else region)
+    alarm = alarm._replace(usual=background.in_region(view.region))
+    is_first_news = len(alarm.marks) == 1 and view.notice.reason == NEW and alarm.carried_until is None
+    if is_first_news and view.observed < _DATED and not (is_regional or keep_region or forgotten):
+        view = view._replace(change_time=_onset(model, alarm, view._replace(time=now), memory))
+        alarm, events = alarm._replace(news_since=view.change_time), memory
     own = following.own_events(events, view)
     view = view._replace(
         time=now,
@@ -43,10 +50,46 @@ def draw(model: Model, log: EventLog, alarm: Alarm, keep_region: bool = False) -
         max_mag=describing.largest(own, view.max_mag if forgotten else None),
         kind=_kind(model, alarm, own),
     )
-    alarm = alarm._replace(latest=view, usual=background.in_region(view.region))
+    alarm = alarm._replace(latest=view)
     alarm = alarm._replace(surroundings=surroundings(model, alarm))
     alarm = wound(model, alarm, alarm.usual if is_regional else background.in_rectangle(alarm.surroundings))
     return alarm._replace(latest=describing.described(model, alarm, view, own))
+
+
+def joined(model: Model, log: EventLog, alarm: Alarm, other: Alarm) -> Alarm:
+    """The alarm drawn anew, once it has taken in another's place, marks and rarity."""
+    view, memory = alarm.latest, log.memory(alarm.seen)
+    rarest = max(view, other.latest, key=lambda one: (one.recurrence_days, one.statistic / one.threshold))
+    wider = view._replace(
+        region=model.grid.union([view.region, other.latest.region]),
+        statistic=rarest.statistic,
+        threshold=rarest.threshold,
+        recurrence_days=rarest.recurrence_days,
+    )
+    added = len(following.own_events(memory, wider)) - len(following.own_events(memory, view))
+    east, north, radius = np.array(other.marks).T
+    km = Frame(model.grid, alarm.anchor).km(*model.grid.from_km(east, north, *other.anchor))
+    alarm = alarm._replace(
+        latest=wider._replace(observed=view.observed + added),
+        marks=(*alarm.marks, *zip(*km.tolist(), radius.tolist(), strict=True)),
+        until=max(alarm.until, other.until),
+    )
+    return draw(model, log, alarm)
+
+
+def _onset(model: Model, alarm: Alarm, view: View, memory: np.ndarray) -> int:
+    """The O-step in the region as it now is, with the Δ of the I-step. τ̂ stays before the crossing."""
+    span = view.time - view.change_time
+    time = following.own_events(memory, view._replace(change_time=view.change_time - span))["time"]
+    rate = (time >= view.change_time).sum() / max(
+        describing.usual_days(model, view.change_time, view.time), 1e-9
+    )
+    if rate <= alarm.usual or len(time) < _FEWEST:
+        return view.change_time
+    days = model.parameters.calendar.days(time)
+    delta = 1 - (rate - alarm.usual) / math.log(rate / alarm.usual) * np.diff(days, append=days[-1])
+    last = max(int(time.searchsorted(view.detected_at, "right")) - _FEWEST, 0)
+    return int(time[localization.o_step(time[: last + 1], delta[: last + 1])[0]])
 
 
 def surroundings(model: Model, alarm: Alarm) -> Rectangle:

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detector.alarms import following, news
+from detector.alarms import following, news, opening
 from detector.alarms.alarm import Alarm, Origin, View
 from detector.alarms.alert import MERGED, UPDATED
-from detector.alarms.drawing import draw
+from detector.alarms.drawing import draw, joined
 from detector.alarms.log import EventLog
-from detector.alarms.outlining import Frame
 from detector.alarms.reports import Report
 from detector.model import Model
 from detector.scanning.channels import MAGNITUDE, PAPER, REGIONAL
 from detector.scanning.priming import Rule
+from detector.scanning.scored import OUTGROWN
 from detector.units import BEGINNING, DAY
 
 Views = dict[Origin, list[View]]
@@ -123,22 +123,15 @@ class Step:
             told = set()
             # Of one observation's news, the shocks come first, and of those the largest.
             for event in together[np.lexsort((-together["statistic"], together["channel"] != MAGNITUDE))]:
-                host = news.host(self.model, self.alarms.values(), event) if self._follows else None
-                alarm = (
-                    news.within(self.model, self.log, host, event)
-                    if host
-                    else news.opened(self.model, self.log, event)
-                )
+                alarm: Alarm | None = opening.opened(self.model, self.log, event)
+                if alarm and (host := news.host(self.model, self.alarms.values(), alarm)):
+                    alarm = news.within(self.model, self.log, host, alarm, event["news"] == OUTGROWN)
                 if alarm:
                     self._show(alarm._replace(shown=alarm.latest))
                     told.add(alarm.origin)
             count += len(told)
         self._follow(int(events["time"][-1]))
         return count
-
-    @property
-    def _follows(self) -> bool:
-        return self.model.settings.method != "paper"
 
     def _follow(self, until: int) -> None:
         """Take every open alarm to this time. Those that fall due on the way are drawn, the earliest first."""
@@ -184,19 +177,7 @@ class Step:
         heir, gone = sorted((one, other), key=lambda alarm: (-alarm.latest.observed, alarm.origin))
         last = gone.latest._replace(status=MERGED, time=now, merged_into=heir.origin, priority=0.0)
         self._show(gone._replace(latest=last, shown=last, until=now))
-        rarest = max(heir.latest, gone.latest, key=lambda view: view.recurrence_days)
-        view = heir.latest._replace(
-            status=UPDATED,
-            region=self.model.grid.union([heir.latest.region, gone.latest.region]),
-            statistic=rarest.statistic,
-            threshold=rarest.threshold,
-            recurrence_days=rarest.recurrence_days,
-        )
-        east, north, radius = np.array(gone.marks).T
-        places = Frame(self.model.grid, heir.anchor).km(*self.model.grid.from_km(east, north, *gone.anchor))
-        marks = (*heir.marks, *zip(*places.tolist(), radius.tolist(), strict=True))
-        heir = following.with_region(self.log, heir, view)
-        return draw(self.model, self.log, heir._replace(marks=marks, until=max(heir.until, gone.until)))
+        return joined(self.model, self.log, heir._replace(latest=heir.latest._replace(status=UPDATED)), gone)
 
     def _show(self, alarm: Alarm) -> None:
         """Only an alarm's last view of a moment is worth an alert."""

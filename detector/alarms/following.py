@@ -44,13 +44,6 @@ def own_events(events: np.ndarray, view: View) -> np.ndarray:
     return events.compress(inside(view.region, events["x"], events["y"]))
 
 
-def with_region(log: EventLog, alarm: Alarm, view: View) -> Alarm:
-    """The alarm with a view whose region is larger, and the count that goes with that."""
-    memory = log.memory(alarm.seen)
-    added = len(own_events(memory, view)) - len(own_events(memory, alarm.latest))
-    return alarm._replace(latest=view._replace(observed=view.observed + added))
-
-
 def _recount(log: EventLog, alarm: Alarm, stop: int) -> Alarm:
     """While another model speaks for an alarm, only its count follows the events."""
     view = alarm.latest

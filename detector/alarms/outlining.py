@@ -152,7 +152,7 @@ def onset(events: np.ndarray, channel: int, day: float) -> int:
     """τ̂, by the O-step on a channel's Δ. `events` are those of a place up to the crossing; `day` is in ms."""
     time, now = events["time"], int(events["time"][-1])
     delta = events["delta"][:, channel] * np.exp((time - now) / (FADING * PACES[channel] * day))
-    first, _ = localization.o_step(time, np.where(time < now - 3 * FADING * PACES[channel] * day, -1, delta))
+    first, _ = localization.o_step(time, delta)
     # An event's Δ is about the gap before it, so the event that began the first gap may belong too.
     gap = (now - time[first]) / max(len(time) - first - 1, 1)
     if first and (first == len(time) - 1 or time[first] - time[first - 1] <= _FIRST_GAPS * gap):

@@ -33,14 +33,15 @@ def i_step(counts: np.ndarray, expected: np.ndarray, seeds: np.ndarray) -> np.nd
     seed's excess θ added. A place's gaps add up to the time T since τ̂, so its Δ add up to a multiple of
     count - (λ + θ/2) T. One event's Δ is mostly noise, so cells are smoothed first.
     """
-    at = np.nonzero(seeds)
+    at = np.flatnonzero(seeds)
+    at = at.repeat(seeds.flat[at].astype(np.int64))
 
     def typical(values: np.ndarray) -> float:
-        return float(np.quantile(values[at], 0.5, weights=seeds[at], method="inverted_cdf"))
+        return float(np.partition(values.take(at), len(at) // 2)[len(at) // 2])
 
     for width in _BANDWIDTHS:
         density = _smooth(counts, width)
-        if typical(density) - 1 >= min(_NEIGHBOURS, (seeds.sum() - 1) / 2):
+        if typical(density) - 1 >= min(_NEIGHBOURS, (len(at) - 1) / 2):
             break
     background = _smooth(expected, width)
     edge = np.clip(typical(density - background) / 2, _LOWEST_EDGE, _HIGHEST_EDGE + background)
