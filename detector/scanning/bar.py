@@ -24,6 +24,7 @@ from detector.units import DAY
 
 STEP = 0.12
 MOST_COUNTED = 4  # notifications in one ARL, so that a crisis raises the bar by three steps at most
+_MOST_PEAKS = 3.0  # one ARL counts for one peak of each height, and so many times the usual number more
 LOWEST = -4.0
 REMEMBERED_ARLS = 20.0  # by the counts of peaks, unless the reference is longer
 _COUNTED_FROM = 0.5  # of the threshold; lower peaks are many, and tell nothing that is needed
@@ -76,9 +77,11 @@ class Bar:
         curves = []
         for rates, least in zip(self.rates, _LEAST, strict=True):
             peaks = np.maximum.accumulate(rates[::-1])[::-1][least <= HEIGHTS] * self.arls
-            known = max(int((peaks > _FEWEST_PEAKS).sum()), 1)
-            heights = np.log(HEIGHTS[least <= HEIGHTS][:known])
-            rarities = np.log(self.arls / np.maximum(peaks[:known], 0.5)) + 1e-9 * np.arange(known)
+            # Below the height with the most peaks they run together, and a lower threshold would tell less.
+            first = int((peaks >= peaks[0]).sum()) - 1 if peaks[0] else 0
+            known = slice(first, max(int((peaks > _FEWEST_PEAKS).sum()), first + 1))
+            heights = np.log(HEIGHTS[least <= HEIGHTS][known])
+            rarities = np.log(self.arls / np.maximum(peaks[known], 0.5)) + 1e-9 * heights
             curves.append((np.r_[heights, heights[-1] + 20], np.r_[rarities, rarities[-1] + 20 * _TAIL]))
         return curves
 
@@ -108,10 +111,11 @@ class Bar:
             return replace(self, review_at=time + arl)
         arls = min(self.arls + 1, max(self.reference_arls, REMEMBERED_ARLS))
         counted = self._counted_from[:, None] <= HEIGHTS
+        peaks = np.minimum(self.peaks, 1 + _MOST_PEAKS * self.rates)
         return replace(
             self,
             height=max(self.height + STEP * (min(self.notifications, MOST_COUNTED) - 1), LOWEST),
-            rates=self.rates + counted * (self.peaks - self.rates) / arls,
+            rates=self.rates + counted * (peaks - self.rates) / arls,
             arls=arls,
             peaks=np.zeros_like(self.peaks),
             notifications=0,

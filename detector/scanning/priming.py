@@ -55,8 +55,7 @@ def first_rule(watch: Watch, events: np.ndarray) -> Rule:
     if rule_type(watch) is PaperRule:
         return PaperRule.calibrated(watch, late, days).judge(late).cold()
     promised, blank = days / watch.settings.arl_days, Bar.blank(watch)
-    burnt_in = blank.judge(early)
-    peaks = burnt_in.judge(late).peaks - burnt_in.peaks
+    peaks = replace(blank, area=blank.judge(early).area).judge(late).peaks
     bar = replace(blank, rates=peaks / promised, arls=promised, reference_arls=promised)
     for _ in range(_ROUNDS):
         bar.judge(events)

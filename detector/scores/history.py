@@ -11,7 +11,7 @@ import numpy as np
 
 from detector.compiling import compiled
 
-HALF_WIDTHS = np.array([0.5, 1.0, 3.0])  # of the boxes, in δ
+HALF_WIDTHS = np.array([1 / 3, 1.0, 3.0])  # of the boxes, in δ
 MIDDLE, WIDE = 1, 2
 BOXES_PER_SIZE = 4
 VISITS = len(HALF_WIDTHS) * BOXES_PER_SIZE
