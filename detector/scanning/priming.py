@@ -10,6 +10,7 @@ from detector.geometry.tiles import Grid
 from detector.scanning.bar import LOWEST, Bar, Watch
 from detector.scanning.paper import PaperRule
 from detector.scanning.parameters import Parameters
+from detector.scanning.peaks import HEIGHTS
 from detector.scanning.scan import Scan
 from detector.scanning.scored import joined
 from detector.units import DAY
@@ -55,7 +56,11 @@ def first_rule(watch: Watch, events: np.ndarray) -> Rule:
     if rule_type(watch) is PaperRule:
         return PaperRule.calibrated(watch, late, days).judge(late).cold()
     promised, blank = days / watch.settings.arl_days, Bar.blank(watch)
-    peaks = replace(blank, area=blank.judge(early).area).judge(late).peaks
+    burnt_in = blank.judge(early)
+    counted = burnt_in.judge(late)
+    peaks = counted.peaks - burnt_in.peaks
+    for hit in counted.going:  # a height that has been held since the burn-in is no rare one
+        peaks[hit["channel"]] = np.maximum(peaks[hit["channel"]], hit["height"] >= HEIGHTS)
     bar = replace(blank, rates=peaks / promised, arls=promised, reference_arls=promised)
     for _ in range(_ROUNDS):
         bar.judge(events)
