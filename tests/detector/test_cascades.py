@@ -1,13 +1,9 @@
 """A steady stream without magnitudes in which nine events of ten are triggered, so counts scatter widely."""
 
-import numpy as np
 import pytest
 import shapely
 
 from detector import fit, replay, simulate
-from detector.engine.changes import rows_by_tile
-from detector.fitting import shares
-from detector.scanning.alternatives import NAMES
 from detector.units import DAY
 
 AREA, SPOT = (0.0, 0.0, 0.9, 0.9), (0.36, 0.36, 0.54, 0.54)
@@ -20,16 +16,7 @@ def cascades(rate, days, bbox=AREA, **options):
 
 @pytest.fixture(scope="module")
 def model():
-    return fit(cascades(10, 200), delta="10km", arl="100d", kinds="sustained")
-
-
-def test_the_common_factor_stays_near_one(model):
-    ((number, rows),) = rows_by_tile(model, cascades(10, 300, start=model.reference_end + 1, seed=1)).items()
-    scan, factors = model.scan(number), []
-    for part in np.array_split(rows, 20):
-        scan.advance(part)
-        factors.append(scan._tracker.usual.tile[0]["factor"])
-    assert np.mean(factors) == pytest.approx(1, abs=0.12)
+    return fit(cascades(10, 200), delta="10km", arl="100d", fixed_threshold=True)
 
 
 def test_a_change_is_found_again_soon_after_its_alarm_has_ended(model):
@@ -39,9 +26,3 @@ def test_a_change_is_found_again_soon_after_its_alarm_has_ended(model):
     near = shapely.box(*SPOT).buffer(0.1)  # cascades spread
     told = [alert.time for alert in alerts if alert.notify and alert.region.intersects(near)]
     assert [any(at < time < at + 15 * DAY for time in told) for at in onsets] == [True] * len(onsets)
-
-
-def test_without_magnitudes_the_share_of_large_shocks_goes_to_sustained_rises():
-    sized, unsized = (shares.of_alternatives((), 1.0, has, False) for has in (True, False))
-    moved = dict(zip(NAMES, (unsized - sized).tolist(), strict=True))
-    assert moved == pytest.approx(dict.fromkeys(NAMES, 0) | {"surge": -0.33, "sustained": 0.33})

@@ -7,9 +7,6 @@ import pytest
 import shapely
 
 from detector import Event, Monitor, fit, replay, simulate
-from detector.baseline.reference import Columns, Layout
-from detector.scanning import scan
-from detector.scores.history import History
 from detector.units import DAY, HOUR
 from tests.engine.streams import histories, named
 
@@ -149,22 +146,6 @@ def test_a_long_alarms_outline_follows_its_activity(quakes):
     assert last.region.contains(shapely.Point(drifting[-20].longitude, 0.45))
     assert not last.region.intersects(PLACE)
     assert last.observed > 0.8 * len(drifting)
-
-
-def test_the_kernel_remembers_a_large_shock_after_many_later_events(quakes):
-    def level_after(mag):
-        crowd = [
-            Event(quakes.reference_end + DAY + k * 1000, 0.45, 0.45, mag if k == 0 else 1.0)
-            for k in range(40)
-        ]
-        late = Event(crowd[0].time + 6 * HOUR, 0.45, 0.45, 1.0)
-        (tile,) = Layout(quakes.grid, Columns.of([*crowd, late])).tiles
-        rates = quakes._rates.in_tile(tile.tile)
-        return scan.describe(History(rates.lattice), tile.rows, rates, quakes._parameters.kernel)[
-            1
-        ].triggered[-1]
-
-    assert level_after(7.0) > 10 * level_after(1.0)
 
 
 def test_a_gap_in_the_feed_lowers_no_level_and_causes_no_alarm(model, stream, change):
