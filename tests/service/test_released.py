@@ -30,6 +30,10 @@ def events_of(folder):
     return [catalogs.read(folder / f"{name}.jsonl.gz").events for name in ("earlier", "later")]
 
 
+def the_swarm(alarms):
+    return max((one for one in alarms if one.kind != "regional"), key=lambda one: one.observed)
+
+
 def restored(folder):
     return Monitor.restore(
         Model.load(folder / "model"), gzip.decompress((folder / "monitor.gz").read_bytes())
@@ -39,7 +43,7 @@ def restored(folder):
 @each(FOLDERS)
 def test_a_monitor_carries_on(folder):
     monitor, (_, later) = restored(folder), events_of(folder)
-    swarm = max(monitor.alarms(), key=lambda alarm: alarm.observed)
+    swarm = the_swarm(monitor.alarms())
     alerts = monitor.feed(later) + monitor.advance(later[-1].time + 100 * DAY)
     there = [alert for alert in alerts if alert.region.intersects(swarm.region)]
     *_, last = history = [alert for alert in there if alert.alarm_id == swarm.alarm_id]
@@ -55,7 +59,7 @@ def test_a_monitor_carries_on(folder):
 @each(FOLDERS)
 def test_a_monitor_rewinds_into_its_stored_checkpoints(folder):
     monitor, (earlier, _) = restored(folder), events_of(folder)
-    swarm = max(monitor.alarms(), key=lambda alarm: alarm.observed)
+    swarm = the_swarm(monitor.alarms())
     alerts = monitor.feed(Withdrawal(event.id) for event in earlier[-150:])
     (smaller,) = (alert for alert in alerts if alert.alarm_id == swarm.alarm_id)
     assert 100 < smaller.observed < swarm.observed - 50
@@ -94,7 +98,7 @@ def test_a_worker_carries_on(folder, broker, database_url, tmp_path):
     later += [one._replace(id=f"{one.id}+", time=one.time + 100 * DAY) for one in later[-5:]]  # alarms close
     with Rig(Settings(broker, database_url, name), folder / "model", tmp_path) as rig:
         assert rig.call("migrate") == 0
-        history, swarm = comparable(rig.stored()), max(rig.rows("alarms"), key=lambda row: row.observed)
+        history, swarm = comparable(rig.stored()), the_swarm(rig.rows("alarms"))
         for properties, _ in history.values():
             assert properties["notify"] or properties["status"] != "opened"
             assert properties["summary"]
@@ -131,7 +135,7 @@ def test_an_upgrade_happens_once_and_tells_of_what_was_on_its_way(folder, broker
     (earlier, _), name = events_of(folder), unpack(folder, postgis_url, tmp_path)
     with Rig(Settings(broker, postgis_url, name), folder / "model", tmp_path) as rig:
         schema.upgrade(rig.engine)
-        history, swarm = comparable(rig.stored()), max(rig.rows("alarms"), key=lambda row: row.observed)
+        history, swarm = comparable(rig.stored()), the_swarm(rig.rows("alarms"))
         inside = earlier[-1]._replace(id="in", time=earlier[-1].time + HOUR, mag=5.0)
         inside = inside._replace(longitude=10.3, latitude=44.24)
         outside = inside._replace(id="out", time=inside.time + HOUR, longitude=11.5, mag=5.5)
@@ -154,7 +158,7 @@ def test_a_rebuild_needs_no_upgrade_first(folder, broker, tmp_path):
     url = f"sqlite:///{tmp_path}/stscore.db"
     with Rig(Settings(broker, url, unpack(folder, url, tmp_path)), folder / "model", tmp_path) as rig:
         schema.upgrade(rig.engine)
-        history, swarm = comparable(rig.stored()), max(rig.rows("alarms"), key=lambda row: row.observed)
+        history, swarm = comparable(rig.stored()), the_swarm(rig.rows("alarms"))
         assert rig.call("rebuild", "--from", "2000", "--model", folder / "model") == 0
         assert rig.reading().monitor.format == registration.FORMAT
         (after,) = (row for row in rig.rows("alarms") if row.alarm_id == swarm.alarm_id)
