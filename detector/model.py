@@ -15,7 +15,7 @@ from safetensors import SafetensorError
 from detector import archive, earlier_models
 from detector.baseline import whole_area
 from detector.baseline.calendar import Calendar
-from detector.baseline.rates import ReferenceRates
+from detector.baseline.rates import ReferenceRates, family
 from detector.baseline.reference import Columns, route
 from detector.baseline.timescales import Timescales
 from detector.errors import InputError
@@ -93,7 +93,11 @@ class Model:
 
     def usual_map(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The reference's usual activity as weighted points: longitude, latitude and events a day."""
-        return self.rates.longitude, self.rates.latitude, self.rates.weights / self.rates.days
+        return (
+            self.rates.longitude,
+            self.rates.latitude,
+            self.rates.usual(self.rates.weights, 0) / self.rates.days,
+        )
 
     def scan(self, tile: int, warm: bool = True) -> Scan:
         """A warm scan takes only events after the reference. A cold one has its rates, but no evidence."""
@@ -123,7 +127,8 @@ class Model:
         longest = _LONGEST_RECURRENCE * max(settings.arl_days, reference.days)
         rule = priming.first_rule(Watch(settings, grid, parameters, shares, longest), events)
         x, y, weights = (events[name].copy() for name in ("x", "y", "weight"))
-        rates = ReferenceRates(grid, x, y, weights, reference.days + parameters.timescales.interval)
+        days = reference.days + parameters.timescales.interval
+        rates = ReferenceRates(grid, x, y, weights, days, family(events["time"], weights))
         return cls(settings, int(reference.time[0]), int(reference.time[-1]), rule, rates, area, warm), events
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -168,6 +173,7 @@ class Model:
             "origin": self.grid.origin,
             "reference": [self.reference_start, self.reference_end],
             "days": rates.days,
+            "family": rates.family,
             "calendar": asdict(parameters.calendar),
             "timescales": parameters.timescales._asdict(),
             "parameters": {name: getattr(parameters, name) for name in _PLAIN_PARAMETERS},
@@ -203,7 +209,9 @@ class Model:
             start,
             end,
             priming.rule_type(watch).restore(watch, archive.section("rule", arrays)),
-            ReferenceRates(grid, days=header["days"], **archive.section("usual", arrays)),
+            ReferenceRates(
+                grid, days=header["days"], family=header["family"], **archive.section("usual", arrays)
+            ),
             shapely.from_wkb(header["whole_area"]),
             {int(tile): state.tobytes() for tile, state in archive.section("warm", arrays).items()},
             header["warnings"],

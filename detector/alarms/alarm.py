@@ -96,9 +96,11 @@ class Alarm(NamedTuple):
     # These are set whenever the region is drawn:
     usual: float = 0.0  # events a day in the region
     surroundings: Rectangle = Rectangle(0, 0, 0, 0)
+    elevated: float = 0.0  # times that, at which events keep it open
     hold: int = 0
     leases: tuple[Lease, Lease] = (Lease(0, 0), Lease(0, 0))  # of the region, and of its surroundings
-    due: tuple[int, int] = (0, 0)  # events in each, until it is drawn again
+    due: tuple[int, int] = (0, 0)  # events in the region, and beside it, until it is drawn again
+    is_dated: bool = False  # whether τ̂ stands, whatever the O-step says
     carried_until: int | None = None  # up to this time another model has spoken for it
 
     @property

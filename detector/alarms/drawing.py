@@ -30,6 +30,8 @@ def draw(model: Model, log: EventLog, alarm: Alarm, keep_region: bool = False) -
     raster = Raster(frame, surroundings(model, alarm))
     background = Background(model, frame, None if is_regional else raster.area, memory, view.change_time)
     events = memory[memory["time"].searchsorted(view.change_time) :]
+    if model.whole_area and not is_regional:
+        background.follow_rhythm(view.region, events, now)
     events = events if is_regional or keep_region else frame.within(raster.area, events)
     was_own = inside(view.region, events["x"], events["y"])
     forgotten = max(view.observed - int(was_own.sum()), 0)  # from before all that the log still has
@@ -37,10 +39,12 @@ def draw(model: Model, log: EventLog, alarm: Alarm, keep_region: bool = False) -
         since = int(events["time"][0]) if forgotten and len(events) else view.change_time
         expected = background.by_cell(raster) * describing.usual_days(model, since, now)
         region = _region(alarm, raster, frame.km(events["x"], events["y"]), events["mag"], was_own, expected)
-        view = view._replace(region=model.grid.union([region, view.region]) if forgotten else region)
+        if forgotten or inside(region, events["x"], events["y"]).sum() < min(_FEWEST, was_own.sum()):
+            region = model.grid.union([region, view.region])
+        view = view._replace(region=region)
     alarm = alarm._replace(usual=background.in_region(view.region))
     is_first_news = len(alarm.marks) == 1 and view.notice.reason == NEW and alarm.carried_until is None
-    if is_first_news and view.observed < _DATED and not (is_regional or keep_region or forgotten):
+    if is_first_news and view.observed < _DATED and not (alarm.is_dated or keep_region or forgotten):
         view = view._replace(change_time=_onset(model, alarm, view._replace(time=now), memory))
         alarm, events = alarm._replace(news_since=view.change_time), memory
     own = following.own_events(events, view)
@@ -126,9 +130,12 @@ def _kind(model: Model, alarm: Alarm, own: np.ndarray) -> str:
 def wound(model: Model, alarm: Alarm, usual_around: float) -> Alarm:
     """The alarm with the rates that keep it open, and the counts at which it is due again."""
     view, now, day = alarm.latest, alarm.seen, model.day * DAY
-    days = max(describing.usual_days(model, view.change_time, now), model.day / 24)
-    # A faint change lasts while the rate is nearer to its own than to the usual one.
-    elevated = min(max((1 + view.observed / days / alarm.usual) / 2, 1.1), ELEVATED)
+    elevated = alarm.elevated
+    if view.notice.time == now or not elevated:
+        # A faint change lasts while the rate is nearer to the one that was told than to the usual one.
+        days = max(describing.usual_days(model, view.change_time, now), model.day / 24)
+        elevated = ELEVATED if view.notice.shock else (1 + view.observed / days / alarm.usual) / 2
+        elevated = min(max(elevated, 1.1), ELEVATED)
     steps = DAY / (elevated * alarm.usual), DAY / (ELEVATED * max(usual_around, alarm.usual))
     least, short, long = (one * day for one in _HOLD)
     patience = _PATIENT_GAPS * steps[0] * ((ELEVATED - 1) / (elevated - 1)) ** 2
@@ -140,8 +147,9 @@ def wound(model: Model, alarm: Alarm, usual_around: float) -> Alarm:
     )
     more = math.ceil((GROWTH - 1) * view.observed - 1e-9)
     return alarm._replace(
+        elevated=elevated,
         hold=hold,
         leases=(own, around),
         until=max(alarm.until, until),
-        due=(more, more + math.ceil(usual_around * hold / DAY) + 1),
+        due=(more, math.ceil(math.sqrt(view.observed) + max(usual_around - alarm.usual, 0) * hold / DAY) + 1),
     )

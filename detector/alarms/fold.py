@@ -13,7 +13,7 @@ from detector.alarms.drawing import draw, joined
 from detector.alarms.log import EventLog
 from detector.alarms.reports import Report
 from detector.model import Model
-from detector.scanning.channels import MAGNITUDE, PAPER, REGIONAL
+from detector.scanning.channels import MAGNITUDE, PAPER, REGIONAL, WHOLE_AREA
 from detector.scanning.priming import Rule
 from detector.scanning.scored import OUTGROWN
 from detector.units import BEGINNING, DAY
@@ -91,13 +91,10 @@ class Fold:
 
     def _pass(self, until: int, views: Views) -> Standing:
         time, rule, alarms = self.head
-        # An alarm that has ended is needed until the floor has passed it.
-        step = Step(
-            self.model,
-            self.log,
-            {k: one for k, one in alarms.items() if one.until >= min(self.floor, time)},
-            views,
+        needed = (
+            one for one in alarms.values() if news.remembered_until(self.model, one) >= min(self.floor, time)
         )
+        step = Step(self.model, self.log, {alarm.origin: alarm for alarm in needed}, views)
         while len(events := self.log.between(time, until)):
             rule = rule.at(int(events["time"][0]))
             self.thresholds[int(events["time"][0])] = rule.thresholds
@@ -121,12 +118,11 @@ class Step:
             self._follow(now)
             together = crossings[crossings["time"] == now]
             told = set()
-            # Of one observation's news, the shocks come first, and of those the largest.
-            for event in together[np.lexsort((-together["statistic"], together["channel"] != MAGNITUDE))]:
-                alarm: Alarm | None = opening.opened(self.model, self.log, event)
-                if alarm and (host := news.host(self.model, self.alarms.values(), alarm)):
-                    alarm = news.within(self.model, self.log, host, alarm, event["news"] == OUTGROWN)
-                if alarm:
+            # Of one observation's news the shocks come first, the largest of them first, and the whole area last.
+            rank = 1 * (together["channel"] == WHOLE_AREA) - (together["channel"] == MAGNITUDE)
+            for event in together[np.lexsort((-together["statistic"], rank))]:
+                found, has_outgrown = opening.opened(self.model, self.log, event), event["news"] == OUTGROWN
+                if alarm := news.told(self.model, self.log, self.alarms.values(), found, has_outgrown):
                     self._show(alarm._replace(shown=alarm.latest))
                     told.add(alarm.origin)
             count += len(told)
@@ -164,7 +160,11 @@ class Step:
         return changed
 
     def _meet(self, one: Alarm, other: Alarm) -> bool:
-        if other.merged or {one.latest.kind, other.latest.kind} & {REGIONAL, PAPER}:
+        if (
+            other.merged
+            or not other.is_open(other.seen)
+            or {one.latest.kind, other.latest.kind} & {REGIONAL, PAPER}
+        ):
             return False
         if other.carried_until is not None and one.seen <= other.carried_until:
             return False

@@ -68,7 +68,7 @@ def _step(model: Model, log: EventLog, alarm: Alarm, stop: int) -> tuple[Alarm, 
     last_day = view.detected_at + round(LONGEST * model.day * DAY)
     untils = np.maximum(np.minimum(np.maximum(*leases), last_day), alarm.until)
     untils = np.maximum.accumulate(untils)
-    is_due = (is_own.cumsum() >= alarm.due[0]) | (counted[1].cumsum() >= alarm.due[1])
+    is_due = (is_own.cumsum() >= alarm.due[0]) | ((~is_own).cumsum() >= alarm.due[1])
     is_due |= is_own & (events["mag"] > (-math.inf if view.max_mag is None else view.max_mag))
     count = _first(time > np.append(alarm.until, untils[:-1]))
     if due := _first(is_due) < count:
@@ -84,7 +84,7 @@ def _step(model: Model, log: EventLog, alarm: Alarm, stop: int) -> tuple[Alarm, 
         seen=stop,
         until=int(untils[count - 1]),
         leases=(region, surroundings),
-        due=(alarm.due[0] - len(own), alarm.due[1] - count),
+        due=(alarm.due[0] - len(own), alarm.due[1] - (count - len(own))),
         latest=view._replace(settled=bool(untils[count - 1] >= last_day)),
     )
     return (_counted(model, log, alarm, own) if len(own) else alarm), due

@@ -1,62 +1,114 @@
 """What becomes of a crossing that is news: it opens an alarm, or is told within one."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 
 import numpy as np
 
 from detector.alarms import describing, drawing, following
 from detector.alarms.alarm import Alarm
-from detector.alarms.alert import MAIN_SHOCK, SURGE, UPDATED
+from detector.alarms.alert import MAIN_SHOCK, NEW, SURGE, UPDATED
 from detector.alarms.log import EventLog
-from detector.alarms.notices import Notice
+from detector.alarms.notices import FRESH, Notice
 from detector.alarms.outlining import Frame
+from detector.baseline.rates import inside
 from detector.model import Model
 from detector.scanning.channels import PAPER, REGIONAL
+from detector.scanning.peaks import OUTGROWN_AT
 from detector.units import DAY
 
 YOUNG = 90.0  # detector days. News in an older alarm opens one of its own, and the two never merge
-_SURGE_RATIO, _SURGE_EVIDENCE = 3.0, 6.0  # over the place's own past; and the log-likelihood ratio of that
+_SURGE_RATIO, _SURGE_EVIDENCE = 3.0, 8.0  # over the place's own past; and the log-likelihood ratio of that
+_LARGE = 15  # events beyond thrice the usual number
+_GENERAL = (0.2, 3.0)  # a share of the usual number, and standard deviations
 
 
-def host(model: Model, alarms: Iterable[Alarm], found: Alarm) -> Alarm | None:
-    """The open alarm within which a change that has just been `found` is told, if any."""
-    now, kind = found.seen, found.latest.kind
-
-    def takes_it(alarm: Alarm) -> bool:
-        if kind == REGIONAL and alarm.carried_until is not None and now <= alarm.carried_until:
-            return True  # another model has told of these events
-        if REGIONAL in (alarm.latest.kind, kind):
-            return alarm.latest.kind == kind
-        if kind == PAPER or now - (alarm.carried_until or alarm.origin[0]) > YOUNG * model.day * DAY:
-            return False
-        is_near = Frame(model.grid, alarm.anchor).holds(alarm.surroundings, *np.array([found.anchor]).T)[0]
-        return bool(is_near) or alarm.latest.region.intersects(found.latest.region)
-
-    hosts = (alarm for alarm in alarms if alarm.is_open(now) and takes_it(alarm))
-    return max(hosts, key=lambda alarm: (alarm.latest.observed, alarm.origin), default=None)
-
-
-def within(model: Model, log: EventLog, alarm: Alarm, found: Alarm, has_outgrown: bool) -> Alarm | None:
-    """The alarm once it has told of what was `found`, or None if that adds nothing to it."""
-    now, view, told, news = found.seen, alarm.latest, alarm.latest.notice, found.latest.notice
-    if view.kind == REGIONAL or (alarm.carried_until is not None and now <= alarm.carried_until):
+def told(
+    model: Model, log: EventLog, alarms: Collection[Alarm], found: Alarm, has_outgrown: bool
+) -> Alarm | None:
+    """The alarm that tells of a change just `found`: a new one, or an open one. None if it is no news."""
+    now = found.seen
+    going_on = [alarm for alarm in alarms if alarm.is_open(now)]
+    if found.latest.kind == REGIONAL:
+        return found if _is_general(log, going_on, found) else None
+    hosts = [alarm for alarm in going_on if _holds(model, alarm, found)]
+    hosts = hosts or [alarm for alarm in alarms if _has_told(model, alarm, found)]
+    if not hosts:
+        return found
+    alarm = max(hosts, key=lambda one: (_is_young(model, one, now), one.latest.observed, one.origin))
+    if _is_spoken_for(alarm, now):
         return None
-    if told.time == now:  # more of the same observation, whose largest shock has come first
+    if alarm.latest.notice.time == now:  # more of the same observation, whose largest shock has come first
         return drawing.joined(model, log, alarm, found)
-    since = now if news.shock else _surge_onset(model, log, alarm, found, has_outgrown)
+    since = now if found.latest.notice.shock else _surge_onset(model, log, alarm, found, has_outgrown)
     if since is None:
         return None
+    if alarm.is_open(now) and _is_young(model, alarm, now):
+        return _within(model, log, alarm, found, since)
+    view = found.latest._replace(change_time=since, observed=0)
+    found = drawing.draw(model, log, found._replace(latest=view, news_since=since, is_dated=True))
+    return found._replace(
+        latest=found.latest._replace(notice=view.notice._replace(size=found.latest.observed))
+    )
+
+
+def _is_young(model: Model, alarm: Alarm, time: int) -> bool:
+    """Whether an alarm still takes in news, and other alarms."""
+    return time - (alarm.carried_until or alarm.origin[0]) <= YOUNG * model.day * DAY
+
+
+def _is_spoken_for(alarm: Alarm, time: int) -> bool:
+    return alarm.carried_until is not None and time <= alarm.carried_until
+
+
+def _holds(model: Model, alarm: Alarm, found: Alarm) -> bool:
+    """Whether a change is more of an alarm. A slight one must not silence its surroundings."""
+    view, anchor = alarm.latest, np.array([found.anchor]).T
+    if view.kind in (REGIONAL, PAPER):
+        return False
+    is_fresh = found.seen - view.notice.time <= FRESH * model.day * DAY
+    if is_fresh or view.observed >= _LARGE + _SURGE_RATIO * (view.expected or 0):
+        is_near = Frame(model.grid, alarm.anchor).holds(alarm.surroundings, *anchor)[0]
+        return bool(is_near) or view.region.intersects(found.latest.region)
+    return bool(inside(view.region, *anchor)[0])
+
+
+def _has_told(model: Model, alarm: Alarm, found: Alarm) -> bool:
+    """Whether a change began in an alarm that has ended since, so that part of its evidence has been told."""
+    if alarm.merged or alarm.latest.kind in (REGIONAL, PAPER):
+        return False
+    is_in_time = found.latest.change_time < alarm.latest.time and found.seen <= remembered_until(model, alarm)
+    return is_in_time and bool(inside(alarm.latest.region, *np.array([found.anchor]).T)[0])
+
+
+def remembered_until(model: Model, alarm: Alarm) -> int:
+    """Until when an alarm that has ended can keep its evidence from being told again."""
+    return alarm.until + round(following.LONGEST * model.day * DAY)
+
+
+def _is_general(log: EventLog, alarms: list[Alarm], found: Alarm) -> bool:
+    """Whether a rise of the whole area is untold, and remains without the events of local alarms."""
+    if any(alarm.latest.kind == REGIONAL or _is_spoken_for(alarm, found.seen) for alarm in alarms):
+        return False
+    events = following.own_events(log.memory(found.seen), found.latest)
+    for alarm in alarms:
+        events = events.compress(~inside(alarm.latest.region, events["x"], events["y"]))
+    expected = found.latest.expected or 0
+    return len(events) >= expected + max(_GENERAL[0] * expected, _GENERAL[1] * expected**0.5)
+
+
+def _within(model: Model, log: EventLog, alarm: Alarm, found: Alarm, since: int) -> Alarm | None:
+    now, view, last, news = found.seen, alarm.latest, alarm.latest.notice, found.latest.notice
     is_largest = news.shock and view.max_mag is not None and news.shock[1] >= view.max_mag
     view = view._replace(
         status=UPDATED,
-        notice=Notice(now, MAIN_SHOCK if news.shock else SURGE, news.shock or told.shock),
+        notice=Notice(now, MAIN_SHOCK if news.shock else SURGE, news.shock or last.shock),
         place=found.anchor if is_largest else view.place,
         news_place=found.anchor,
     )
     urgency = now, max(found.urgency[1], describing.priority(alarm, now))
     alarm = drawing.joined(model, log, alarm._replace(latest=view, news_since=since, urgency=urgency), found)
     notice = view.notice._replace(size=alarm.latest.recent_observed)
-    if not (news.shock or notice.adds_to(told, model.day * DAY)):
+    if not (news.shock or notice.adds_to(last, model.day * DAY)):
         return None
     return alarm._replace(latest=alarm.latest._replace(notice=notice))
 
@@ -75,4 +127,5 @@ def _surge_onset(model: Model, log: EventLog, alarm: Alarm, found: Alarm, has_ou
     evidence[count < _SURGE_RATIO * expected] = 0
     if evidence.max() >= _SURGE_EVIDENCE:
         return int(starts[evidence.argmax()])
-    return max(found.latest.change_time, view.change_time) if has_outgrown else None
+    is_far_larger = has_outgrown and view.observed >= OUTGROWN_AT / 2 * (view.notice.size or view.observed)
+    return view.change_time if is_far_larger and view.notice.reason == NEW else None

@@ -8,6 +8,7 @@ from detector.units import SECOND
 
 SAME_SHOCK = 60 * SECOND  # a revision can move a shock by so much
 FRESH = 2.0  # detector days for which a notice speaks for a surge that is no more than twice as large
+_WAIT = 0.25  # and for which it speaks for any: people are still looking at it
 
 Shock = tuple[int, float]  # its time and magnitude
 
@@ -33,6 +34,6 @@ class Notice(NamedTuple):
                 return True
             later = self.time - told.shock[0]
             return later > SAME_SHOCK and bool(shocks.outranks(self.shock[1], told.shock[1], later / day))
-        if self.reason == NEW or self.time - told.time <= SAME_SHOCK:
+        if self.reason == NEW or self.time - told.time <= _WAIT * day:
             return False
         return self.time - told.time > FRESH * day or (self.size or 0) > 2 * (told.size or 0)

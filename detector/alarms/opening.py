@@ -49,7 +49,8 @@ def _change(model: Model, log: EventLog, event: np.void) -> Alarm:
     since = outlining.onset(events, channel, day)
     events = events[events["time"].searchsorted(since) :]
     anchor = _middle(frame, events)
-    region = model.grid.region(shapely.box(*square(0, 0, half_width)), anchor)
+    reach = np.sort(np.abs(Frame(model.grid, anchor).km(events["x"], events["y"])).max(0))[:3][-1]
+    region = model.grid.region(shapely.box(*square(0, 0, max(half_width, 1.01 * reach))), anchor)
     alarm = _blank(
         model, event, anchor, region, since, channels.kind_of(channel, model.settings.kinds) or BURST
     )
@@ -86,7 +87,7 @@ def _regional(model: Model, log: EventLog, event: np.void) -> Alarm:
         time, 1 - 1.5 * usual * np.diff(days, append=days[-1] + model.interval_days)
     )
     alarm = _blank(model, event, frame.anchor, model.whole_area, int(time[first]), REGIONAL)
-    return draw(model, log, alarm._replace(latest=alarm.latest._replace(place=None)))
+    return draw(model, log, alarm._replace(latest=alarm.latest._replace(place=None), is_dated=True))
 
 
 def _literal(model: Model, log: EventLog, event: np.void) -> Alarm:

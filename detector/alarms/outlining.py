@@ -7,6 +7,8 @@ import numpy as np
 import shapely
 
 from detector.alarms.alarm import Disc, Rectangle
+from detector.alarms.describing import usual_days
+from detector.alarms.log import KEPT
 from detector.baseline.rates import inside
 from detector.geometry.tiles import Grid, Point
 from detector.model import Model
@@ -18,6 +20,7 @@ from detector.units import DAY
 CELLS_PER_DELTA = 4
 _MOST_CELLS = 128  # across an outline and its surroundings; a larger one has larger cells
 _FARTHEST_KM = 3000.0  # from its anchor, on the globe, where a projection no longer serves beyond
+_RHYTHM_PRIOR = 20.0  # events at the usual rate, so that a few elsewhere scale nothing
 _FIRST_GAPS = 3.0  # of a change's mean gap: an event so shortly before the first of high Δ is a part of it
 
 
@@ -88,12 +91,21 @@ class Background:
         gaps = np.diff(model.parameters.days(np.append(times, onset))) * day
         self._days = float(np.minimum(gaps, silence * (len(past) // 1024 + 1)).sum()) + fading * rates.days
         x, y, weight = rates.between(*(frame.band(area) if area else (-np.inf, np.inf)))
+        self._onset, self._total = onset, fading * rates.total + float(past["weight"].sum(dtype=float))
         past = frame.within(area, past) if area else past
         self._x, self._y = np.append(x, past["x"]), np.append(y, past["y"])
         self._weight = np.append(fading * weight, past["weight"])
 
+    def follow_rhythm(self, region: shapely.Geometry, events: np.ndarray, now: int) -> None:
+        """Scale the rates by that outside a region, in the `events` since the onset, over its usual one."""
+        weight = events["weight"].astype(float)
+        seen = weight[~inside(region, events["x"], events["y"])].sum()
+        usual = (self._total - self._weight[inside(region, self._x, self._y)].sum()) / self._days
+        since = self._onset if len(events) < KEPT else int(events["time"][0])
+        self._days *= (usual * usual_days(self._model, since, now) + _RHYTHM_PRIOR) / (seen + _RHYTHM_PRIOR)
+
     def _rate(self, which: np.ndarray, area_km2: float) -> float:
-        return float(self._weight[which].sum() + self._model.rates.prior(area_km2)) / self._days
+        return float(self._model.rates.usual(self._weight[which].sum(), area_km2)) / self._days
 
     def in_region(self, region: shapely.Geometry) -> float:
         """Events a day."""
@@ -107,7 +119,7 @@ class Background:
     def by_cell(self, raster: "Raster") -> np.ndarray:
         """Events a day."""
         counts = raster.tally(self._frame.km(self._x, self._y), self._weight)
-        return (counts + self._model.rates.prior(raster.side**2)) / self._days
+        return self._model.rates.usual(counts, raster.side**2) / self._days
 
 
 class Raster:
@@ -157,4 +169,4 @@ def onset(events: np.ndarray, channel: int, day: float) -> int:
     gap = (now - time[first]) / max(len(time) - first - 1, 1)
     if first and (first == len(time) - 1 or time[first] - time[first - 1] <= _FIRST_GAPS * gap):
         first -= 1
-    return int(time[first])
+    return int(time[max(min(first, len(time) - 3), 0)])  # it takes three events to cross

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
 
 from detector.geometry.tiles import Grid
 from detector.scores.history import PRIOR_EVENTS
+
+_PERIODS = 12
 
 
 def inside(region: shapely.Geometry, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -20,6 +23,13 @@ def inside(region: shapely.Geometry, x: np.ndarray, y: np.ndarray) -> np.ndarray
     return found
 
 
+def family(time: np.ndarray, weights: np.ndarray) -> float:
+    """The events for each one of background, in the median period: with small sequences, but no large one."""
+    period = (time - time[0]) * _PERIODS // (time[-1] - time[0] + 1)
+    counts = np.bincount(period)
+    return float(np.median(counts[counts > 0] / np.maximum(np.bincount(period, weights)[counts > 0], 1)))
+
+
 @dataclass(frozen=True)
 class ReferenceRates:
     """The reference's events, each with what it added to the background, and the days that they took."""
@@ -29,6 +39,7 @@ class ReferenceRates:
     latitude: np.ndarray
     weights: np.ndarray
     days: float
+    family: float  # see `family`
 
     @cached_property
     def _south_to_north(self) -> np.ndarray:
@@ -36,16 +47,21 @@ class ReferenceRates:
             :, self.latitude.argsort(kind="stable")
         ].copy()
 
+    @cached_property
+    def total(self) -> float:
+        """The sum of the weights."""
+        return float(self.weights.sum(dtype=float))
+
     def between(self, south: float, north: float) -> np.ndarray:
         """The longitudes, latitudes and weights in a band of latitude."""
         first, last = self._south_to_north[1].searchsorted([south, north])
         return self._south_to_north[:, first:last]
 
-    def prior(self, area_km2: float) -> float:
-        """The events that an area is credited with, besides its own."""
-        return PRIOR_EVENTS * area_km2 / (2 * self.grid.delta_km) ** 2
+    def usual(self, weight: Any, area_km2: float) -> Any:
+        """The ordinary events that go with so much background in an area, which is credited with a few."""
+        return self.family * weight + PRIOR_EVENTS * area_km2 / (2 * self.grid.delta_km) ** 2
 
     def per_day(self, region: shapely.Geometry) -> float:
-        """The reference's background rate in a region."""
+        """The reference's usual events a day in a region."""
         x, y, weight = self.between(*region.bounds[1::2])
-        return float(weight[inside(region, x, y)].sum() + self.prior(self.grid.area_km2(region))) / self.days
+        return float(self.usual(weight[inside(region, x, y)].sum(), self.grid.area_km2(region))) / self.days

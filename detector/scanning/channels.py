@@ -24,7 +24,7 @@ HOURS, DAYS, WEEKS, MONTHS, PLACE, MAGNITUDE, WHOLE_AREA = range(len(NAMES))
 IN_BOXES = PLACE + 1  # the channels before this are CUSUMs of Δ in boxes
 
 # In detector days: the time in which a change shows, and that for which a crossing speaks for its place.
-PACES = np.array([0.25, 2.0, 16.0, 128.0, 128.0, 0.0, 8.0])
+PACES = np.array([0.5, 2.0, 16.0, 128.0, 128.0, 0.0, 8.0])
 QUIET = np.array([4.0, 8.0, 32.0, 128.0, 128.0, 10.0, 64.0])
 FADING = 4.0  # W fades by a factor of e in so many paces
 SHARES = np.array([0.2, 0.13, 0.15, 0.15, 0.02, 0.33, 0.02])  # of the notifications

@@ -45,6 +45,7 @@ def i_step(counts: np.ndarray, expected: np.ndarray, seeds: np.ndarray) -> np.nd
             break
     background = _smooth(expected, width)
     edge = np.clip(typical(density - background) / 2, _LOWEST_EDGE, _HIGHEST_EDGE + background)
+    edge = np.maximum(edge, np.sqrt(background))  # chance alone often passes a lower one
     patches, count = ndimage.label(density - background > edge, np.ones((3, 3)))
 
     def by_patch(values: np.ndarray) -> np.ndarray:

@@ -32,9 +32,13 @@ def scan_reference(
 ) -> tuple[np.ndarray, dict[int, bytes]]:
     """The events as `SCORED`, and each tile's compressed state after them."""
     parts, warm = [], {}
+    since = judged_from(parameters.start, max(int(rows["time"][-1]) for rows in tiles.values()))
     for tile, rows in tiles.items():
         scan = Scan(grid, tile, parameters)
-        parts.append(scan.advance(rows))
+        early, late = np.split(rows, [rows["time"].searchsorted(since)])
+        parts.append(scan.advance(early))
+        scan.drop_evidence()  # it was gathered against rates that were still to be learned
+        parts.append(scan.advance(late))
         warm[tile] = zlib.compress(scan.snapshot(), 1)
     return joined(parts), warm
 

@@ -37,6 +37,10 @@ class Scan:
             self._history["day"] = np.nan
         else:  # the reference was silent here, for longer than any rate remembers
             self._history["day"], self._history["clock"] = np.nan, history.MEMORY
+        self.drop_evidence()
+
+    def drop_evidence(self) -> None:
+        """Set every W to zero."""
         for name in ("w", "sum_a", "sum_b"):
             self._boxes.records[name] = 0
 

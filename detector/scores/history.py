@@ -19,7 +19,7 @@ CELLS = 8  # along the side of a box
 
 MEMORY = 1200.0  # days over which the count behind a background rate decays
 DECAYS = np.array([0.03, 0.3, 3.0, 30.0, 300.0])  # days, of the counts that the network reads
-HEAD_START = 30.0  # days of silence that are assumed before the reference
+HEAD_START = 2.0  # days of silence that are assumed before the reference
 PRIOR_EVENTS = 0.5  # in every box, so that a place with no history has a rate
 _PRIOR_IN_CELL = 0.25
 _SHORTEST_GAP = 1e-5  # added to each gap, so that tied events have a logarithm
@@ -28,7 +28,7 @@ _PRODUCTIVITY = 0.8  # a shock counts as 10^(0.8 × its magnitude over the media
 # In a quiet box, min(1, gap / 2 days).
 _THINNING, _THINNING_DAYS = 10.0, 2.0
 _WIDE_THINNING = 3.0  # the same for the tile's rate: no wide box counts for more than thrice its background
-_RHYTHM_EVENTS = 64.0  # over which the tile's present rate is measured
+_RHYTHM_EVENTS = 32.0  # over which the tile's present rate is measured
 _OUTAGE_GAPS, _OUTAGE_DAYS = 8.0, 2.0  # a silence counts for so many mean gaps at most, or so many days
 
 _COUNTS = len(DECAYS)
@@ -119,7 +119,7 @@ def _observe(arrivals: Arrivals, tiles: np.ndarray, boxes: np.ndarray, visits: V
         tile.recent_days += clock - tile.clock
         tile.clock, days = clock, exposure(clock)
         usual = tile.recent_days * (tile.background + PRIOR_EVENTS) / days
-        rhythm = (tile.recent_events + _RHYTHM_EVENTS / 4) / (usual + _RHYTHM_EVENTS / 4)
+        rhythm = (tile.recent_events + _RHYTHM_EVENTS / 2) / (usual + _RHYTHM_EVENTS / 2)
         productivity = 10 ** (_PRODUCTIVITY * arrivals.excess_mag[k])
         for visit in range(VISITS):
             box, size = boxes[arrivals.box[k, visit]], visit // BOXES_PER_SIZE

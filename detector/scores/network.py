@@ -17,7 +17,7 @@ from detector.scores.history import INPUTS, RATE_INPUT
 from detector.scores.inference import AXES, COMPONENTS, HIDDEN, INPUT_SCALE, OUTPUTS, Weights
 
 NOISE = 0.3  # σ, on the logarithm of a gap
-BATCH, MOST_STEPS, EPOCHS = 512, 600, 20
+BATCH, MOST_STEPS, EPOCHS = 512, 600, 10
 _LEARNING_RATE, _WARM_UP_STEPS = 5e-3, 20
 _LEAST_MEAN = 0.01  # bounds the weight 1 / (1 - f) of the shortest gaps
 # Where training starts: mostly the background rate, with rarer components that are 12 and 150 times as fast.

@@ -11,8 +11,8 @@ AREA = (0.0, 0.0, 0.9, 0.9)
 SQUARE = (0.36, 0.36, 0.54, 0.54)
 
 
-def opened(alerts):
-    return [alert for alert in alerts if alert.status == "opened"]
+def notified(alerts):
+    return [alert for alert in alerts if alert.notify]
 
 
 def about(alerts, bbox, since):
@@ -20,7 +20,7 @@ def about(alerts, bbox, since):
 
 
 def test_false_alarms_come_as_often_as_promised(model, stream):
-    assert 0.6 < len(opened(replay(model, stream(3000)))) / (3000 / 30) < 1.5
+    assert 0.8 < len(notified(replay(model, stream(3000)))) / (3000 / 30) < 1.2
 
 
 def test_a_change_is_one_alarm_with_the_right_place_and_time_that_then_closes(model, stream, change):
@@ -35,7 +35,7 @@ def test_a_change_is_one_alarm_with_the_right_place_and_time_that_then_closes(mo
     assert abs(during.change_time - extra[0].time) < 2 * DAY
     inside = [e for e in events if during.region.contains(shapely.Point(e.longitude, e.latitude))]
     counted = sum(during.change_time <= event.time <= during.time for event in inside)
-    assert counted - 2 <= during.observed <= counted  # an episode that joined later has its own onset
+    assert during.observed == counted
     days = (during.time - during.change_time) / DAY
     assert during.expected == pytest.approx(0.001 * during.area_km2 * days, rel=0.25)
     assert alarm[-1].status == "closed"
@@ -86,13 +86,13 @@ def test_a_network_that_doubles_its_events_neither_floods_nor_hides(model, strea
     more = [event for event in stream(days, seed=9) if rng.random() < (event.time - start) / DAY / 600]
     swarm = change(SQUARE, 7, day=850, days=15)
     alerts = replay(model, stream(days, more, swarm))
-    assert len(opened(alerts)) < 1.5 * days / 30
+    assert len(notified(alerts)) < 1.5 * days / 30
     assert about(alerts, SQUARE, swarm[0].time)[0].time - swarm[0].time < 4 * DAY
 
 
 def test_no_alarm_stands_for_good_once_the_network_has_doubled_its_events(model, stream):
     alerts = replay(model, stream(900, rate=20))
-    assert 0.5 < len(opened(alerts)) / (900 / 30) < 1.5
+    assert 0.5 < len(notified(alerts)) / (900 / 30) < 1.5
     assert max(alert.time - alert.detected_at for alert in alerts if alert.kind != "regional") < 200 * DAY
     assert [alert.reason for alert in alerts if alert.kind == "regional" and alert.status != "updated"] == [
         "new",
@@ -109,7 +109,7 @@ def test_an_alarm_lasts_from_one_pass_to_the_next_however_short_the_arl():
 
     model = fit(in_passes(simulate.hawkes(20, 40, bbox=AREA)), delta="5km", arl="1.1d")
     fire = simulate.hawkes(40, 12, bbox=(0.4, 0.4, 0.45, 0.45), start=41 * DAY)
-    assert len(opened(replay(model, in_passes(fire)))) == 1
+    assert len(notified(replay(model, in_passes(fire)))) == 1
 
 
 @pytest.mark.slow
@@ -120,12 +120,12 @@ def test_the_offline_algorithm_learns_the_change_from_its_data(reference, stream
         )
 
     offline = fit(reference[:1500], delta="10km", arl="30d", post_change=triggering(150, 0, seed=5))
-    assert len(opened(replay(offline, stream(600)))) < 2 * 600 / 30
+    assert len(notified(replay(offline, stream(600)))) < 2 * 600 / 30
     changed = replay(offline, triggering(40, model.reference_end, seed=6))
     assert "post-change" in {alert.kind for alert in changed}
 
 
 def test_the_papers_statistic_keeps_its_arl_and_covers_far_too_much(paper_model, stream):
-    alarms = opened(replay(paper_model, stream(200)))
+    alarms = notified(replay(paper_model, stream(200)))
     assert 0.6 < len(alarms) / (200 / 10) < 1.5
     assert np.median([alarm.area_km2 for alarm in alarms]) > 4000

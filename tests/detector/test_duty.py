@@ -135,7 +135,7 @@ def test_rarity_never_falls_and_a_long_burst_becomes_a_swarm_for_good(quakes):
     assert (kinds[0], kinds[-1], kinds) == ("burst", "swarm", sorted(kinds))
 
 
-def test_a_long_alarms_outline_follows_its_activity(quakes):
+def test_a_long_alarms_outline_covers_its_whole_life(quakes):
     start = quakes.reference_end
     drifting = [
         e._replace(longitude=e.longitude + (e.time - start) / DAY / 1200) for e in steady(quakes, 2, 5, 400)
@@ -144,7 +144,7 @@ def test_a_long_alarms_outline_follows_its_activity(quakes):
     first = told(alerts)[0]
     last = histories(alerts)[first.alarm_id][-1]
     assert last.region.contains(shapely.Point(drifting[-20].longitude, 0.45))
-    assert not last.region.intersects(PLACE)
+    assert last.region.intersects(PLACE)
     assert last.observed > 0.8 * len(drifting)
 
 
