@@ -96,7 +96,7 @@ class Model:
         return (
             self.rates.longitude,
             self.rates.latitude,
-            self.rates.usual(self.rates.weights, 0) / self.rates.days,
+            self.rates.usual(self.rates.weights, self.rates.days, 0),
         )
 
     def scan(self, tile: int, warm: bool = True) -> Scan:

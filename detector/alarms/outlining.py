@@ -105,7 +105,7 @@ class Background:
         self._days *= (usual * usual_days(self._model, since, now) + _RHYTHM_PRIOR) / (seen + _RHYTHM_PRIOR)
 
     def _rate(self, which: np.ndarray, area_km2: float) -> float:
-        return float(self._model.rates.usual(self._weight[which].sum(), area_km2)) / self._days
+        return float(self._model.rates.usual(self._weight[which].sum(), self._days, area_km2))
 
     def in_region(self, region: shapely.Geometry) -> float:
         """Events a day."""
@@ -119,7 +119,7 @@ class Background:
     def by_cell(self, raster: "Raster") -> np.ndarray:
         """Events a day."""
         counts = raster.tally(self._frame.km(self._x, self._y), self._weight)
-        return self._model.rates.usual(counts, raster.side**2) / self._days
+        return self._model.rates.usual(counts, self._days, raster.side**2)
 
 
 class Raster:

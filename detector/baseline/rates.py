@@ -57,11 +57,12 @@ class ReferenceRates:
         first, last = self._south_to_north[1].searchsorted([south, north])
         return self._south_to_north[:, first:last]
 
-    def usual(self, weight: Any, area_km2: float) -> Any:
-        """The ordinary events that go with so much background in an area, which is credited with a few."""
-        return self.family * weight + PRIOR_EVENTS * area_km2 / (2 * self.grid.delta_km) ** 2
+    def usual(self, weight: Any, days: float, area_km2: float) -> Any:
+        """The events a day that go with so much background in an area, which is credited with a few more."""
+        prior = PRIOR_EVENTS * area_km2 / (2 * self.grid.delta_km) ** 2
+        return self.family * weight / days + prior / max(days, self.days)
 
     def per_day(self, region: shapely.Geometry) -> float:
         """The reference's usual events a day in a region."""
         x, y, weight = self.between(*region.bounds[1::2])
-        return float(self.usual(weight[inside(region, x, y)].sum(), self.grid.area_km2(region))) / self.days
+        return float(self.usual(weight[inside(region, x, y)].sum(), self.days, self.grid.area_km2(region)))

@@ -34,6 +34,8 @@ def accumulate(
     for k in range(len(box_of)):
         event = out[k]
         highest[:] = -np.inf
+        if visits.outage[k]:
+            _fade(boxes, visits.outage[k])
         for visit in range(VISITS):
             box, gap = boxes[box_of[k, visit]], visits.gap[k, visit]
             for channel in range(IN_BOXES):
@@ -50,6 +52,17 @@ def accumulate(
                 if w > highest[channel]:
                     highest[channel], event.w[channel] = w, max(w, 0.0)
                     event.delta[channel], event.size[channel] = delta, visit // BOXES_PER_SIZE
+
+
+@compiled
+def _fade(boxes: np.ndarray, days: float) -> None:
+    """Evidence fades through an outage, though rates do not."""
+    for channel in range(IN_BOXES):
+        kept = math.exp(-min(days / (FADING * PACES[channel]), 50.0))
+        for at in range(len(boxes)):
+            boxes[at].w[channel] *= kept
+            boxes[at].sum_a[channel] *= kept
+            boxes[at].sum_b[channel] *= kept
 
 
 @compiled(inline="always")

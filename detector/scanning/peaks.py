@@ -39,7 +39,7 @@ def sift(hits: np.ndarray, going: np.ndarray, count: int, peaks: np.ndarray, new
     """
     for k in range(len(hits)):
         hit, kept = hits[k], 0
-        highest, told, is_masked, follows_shock = 0.0, 0.0, False, False
+        highest, told, is_masked = 0.0, 0.0, False
         for at in range(count):
             other = going[at]
             age = hit.day - other.day
@@ -56,15 +56,15 @@ def sift(hits: np.ndarray, going: np.ndarray, count: int, peaks: np.ndarray, new
                 if _replaces(hit, other, apart):
                     continue
             elif other.told > 0 and hit.channel < MAGNITUDE:
-                follows_shock |= other.channel == MAGNITUDE and age <= QUIET[MAGNITUDE]
-                is_masked |= other.channel < MAGNITUDE and PACES[other.channel] <= PACES[hit.channel]
+                is_going_on = other.channel <= MAGNITUDE and age <= QUIET[other.channel]
+                is_masked |= is_going_on and PACES[other.channel] <= PACES[hit.channel]
             if kept < at:
                 going[kept] = other
             kept += 1
         for level in range(len(HEIGHTS)):
             peaks[hit.channel, level] += highest < HEIGHTS[level] <= hit.height
         news[k] = NO_NEWS
-        if hit.told > 0 and not follows_shock:
+        if hit.told > 0:
             if told == 0 and not is_masked:
                 news[k] = FIRST
             elif hit.channel == HOURS and hit.height >= OUTGROWN_AT * told > 0:

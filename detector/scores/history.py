@@ -78,15 +78,15 @@ class Visits(NamedTuple):
     crowding: np.ndarray  # how many times its even share of the box's events the event's cell has had
     inputs: np.ndarray  # (event, visit, input): logarithms
     weights: np.ndarray  # (event, 2): what it adds to a middle box's background, and to the tile's
+    outage: np.ndarray  # by event: the days before it that the tile's clock has skipped
 
 
 def observe(arrivals: Arrivals, tile: np.ndarray, boxes: np.ndarray) -> Visits:
     """Describe each visit by what its box has seen before, and then add the event to the box."""
     shape = arrivals.box.shape
     gap, place_gap, rate, crowding = np.empty((4, *shape))
-    visits = Visits(
-        gap, place_gap, rate, crowding, np.empty((*shape, INPUTS), np.float32), np.zeros((shape[0], 2))
-    )
+    inputs = np.empty((*shape, INPUTS), np.float32)
+    visits = Visits(gap, place_gap, rate, crowding, inputs, np.zeros((shape[0], 2)), np.zeros(shape[0]))
     _observe(arrivals, tile, boxes, visits)
     np.log(visits.inputs, out=visits.inputs)
     return visits
@@ -112,6 +112,7 @@ def _observe(arrivals: Arrivals, tiles: np.ndarray, boxes: np.ndarray, visits: V
             interval = arrivals.interval[k]
             days = interval if math.isnan(tile.day) else arrivals.day[k] - tile.day
             usual = (tile.background + PRIOR_EVENTS) / exposure(tile.clock + days)
+            visits.outage[k] = max(days - longest_silence(usual, interval), 0.0)
             days = min(days, longest_silence(usual, interval))
             tile.day, stamp, span = arrivals.day[k], tile.clock + days, min(days, interval)
         clock = stamp - span * arrivals.earliness[k]

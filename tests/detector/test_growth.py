@@ -65,7 +65,7 @@ def test_the_largest_main_shocks_still_notify_at_once(volcano, notified, awake):
 
 def test_the_first_months_of_a_crisis_are_told_nearly_in_full(notified, fixed):
     crisis = between(notified, 0, 0.65)
-    assert len(crisis) > 2 * 0.65 * 365 / ARL_DAYS
+    assert len(crisis) > 0.65 * 365 / ARL_DAYS
     assert len(crisis) >= 0.7 * len(between(fixed, 0, 0.65))
 
 

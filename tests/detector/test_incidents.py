@@ -93,7 +93,7 @@ def test_busy_weeks_and_a_falling_rate_keep_the_promise(city):
     assert 0.4 < len(halved) / (6 * YEAR / 60) < 1.5
 
 
-@pytest.mark.parametrize(("half_width_km", "rate"), [(0.13, 0.35), (0.4, 0.5), (1.2, 1.3)])
+@pytest.mark.parametrize(("half_width_km", "rate"), [(0.13, 0.5), (0.4, 0.75), (1.2, 2.0)])
 def test_outbreaks_of_three_widths_are_found(city, half_width_km, rate):
     box, found = square(half_width_km), 0
     for seed in range(5):

@@ -45,10 +45,10 @@ def by_the_rule(hits):
         # Only a CUSUM in a box gives way to other channels.
         others = past["channel"][going_on & (past["told"] > 0) & (channel < MAGNITUDE)]
         told = past["told"][alike].max(initial=0)
-        if not one["told"] or MAGNITUDE in others:
+        if not one["told"]:
             news.append(NO_NEWS)
         elif not told:
-            news.append(NO_NEWS if (PACES[others[others < MAGNITUDE]] <= PACES[channel]).any() else FIRST)
+            news.append(NO_NEWS if (PACES[others[others <= MAGNITUDE]] <= PACES[channel]).any() else FIRST)
         elif channel == HOURS and one["height"] >= OUTGROWN_AT * told:
             news.append(OUTGROWN)
         else:

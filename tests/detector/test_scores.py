@@ -29,7 +29,7 @@ POISSON, CLUSTERED = ([1.0], [1.0]), ([0.7, 0.3], [1.0, 30.0])
 def evaluate(weights, inputs, gaps):
     """By (visit, axis, quantity), for gaps by (visit, axis)."""
     gap, place_gap = gaps.T[:, :, None].copy()
-    visits = Visits(gap, place_gap, gap, gap, inputs[:, None].astype(np.float32), gap)
+    visits = Visits(gap, place_gap, gap, gap, inputs[:, None].astype(np.float32), gap, gap[:, 0])
     return inference.evaluate(weights, visits)[:, 0]
 
 

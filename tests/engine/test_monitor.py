@@ -72,10 +72,7 @@ def test_an_alarm_whose_events_are_withdrawn_is_retracted(model, burst):
     assert (retracted.alarm_id, retracted.status) == (opened.alarm_id, "retracted")
 
 
-W_OUTLASTS_AN_OUTAGE = pytest.mark.xfail(reason="W fades on the tile's clock, which skips a long silence")
-
-
-@pytest.mark.parametrize("latitude", [0.25, pytest.param(0, marks=W_OUTLASTS_AN_OUTAGE)])
+@pytest.mark.parametrize("latitude", [0.25, 0])
 def test_an_event_dated_in_the_future_changes_no_alert(model, start, burst, latitude):
     monitor = Monitor(model)
     stray = burst[0]._replace(id="stray", time=start + 9000 * DAY, latitude=burst[0].latitude + latitude)
