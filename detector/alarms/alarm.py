@@ -58,7 +58,7 @@ class View(NamedTuple):
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "View":
         """A view of format 1 has notified only when it opened."""
-        fields = _tuples(plain) | {name: float(plain[name]) for name in _FLOATS}
+        fields: dict[str, Any] = _tuples(plain) | {name: float(plain[name]) for name in _FLOATS}
         fields["notice"] = Notice.from_plain(plain.get("notice") or (plain["detected_at"], NEW, None))
         fields["region"] = shapely.from_wkb(plain["region"])
         return cls(**fields)
@@ -127,7 +127,9 @@ class Alarm(NamedTuple):
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Alarm":
         """Undoes `to_plain`."""
-        fields = _tuples(plain) | {name: View.from_plain(plain[name]) for name in ("latest", "shown")}
+        fields: dict[str, Any] = _tuples(plain) | {
+            name: View.from_plain(plain[name]) for name in ("latest", "shown")
+        }
         fields["surroundings"] = Rectangle(*plain["surroundings"])
         fields["leases"] = tuple(Lease(*one) for one in plain["leases"])
         fields["marks"] = tuple(map(tuple, plain["marks"]))

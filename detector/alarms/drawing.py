@@ -43,7 +43,7 @@ def draw(model: Model, log: EventLog, alarm: Alarm, keep_region: bool = False) -
             region = model.grid.union([region, view.region])
         view = view._replace(region=region)
     alarm = alarm._replace(usual=background.in_region(view.region))
-    is_first_news = len(alarm.marks) == 1 and view.notice.reason == NEW and alarm.carried_until is None
+    is_first_news = len(alarm.marks) <= 1 and view.notice.reason == NEW and alarm.carried_until is None
     if is_first_news and view.observed < _DATED and not (alarm.is_dated or keep_region or forgotten):
         view = view._replace(change_time=_onset(model, alarm, view._replace(time=now), memory))
         alarm, events = alarm._replace(news_since=view.change_time), memory
@@ -107,8 +107,9 @@ def _region(
 ) -> shapely.MultiPolygon:
     """It always holds the alarm's marks, and its largest event."""
     marks = list(alarm.marks)
-    if (sized := was_own & ~np.isnan(mag)).any():
-        marks.append((*km[:, sized][:, mag[sized].argmax()].tolist(), 0.0))
+    if marks and (sized := was_own & ~np.isnan(mag)).any():
+        east, north = km[:, sized][:, mag[sized].argmax()].tolist()
+        marks.append((east, north, 0.0))
     cells, counts = raster.discs(marks), raster.tally(km)
     seeds = np.maximum(raster.tally(km[:, was_own]), counts * cells)
     return raster.outline(cells | localization.i_step(counts, expected, seeds) if seeds.any() else cells)

@@ -5,11 +5,12 @@ from collections.abc import Collection
 import numpy as np
 
 from detector.alarms import describing, drawing, following
-from detector.alarms.alarm import Alarm
+from detector.alarms.alarm import Alarm, View
 from detector.alarms.alert import MAIN_SHOCK, NEW, SURGE, UPDATED
 from detector.alarms.log import EventLog
 from detector.alarms.notices import FRESH, Notice
 from detector.alarms.outlining import Frame
+from detector.alarms.wording import PLAINLY_MORE
 from detector.baseline.rates import inside
 from detector.model import Model
 from detector.scanning.channels import PAPER, REGIONAL
@@ -39,11 +40,19 @@ def told(
         return None
     if alarm.latest.notice.time == now:  # more of the same observation, whose largest shock has come first
         return drawing.joined(model, log, alarm, found)
+    last = alarm.latest.notice
     since = now if found.latest.notice.shock else _surge_onset(model, log, alarm, found, has_outgrown)
     if since is None:
         return None
     if alarm.is_open(now) and _is_young(model, alarm, now):
-        return _within(model, log, alarm, found, since)
+        alarm = _within(model, log, alarm, found, since)
+        if not (
+            alarm.latest.notice.reason == MAIN_SHOCK or alarm.latest.notice.adds_to(last, model.day * DAY)
+        ):
+            return None
+        # A surge that is lost among the alarm's other events gets an alarm of its own.
+        if alarm.latest.notice.reason == MAIN_SHOCK or _stands_out(alarm.latest):
+            return alarm
     view = found.latest._replace(change_time=since, observed=0)
     found = drawing.draw(model, log, found._replace(latest=view, news_since=since, is_dated=True))
     return found._replace(
@@ -54,6 +63,10 @@ def told(
 def _is_young(model: Model, alarm: Alarm, time: int) -> bool:
     """Whether an alarm still takes in news, and other alarms."""
     return time - (alarm.carried_until or alarm.origin[0]) <= YOUNG * model.day * DAY
+
+
+def _stands_out(view: View) -> bool:
+    return (view.recent_observed or 0) >= PLAINLY_MORE * (view.recent_expected or 0)
 
 
 def _is_spoken_for(alarm: Alarm, time: int) -> bool:
@@ -96,7 +109,7 @@ def _is_general(log: EventLog, alarms: list[Alarm], found: Alarm) -> bool:
     return len(events) >= expected + max(_GENERAL[0] * expected, _GENERAL[1] * expected**0.5)
 
 
-def _within(model: Model, log: EventLog, alarm: Alarm, found: Alarm, since: int) -> Alarm | None:
+def _within(model: Model, log: EventLog, alarm: Alarm, found: Alarm, since: int) -> Alarm:
     now, view, last, news = found.seen, alarm.latest, alarm.latest.notice, found.latest.notice
     is_largest = news.shock and view.max_mag is not None and news.shock[1] >= view.max_mag
     view = view._replace(
@@ -108,8 +121,6 @@ def _within(model: Model, log: EventLog, alarm: Alarm, found: Alarm, since: int)
     urgency = now, max(found.urgency[1], describing.priority(alarm, now))
     alarm = drawing.joined(model, log, alarm._replace(latest=view, news_since=since, urgency=urgency), found)
     notice = view.notice._replace(size=alarm.latest.recent_observed)
-    if not (news.shock or notice.adds_to(last, model.day * DAY)):
-        return None
     return alarm._replace(latest=alarm.latest._replace(notice=notice))
 
 

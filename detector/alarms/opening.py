@@ -47,17 +47,16 @@ def _change(model: Model, log: EventLog, event: np.void) -> Alarm:
     half_width, past = HALF_WIDTHS[event["size"][channel]] * model.grid.delta_km, _past(model, log, event)
     events = frame.within(square(0, 0, 1.5 * half_width), past)
     since = outlining.onset(events, channel, day)
-    events = events[events["time"].searchsorted(since) :]
-    anchor = _middle(frame, events)
-    reach = np.sort(np.abs(Frame(model.grid, anchor).km(events["x"], events["y"])).max(0))[:3][-1]
-    region = model.grid.region(shapely.box(*square(0, 0, max(half_width, 1.01 * reach))), anchor)
-    alarm = _blank(
-        model, event, anchor, region, since, channels.kind_of(channel, model.settings.kinds) or BURST
-    )
-    for _ in range(model.parameters.rounds):
-        alarm, before = draw(model, log, alarm), alarm.latest
-        if (alarm.latest.change_time, alarm.latest.observed) == (before.change_time, before.observed):
-            break
+    region = model.grid.region(shapely.box(*square(0, 0, 1.5 * half_width)), frame.anchor)
+    kind = channels.kind_of(channel, model.settings.kinds) or BURST
+    alarm = _blank(model, event, frame.anchor, region, since, kind)._replace(marks=())
+    for _ in range(max(model.parameters.rounds - 1, 1)):
+        alarm = draw(model, log, alarm)
+        view = alarm.latest
+        # The event that crossed may be a stray one in a wide box, so the alarm is anchored among its own.
+        anchor = _middle(frame, following.own_events(log.memory(view.time), view))
+        alarm = _blank(model, event, anchor, view.region, view.change_time, kind)
+    alarm = draw(model, log, alarm)
     view = alarm.latest
     if channel == PLACE:
         kind = channels.POST_CHANGE if model.parameters.f1 else view.kind
@@ -98,8 +97,10 @@ def _literal(model: Model, log: EventLog, event: np.void) -> Alarm:
     events = events if model.grid.is_flat else frame.within(square(0, 0, _PAPER_KM), events)
     delta = events["delta"][:, int(event["channel"])].astype(float)
     delta[-1] = max(delta[-1], 1e-9)  # so that there is a region, even if the log has forgotten the rest
-    km = frame.km(events["x"], events["y"])
-    first, shape, _ = paper.maximise(events["time"], *km, delta, model.grid.delta_km, model.parameters.rounds)
+    x, y = frame.km(events["x"], events["y"])
+    first, shape, _ = paper.maximise(
+        events["time"], x, y, delta, model.grid.delta_km, model.parameters.rounds
+    )
     region, since = model.grid.region(shape, frame.anchor), int(events["time"][first])
     alarm = draw(
         model, log, _blank(model, event, frame.anchor, region, since, channels.PAPER), keep_region=True

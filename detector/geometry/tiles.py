@@ -87,6 +87,8 @@ class Grid(ABC):
         edges = np.diff(cells.astype(np.int8), axis=1, prepend=0, append=0)
         (column, south), (_, north) = np.nonzero(edges == 1), np.nonzero(edges == -1)
         strips = shapely.simplify(shapely.union_all(shapely.box(column, south, column + 1, north)), 0)
+        if strips.is_empty:
+            return shapely.MultiPolygon()
         return self.region(shapely.transform(strips, lambda points: corner + points * side), centre)
 
     def region(self, shape: shapely.Geometry, centre: Point) -> shapely.MultiPolygon:

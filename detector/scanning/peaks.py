@@ -49,7 +49,7 @@ def sift(hits: np.ndarray, going: np.ndarray, count: int, peaks: np.ndarray, new
             if other.channel == hit.channel == MAGNITUDE:
                 if apart <= other.half_width and not outranks(hit.mag, other.mag, age):
                     highest, told = max(highest, other.height), max(told, other.told)
-            elif apart > hit.half_width + other.half_width:
+            elif not _is_near(hit, other, apart):
                 pass
             elif other.channel == hit.channel:
                 highest, told = max(highest, other.height), max(told, other.told)
@@ -76,9 +76,17 @@ def sift(hits: np.ndarray, going: np.ndarray, count: int, peaks: np.ndarray, new
 
 
 @compiled(inline="always")
+def _is_near(hit: Any, other: Any, apart: float) -> bool:
+    """Whether an earlier hit can be about the same events. A wider box may owe its W to another place."""
+    if other.channel == MAGNITUDE:
+        return bool(apart <= hit.half_width + other.half_width)
+    return bool(other.half_width <= hit.half_width and apart <= 2 * hit.half_width)
+
+
+@compiled(inline="always")
 def _replaces(hit: Any, other: Any, apart: float) -> bool:
     """Whether a later hit speaks for the place of an earlier one, which can then be forgotten."""
-    is_there = apart <= hit.half_width / 2 and other.half_width <= hit.half_width
+    is_there = apart <= hit.half_width / 2 and other.half_width == hit.half_width
     return is_there and (hit.told > 0 or other.told == 0) and hit.height >= other.height
 
 

@@ -27,8 +27,8 @@ _PRODUCTIVITY = 0.8  # a shock counts as 10^(0.8 × its magnitude over the media
 # An event adds min(1, 10 × background rate × gap) to its box's background, so that a sequence adds little.
 # In a quiet box, min(1, gap / 2 days).
 _THINNING, _THINNING_DAYS = 10.0, 2.0
-_WIDE_THINNING = 3.0  # the same for the tile's rate: no wide box counts for more than thrice its background
-_RHYTHM_EVENTS = 32.0  # over which the tile's present rate is measured
+_WIDE_THINNING = 5.0  # the same for the tile's rate, with wide boxes at up to thrice their background
+_RHYTHM_EVENTS = 48.0  # over which the tile's present rate is measured
 _OUTAGE_GAPS, _OUTAGE_DAYS = 8.0, 2.0  # a silence counts for so many mean gaps at most, or so many days
 
 _COUNTS = len(DECAYS)
@@ -37,6 +37,7 @@ RATE_INPUT, INPUTS = 0, 5 + 3 * _COUNTS
 BOX_HISTORY = [
     ("clock", "f8"),  # at its last event
     ("gap", "f4"),  # before that event
+    ("place_gap", "f4"),
     ("place", "f4", (2,)),  # of that event, from 0 to 1 across the box
     ("background", "f4"),  # thinned events, decaying over `MEMORY`
     ("close", "f4"),  # those that lay close to the event before them
@@ -120,7 +121,10 @@ def _observe(arrivals: Arrivals, tiles: np.ndarray, boxes: np.ndarray, visits: V
         tile.recent_days += clock - tile.clock
         tile.clock, days = clock, exposure(clock)
         usual = tile.recent_days * (tile.background + PRIOR_EVENTS) / days
-        rhythm = (tile.recent_events + _RHYTHM_EVENTS / 2) / (usual + _RHYTHM_EVENTS / 2)
+        # A box that is most of its tile must not take its own rise for the tile's rhythm.
+        share = boxes[arrivals.box[k, VISITS - 1]].background / (tile.background + PRIOR_EVENTS)
+        rhythm = _rhythm(tile.recent_events, usual) ** max(1 - share, 0.0)
+        most = _WIDE_THINNING * min(max(rhythm, 1.0), 3.0)
         productivity = 10 ** (_PRODUCTIVITY * arrivals.excess_mag[k])
         for visit in range(VISITS):
             box, size = boxes[arrivals.box[k, visit]], visit // BOXES_PER_SIZE
@@ -136,11 +140,11 @@ def _observe(arrivals: Arrivals, tiles: np.ndarray, boxes: np.ndarray, visits: V
             _count(box, gap, weight, productivity)
             box.background = box.background * kept + weight
             box.close = box.close * kept + weight / (1 + CELLS * CELLS * place_gap)
-            box.clock, box.gap, box.place[0], box.place[1] = clock, gap, x, y
+            box.clock, box.gap, box.place_gap, box.place[0], box.place[1] = clock, gap, place_gap, x, y
             if size == MIDDLE:
                 visits.weights[k, 0] += weight / BOXES_PER_SIZE
             elif size == WIDE:
-                visits.weights[k, 1] += min(1.0, gap * _WIDE_THINNING * rate) / BOXES_PER_SIZE
+                visits.weights[k, 1] += min(1.0, gap * most * rate) / BOXES_PER_SIZE
         weight = visits.weights[k, 1]
         kept = math.exp(-weight / _RHYTHM_EVENTS)
         tile.background += weight
@@ -148,12 +152,23 @@ def _observe(arrivals: Arrivals, tiles: np.ndarray, boxes: np.ndarray, visits: V
 
 
 @compiled
+def _rhythm(events: float, usual: float) -> float:
+    """The tile's present rate over its usual one, drawn towards 1: wholly, if within two standard errors."""
+    log_ratio, variance = math.log((events + 1) / (usual + 1)), 1 / (events + usual + 1)
+    return math.exp(log_ratio * max(1 - 4 * variance / (log_ratio**2 + 1e-12), 0.0))
+
+
+@compiled
 def _describe(box: Any, size: int, rhythm: float, inputs: np.ndarray) -> None:
-    """The box as it stood at its last event, so that no input gives the gap away."""
+    """The box as it stood at its last event, so that its own counts do not give the gap away."""
     background = box.background + PRIOR_EVENTS
-    rate = rhythm * background / exposure(box.clock)
-    inputs[RATE_INPUT], inputs[1], inputs[2] = rate, box.gap * rate + _SHORTEST_GAP, HALF_WIDTHS[size]
-    inputs[3], inputs[4] = rhythm, (box.close + 0.1) / background
+    rate = background / exposure(box.clock)
+    inputs[RATE_INPUT], inputs[1], inputs[2] = (
+        rate * rhythm,
+        box.gap * rate + _SHORTEST_GAP,
+        HALF_WIDTHS[size],
+    )
+    inputs[3], inputs[4] = box.place_gap + _SHORTEST_GAP, (box.close + 0.1) / background
     for at in range(3 * _COUNTS):
         inputs[5 + at] = (box.counts[at] + 0.1) / (1 + rate * DECAYS[at % _COUNTS])
 

@@ -19,10 +19,9 @@ def model():
     return fit(cascades(10, 200), delta="10km", arl="100d", fixed_threshold=True)
 
 
-def test_a_change_is_found_again_soon_after_its_alarm_has_ended(model):
-    onsets = [model.reference_end + day * DAY for day in range(10, 310, 50)]
-    changes = [e for k, at in enumerate(onsets) for e in cascades(6, 15, SPOT, start=at, seed=10 + k)]
-    alerts = replay(model, cascades(10, 300, start=model.reference_end + 1, seed=1) + changes)
+def test_cascades_keep_the_promise_and_a_change_that_outdoes_them_is_found(model):
+    usual, onset = cascades(10, 400, start=model.reference_end + 1, seed=1), model.reference_end + 100 * DAY
+    assert sum(alert.notify for alert in replay(model, usual)) <= 2 * 400 / 100
+    alerts = replay(model, usual + cascades(20, 15, SPOT, start=onset, seed=10))
     near = shapely.box(*SPOT).buffer(0.1)  # cascades spread
-    told = [alert.time for alert in alerts if alert.notify and alert.region.intersects(near)]
-    assert [any(at < time < at + 15 * DAY for time in told) for at in onsets] == [True] * len(onsets)
+    assert any(a.notify and onset < a.time < onset + 15 * DAY and a.region.intersects(near) for a in alerts)

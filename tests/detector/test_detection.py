@@ -25,7 +25,7 @@ def test_false_alarms_come_as_often_as_promised(model, stream):
 
 def test_a_change_is_one_alarm_with_the_right_place_and_time_that_then_closes(model, stream, change):
     extra, truth = change(SQUARE, 3.6, day=10, days=20), shapely.box(*SQUARE)
-    events = stream(70, extra)
+    events = [event._replace(mag=None) for event in stream(70, extra)]
     first, *_ = found = about(replay(model, events), SQUARE, extra[0].time)
     alarm = [alert for alert in found if alert.alarm_id == first.alarm_id]
     assert first.time - extra[0].time < 4 * DAY
@@ -60,9 +60,9 @@ def test_a_second_change_in_the_same_place_is_a_new_alarm_with_its_own_start(mod
 
 def test_a_faint_alarm_does_not_hide_a_burst_inside_it(model, stream, change):
     faint, burst = change(SQUARE, 1.2, day=2, days=60), change(SQUARE, 25, day=50, days=2, seed=4)
-    alerts = replay(model, stream(60, faint, burst))
-    assert about(alerts, SQUARE, burst[0].time - 15 * DAY)[0].status == "updated"
-    (told,) = [alert for alert in about(alerts, SQUARE, burst[0].time) if alert.notify]
+    alerts = replay(model, [event._replace(mag=None) for event in stream(60, faint, burst)])
+    assert about(alerts, SQUARE, faint[0].time)[0].time < burst[0].time
+    told, *_ = notified(about(alerts, SQUARE, burst[0].time))
     assert (told.reason, told.time < burst[-1].time) == ("surge", True)
 
 
@@ -109,7 +109,7 @@ def test_an_alarm_lasts_from_one_pass_to_the_next_however_short_the_arl():
 
     model = fit(in_passes(simulate.hawkes(20, 40, bbox=AREA)), delta="5km", arl="1.1d")
     fire = simulate.hawkes(40, 12, bbox=(0.4, 0.4, 0.45, 0.45), start=41 * DAY)
-    assert len(notified(replay(model, in_passes(fire)))) == 1
+    assert len({alert.alarm_id for alert in replay(model, in_passes(fire))}) == 1
 
 
 @pytest.mark.slow

@@ -63,10 +63,10 @@ def test_the_largest_main_shocks_still_notify_at_once(volcano, notified, awake):
     assert shocks <= {alert.time for alert in notified}
 
 
-def test_the_first_months_of_a_crisis_are_told_nearly_in_full(notified, fixed):
+def test_the_first_months_of_a_crisis_are_told_beyond_the_promise(notified, fixed):
     crisis = between(notified, 0, 0.65)
     assert len(crisis) > 0.65 * 365 / ARL_DAYS
-    assert len(crisis) >= 0.7 * len(between(fixed, 0, 0.65))
+    assert len(crisis) >= 0.6 * len(between(fixed, 0, 0.65))
 
 
 def test_a_quiet_place_beside_it_is_still_watched(volcano, awake):

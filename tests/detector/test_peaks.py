@@ -32,7 +32,9 @@ def by_the_rule(hits):
     for k, one in enumerate(hits):
         past, channel = hits[:k], one["channel"]
         age, apart = one["day"] - past["day"], np.linalg.norm(past["position"] - one["position"], axis=1)
-        going_on = (age <= QUIET[past["channel"]]) & (apart <= one["half_width"] + past["half_width"])
+        near = (past["half_width"] <= one["half_width"]) & (apart <= 2 * one["half_width"])
+        near = np.where(past["channel"] == MAGNITUDE, apart <= one["half_width"] + past["half_width"], near)
+        going_on = (age <= QUIET[past["channel"]]) & near
         alike = going_on & (past["channel"] == channel)
         if channel == MAGNITUDE:
             above = [shocks.outranks(one["mag"], *pair) for pair in zip(past["mag"], age, strict=True)]
