@@ -118,7 +118,7 @@ class Step:
             self._follow(now)
             together = crossings[crossings["time"] == now]
             told = set()
-            # Of one observation's news the shocks come first, the largest of them first, and the whole area last.
+            # Of one observation's news the largest shock comes first, and the whole area last.
             rank = 1 * (together["channel"] == WHOLE_AREA) - (together["channel"] == MAGNITUDE)
             for event in together[np.lexsort((-together["statistic"], rank))]:
                 found, has_outgrown = opening.opened(self.model, self.log, event), event["news"] == OUTGROWN
@@ -130,7 +130,7 @@ class Step:
         return count
 
     def _follow(self, until: int) -> None:
-        """Take every open alarm to this time. Those that fall due on the way are drawn, the earliest first."""
+        """Take every open alarm to this time. Those that fall due on the way are drawn, earliest first."""
         ahead = {
             origin: following.follow(self.model, self.log, alarm, until)
             for origin, alarm in self.alarms.items()

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from detector.alarms.alert import MAIN_SHOCK, NEW
-from detector.scanning import shocks
 from detector.units import SECOND
 
 SAME_SHOCK = 60 * SECOND  # a revision can move a shock by so much
@@ -30,10 +29,7 @@ class Notice(NamedTuple):
     def adds_to(self, told: "Notice", day: float) -> bool:
         """Whether this is more than what was `told`, even if revisions have moved it a little."""
         if self.reason == MAIN_SHOCK and self.shock and self.time >= told.time:
-            if not told.shock:
-                return True
-            later = self.time - told.shock[0]
-            return later > SAME_SHOCK and bool(shocks.outranks(self.shock[1], told.shock[1], later / day))
+            return not told.shock or self.time - told.shock[0] > SAME_SHOCK
         if self.reason == NEW or self.time - told.time <= _WAIT * day:
             return False
         return self.time - told.time > FRESH * day or (self.size or 0) > 2 * (told.size or 0)

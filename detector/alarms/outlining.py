@@ -42,7 +42,7 @@ class Frame(NamedTuple):
     anchor: Point
 
     def km(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """East and north, as two rows. They are rounded, since processors differ in the last bits of a sine."""
+        """East and north, as two rows; rounded, since processors differ in the last bits of a sine."""
         return np.array(self.grid.to_km(x, y, *self.anchor)).round(6)
 
     def band(self, area: Rectangle) -> tuple[float, float]:

@@ -1,8 +1,8 @@
 """The bar: one number from which all thresholds follow, and which holds the monitor to its promise.
 
-A channel with the share s has the threshold that its own peaks reach s × exp(-bar) times in an ARL. At the end
-of each ARL the bar takes a step up for each notification beyond the one that was promised, or a step down if
-there was none, and the counts of peaks take in those of that ARL.
+A channel with the share s has the threshold that its own peaks reach s × exp(-bar) times in an ARL. At the
+end of each ARL the bar takes a step up for each notification beyond the one that was promised, or a step down
+if there was none, and the counts of peaks take in those of that ARL.
 """
 
 from dataclasses import dataclass, replace

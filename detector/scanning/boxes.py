@@ -1,4 +1,4 @@
-"""The boxes of one tile. Those of each size overlap by half, and have a record once they have had an event."""
+"""The boxes of one tile. Those of each size overlap by half, and get a record at their first event."""
 
 import numpy as np
 

@@ -32,7 +32,7 @@ HIT = np.dtype(
 
 @compiled
 def sift(hits: np.ndarray, going: np.ndarray, count: int, peaks: np.ndarray, news: np.ndarray) -> int:
-    """Say which hits are `news`, and add to each channel's `peaks` at the heights that a hit is first to reach.
+    """Say which hits are `news`, and count each in `peaks` at the heights that it is first to reach.
 
     The first `count` of `going` are the earlier hits that still speak for their places. It must have room
     for all. Returns their number afterwards.

@@ -73,7 +73,9 @@ def test_a_quiet_place_beside_it_is_still_watched(volcano, awake):
     spot = (LONGITUDE + 0.09, LATITUDE, LONGITUDE + 0.1, LATITUDE + 0.01)
     swarm = [e._replace(mag=0.5) for e in simulate.hawkes(0.2, 200, bbox=spot, start=SPLIT + 3 * YEAR)]
     alerts = told(volcano, sorted(awake + swarm))
-    assert next(alert.time for alert in alerts if alert.region.intersects(shapely.box(*spot))) <= swarm[10].time
+    assert (
+        next(alert.time for alert in alerts if alert.region.intersects(shapely.box(*spot))) <= swarm[10].time
+    )
 
 
 def test_the_thresholds_come_down_again_when_it_calms_down(volcano, awake):

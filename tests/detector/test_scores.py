@@ -240,3 +240,11 @@ def test_the_papers_corollary_overstates_the_drift_of_a_hawkes_process(rng):
     drift, fisher = exact_scores(3.0, 0.5, rng)
     assert drift == pytest.approx(fisher, rel=0.1)
     assert drift < 0.6 * (3 - 1) ** 2 / 3 * (1 - 0.5)
+
+
+@pytest.mark.parametrize(
+    ("gap", "rate", "delta"), [(20, 0.05, -159), (1 / 144, 40, 0.01), (1 / 3, 0.05, 2.94)]
+)
+def test_the_manuals_worked_example(gap, rate, delta):
+    a, b = hyvarinen.terms(1 - rate * gap, rate, 0.0, gap, 3.0, hyvarinen.KNEE)
+    assert a - b / 2 == pytest.approx(delta, rel=0.005, abs=0.001)
