@@ -22,7 +22,7 @@ from detector.scores.history import HALF_WIDTHS
 from detector.settings import ModelSettings
 from detector.units import DAY
 
-STEP = 0.12
+STEP = 0.15
 MOST_COUNTED = 4  # notifications in one ARL, so that a crisis raises the bar by three steps at most
 _MOST_PEAKS = 3.0  # one ARL counts for one peak of each height, and so many times the usual number more
 LOWEST = -4.0
