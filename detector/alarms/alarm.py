@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 import shapely
 
 from detector.alarms.alert import CLOSED, MERGED, NEW
@@ -71,6 +72,10 @@ class Rectangle(NamedTuple):
     south: float
     east: float
     north: float
+
+    def holds(self, km: np.ndarray) -> np.ndarray:
+        """Which points lie in it. They are given as two rows, east and north."""
+        return (self.west <= km[0]) & (km[0] <= self.east) & (self.south <= km[1]) & (km[1] <= self.north)
 
 
 class Lease(NamedTuple):

@@ -19,7 +19,7 @@ from detector.units import DAY
 ELEVATED = 2.5  # an alarm lasts while events come at more than so many times the usual rate,
 _PATIENT_GAPS = 6  # and outlasts a silence of so many gaps at that rate,
 _HOLD = (3.5, 21.0, 70.0)  # detector days: at least the first; at most half its age, within the other two
-_FEWEST, _DATED = 3, 60  # events: so many have come by the crossing, and from so many on τ̂ stands
+_FEWEST, DATED = 3, 60  # events: so many have come by the crossing, and from so many on τ̂ stands
 _BURST_DAYS, _LATE = 30.0, 1 / 3  # a burst that is older, and whose mean event is so late in it, is a swarm
 
 
@@ -30,24 +30,26 @@ def draw(model: Model, log: EventLog, alarm: Alarm, keep_region: bool = False) -
     raster = Raster(frame, surroundings(model, alarm))
     background = Background(model, frame, None if is_regional else raster.area, memory, view.change_time)
     events = memory[memory["time"].searchsorted(view.change_time) :]
+    near, km = frame.locate(raster.area, events["x"], events["y"])
+    nearby = events if is_regional or keep_region else events.take(near)
+    was_own = inside(view.region, nearby["x"], nearby["y"])
+    own = nearby.compress(was_own)
+    forgotten = max(view.observed - len(own), 0)  # from before all that the log still has
     if model.whole_area and not is_regional:
-        background.follow_rhythm(view.region, events, now)
-    events = events if is_regional or keep_region else frame.within(raster.area, events)
-    was_own = inside(view.region, events["x"], events["y"])
-    forgotten = max(view.observed - int(was_own.sum()), 0)  # from before all that the log still has
+        background.follow_rhythm(view.region, events, own, now)
     if not (is_regional or keep_region):
-        since = int(events["time"][0]) if forgotten and len(events) else view.change_time
+        since = int(nearby["time"][0]) if forgotten and len(nearby) else view.change_time
         expected = background.by_cell(raster) * describing.usual_days(model, since, now)
-        region = _region(alarm, raster, frame.km(events["x"], events["y"]), events["mag"], was_own, expected)
-        if forgotten or inside(region, events["x"], events["y"]).sum() < min(_FEWEST, was_own.sum()):
-            region = model.grid.union([region, view.region])
-        view = view._replace(region=region)
+        region = _region(alarm, raster, km, nearby["mag"], was_own, expected)
+        is_own = inside(region, nearby["x"], nearby["y"])
+        if forgotten or is_own.sum() < min(_FEWEST, len(own)):
+            region, is_own = model.grid.union([region, view.region]), is_own | was_own
+        view, own = view._replace(region=region), nearby.compress(is_own)
     alarm = alarm._replace(usual=background.in_region(view.region))
     is_first_news = len(alarm.marks) <= 1 and view.notice.reason == NEW and alarm.carried_until is None
-    if is_first_news and view.observed < _DATED and not (alarm.is_dated or keep_region or forgotten):
+    if is_first_news and view.observed < DATED and not (alarm.is_dated or keep_region or forgotten):
         view = view._replace(change_time=_onset(model, alarm, view._replace(time=now), memory))
-        alarm, events = alarm._replace(news_since=view.change_time), memory
-    own = following.own_events(events, view)
+        alarm, own = alarm._replace(news_since=view.change_time), following.own_events(memory, view)
     view = view._replace(
         time=now,
         observed=forgotten + len(own),

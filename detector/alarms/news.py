@@ -80,7 +80,7 @@ def _holds(model: Model, alarm: Alarm, found: Alarm) -> bool:
         return False
     is_fresh = found.seen - view.notice.time <= FRESH * model.day * DAY
     if is_fresh or view.observed >= _LARGE + _SURGE_RATIO * (view.expected or 0):
-        is_near = Frame(model.grid, alarm.anchor).holds(alarm.surroundings, *anchor)[0]
+        is_near = alarm.surroundings.holds(Frame(model.grid, alarm.anchor).km(*anchor))[0]
         return bool(is_near) or view.region.intersects(found.latest.region)
     return bool(inside(view.region, *anchor)[0])
 
@@ -105,7 +105,8 @@ def _is_general(log: EventLog, alarms: list[Alarm], found: Alarm) -> bool:
     events = following.own_events(log.memory(found.seen), found.latest)
     for alarm in alarms:
         events = events.compress(~inside(alarm.latest.region, events["x"], events["y"]))
-    expected = found.latest.expected or 0
+    elsewhere = max(1 - sum(alarm.usual for alarm in alarms) / found.usual, 0.1)
+    expected = (found.latest.expected or 0) * elsewhere
     return len(events) >= expected + max(_GENERAL[0] * expected, _GENERAL[1] * expected**0.5)
 
 

@@ -8,7 +8,7 @@ import shapely
 from detector.alarms import describing, following, outlining
 from detector.alarms.alarm import Alarm, View
 from detector.alarms.alert import MAIN_SHOCK, NEW, OPENED
-from detector.alarms.drawing import draw
+from detector.alarms.drawing import DATED, draw
 from detector.alarms.log import EventLog
 from detector.alarms.notices import Notice
 from detector.alarms.outlining import Background, Frame, square
@@ -56,6 +56,8 @@ def _change(model: Model, log: EventLog, event: np.void) -> Alarm:
         # The event that crossed may be a stray one in a wide box, so the alarm is anchored among its own.
         anchor = _middle(frame, following.own_events(log.memory(view.time), view))
         alarm = _blank(model, event, anchor, view.region, view.change_time, kind)
+        if view.observed >= DATED:  # another round would change little
+            break
     alarm = draw(model, log, alarm)
     view = alarm.latest
     if channel == PLACE:

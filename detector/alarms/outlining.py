@@ -9,7 +9,7 @@ import shapely
 from detector.alarms.alarm import Disc, Rectangle
 from detector.alarms.describing import usual_days
 from detector.alarms.log import KEPT
-from detector.baseline.rates import inside
+from detector.baseline.rates import between, inside
 from detector.geometry.tiles import Grid, Point
 from detector.model import Model
 from detector.scanning import localization
@@ -45,27 +45,24 @@ class Frame(NamedTuple):
         """East and north, as two rows; rounded, since processors differ in the last bits of a sine."""
         return np.array(self.grid.to_km(x, y, *self.anchor)).round(6)
 
-    def band(self, area: Rectangle) -> tuple[float, float]:
-        """Latitudes between which a rectangle lies."""
-        reach = math.hypot(max(-area.west, area.east), max(-area.south, area.north))
-        return self.anchor[1] - 1.05 * reach / self.grid.km_per_unit, self.anchor[
-            1
-        ] + 1.05 * reach / self.grid.km_per_unit
+    def envelope(self, area: Rectangle) -> tuple[float, float, float, float]:
+        """West, south, east and north on the map, between which a rectangle lies."""
+        km = 1.05 * math.hypot(max(-area.west, area.east), max(-area.south, area.north))
+        (x, y), across = self.anchor, (reach := km / self.grid.km_per_unit)
+        if not self.grid.is_flat:
+            across = reach / max(math.cos(math.radians(min(abs(y) + reach, 90))), 1e-9)
+            across = across if abs(x) + across < 180 else math.inf
+        return x - across, y - reach, x + across, y + reach
 
-    def holds(self, area: Rectangle, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Which points lie in a rectangle."""
-        south, north = self.band(area)
-        found = (south <= y) & (y <= north)
-        if len(near := np.flatnonzero(found)):
-            east, north = self.km(x[near], y[near])
-            found[near] = (
-                (area.west <= east) & (east <= area.east) & (area.south <= north) & (north <= area.north)
-            )
-        return found
+    def locate(self, area: Rectangle, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The indices of the points in a rectangle, and their `km`."""
+        near = between(x, y, *self.envelope(area))
+        km = self.km(x[near], y[near]) if len(near) else np.zeros((2, 0))
+        return near[found := area.holds(km)], km[:, found]
 
     def within(self, area: Rectangle, events: np.ndarray) -> np.ndarray:
         """The events in a rectangle."""
-        return events.compress(self.holds(area, events["x"], events["y"]))
+        return events.take(self.locate(area, events["x"], events["y"])[0])
 
     def bounds(self, region: shapely.Geometry) -> Rectangle:
         """The rectangle around a region of the map."""
@@ -82,7 +79,7 @@ class Background:
     def __init__(
         self, model: Model, frame: Frame, area: Rectangle | None, past: np.ndarray, onset: int
     ) -> None:
-        self._model, self._frame = model, frame
+        self._model = model
         rates, day = model.rates, model.day
         past = past[: past["time"].searchsorted(onset)]
         fading = math.exp(-min(abs(onset - model.reference_end) / (MEMORY * day * DAY), 5))
@@ -90,16 +87,18 @@ class Background:
         times = past["time"][:: len(past) // 1024 + 1]  # a sample is enough to find an outage
         gaps = np.diff(model.parameters.days(np.append(times, onset))) * day
         self._days = float(np.minimum(gaps, silence * (len(past) // 1024 + 1)).sum()) + fading * rates.days
-        x, y, weight = rates.between(*(frame.band(area) if area else (-np.inf, np.inf)))
+        x, y, weight = rates.in_band(*(frame.envelope(area)[1::2] if area else (-np.inf, np.inf)))
         self._onset, self._total = onset, fading * rates.total + float(past["weight"].sum(dtype=float))
-        past = frame.within(area, past) if area else past
+        if area:
+            (early, km), (late, more) = frame.locate(area, x, y), frame.locate(area, past["x"], past["y"])
+            x, y, weight, past = x[early], y[early], weight[early], past.take(late)
+            self._km = np.concatenate([km, more], axis=1)
         self._x, self._y = np.append(x, past["x"]), np.append(y, past["y"])
         self._weight = np.append(fading * weight, past["weight"])
 
-    def follow_rhythm(self, region: shapely.Geometry, events: np.ndarray, now: int) -> None:
-        """Scale the rates by that outside a region, in the `events` since the onset, over its usual one."""
-        weight = events["weight"].astype(float)
-        seen = weight[~inside(region, events["x"], events["y"])].sum()
+    def follow_rhythm(self, region: shapely.Geometry, events: np.ndarray, own: np.ndarray, now: int) -> None:
+        """Scale the rates by that outside a region over its usual one. `events` are all since the onset."""
+        seen = events["weight"].sum(dtype=float) - own["weight"].sum(dtype=float)
         usual = (self._total - self._weight[inside(region, self._x, self._y)].sum()) / self._days
         since = self._onset if len(events) < KEPT else int(events["time"][0])
         self._days *= (usual * usual_days(self._model, since, now) + _RHYTHM_PRIOR) / (seen + _RHYTHM_PRIOR)
@@ -114,11 +113,11 @@ class Background:
     def in_rectangle(self, area: Rectangle) -> float:
         """Events a day."""
         size = (area.east - area.west) * (area.north - area.south)
-        return self._rate(self._frame.holds(area, self._x, self._y), size)
+        return self._rate(area.holds(self._km), size)
 
     def by_cell(self, raster: "Raster") -> np.ndarray:
         """Events a day."""
-        counts = raster.tally(self._frame.km(self._x, self._y), self._weight)
+        counts = raster.tally(self._km, self._weight)
         return self._model.rates.usual(counts, self._days, raster.side**2)
 
 

@@ -7,17 +7,27 @@ from typing import Any
 import numpy as np
 import shapely
 
+from detector.compiling import compiled
 from detector.geometry.tiles import Grid
 from detector.scores.history import PRIOR_EVENTS
 
 _PERIODS = 12
 
 
+@compiled
+def between(x: np.ndarray, y: np.ndarray, west: float, south: float, east: float, north: float) -> np.ndarray:
+    """The indices of the points within these bounds."""
+    found, count = np.empty(len(x), np.int64), 0
+    for k in range(len(x)):
+        found[count] = k
+        count += (south <= y[k]) & (y[k] <= north) & (west <= x[k]) & (x[k] <= east)
+    return found[:count]
+
+
 def inside(region: shapely.Geometry, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Which points lie in a region, or on its edge."""
-    west, south, east, north = region.bounds
-    found = (south <= y) & (y <= north) & (west <= x) & (x <= east)
-    if len(near := np.flatnonzero(found)):
+    found = np.zeros(len(x), bool)
+    if len(near := between(x, y, *region.bounds)):
         shapely.prepare(region)
         found[near] = shapely.intersects_xy(region, x[near], y[near])
     return found
@@ -52,7 +62,7 @@ class ReferenceRates:
         """The sum of the weights."""
         return float(self.weights.sum(dtype=float))
 
-    def between(self, south: float, north: float) -> np.ndarray:
+    def in_band(self, south: float, north: float) -> np.ndarray:
         """The longitudes, latitudes and weights in a band of latitude."""
         first, last = self._south_to_north[1].searchsorted([south, north])
         return self._south_to_north[:, first:last]
@@ -64,5 +74,5 @@ class ReferenceRates:
 
     def per_day(self, region: shapely.Geometry) -> float:
         """The reference's usual events a day in a region."""
-        x, y, weight = self.between(*region.bounds[1::2])
+        x, y, weight = self.in_band(*region.bounds[1::2])
         return float(self.usual(weight[inside(region, x, y)].sum(), self.days, self.grid.area_km2(region)))

@@ -1,6 +1,7 @@
 """What a fit has learned, for people to read: in its printout, its report and the model."""
 
 import calendar
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -11,7 +12,10 @@ from detector.alarms.ledger import Ledger
 from detector.alarms.reports import Report
 from detector.alarms.wording import duration
 from detector.baseline.calendar import Calendar
+from detector.baseline.reference import Columns, route
 from detector.baseline.timescales import day_for
+from detector.events import Event
+from detector.fitting.intake import take_in_more
 from detector.model import Model
 from detector.scanning import priming
 from detector.units import BEGINNING, DAY
@@ -48,15 +52,16 @@ def reference_alerts(model: Model, events: np.ndarray) -> list[Alert]:
     return Ledger(replace(model, rule=rule)).fold([Report(0, since, late)], model.reference_end, BEGINNING)
 
 
-def notifications_by_arl(model: Model, events: np.ndarray, alerts: list[Alert]) -> list[list[float]]:
+def notifications_by_arl(model: Model, reference: Iterable[Event]) -> list[list[float]]:
     """The reference's notifications under the model's ARL and others, each with the bar that `fit` would set.
 
     An ARL that changes the detector's day is left out, since it would also change Δ.
     """
-    counts = []
+    catalog = Columns.of(take_in_more(reference, model.settings.selection, model.settings.plane).events)
+    events, counts = priming.scan_reference(model.grid, model.parameters, route(model.grid, catalog))[0], []
     for arl in (model.settings.arl_days * factor for factor in _OTHER_ARLS):
         if arl == model.settings.arl_days:
-            counts.append([arl, sum(alert.notify for alert in alerts)])
+            counts.append([arl, len(model.diagnostics["notifications"])])
         elif day_for(arl, model.interval_days) == model.day and model.settings.method != "paper":
             settings = replace(model.settings, arl_days=arl)
             rule = priming.first_rule(model.rule.watch._replace(settings=settings), events.copy())
@@ -87,7 +92,6 @@ def for_report(
             name: one for name, one in asdict(model.parameters.calendar).items() if name != "offset"
         },
         "interval_days": model.interval_days,
-        "notifications_by_arl": notifications_by_arl(model, events, alerts),
         "judged_from": priming.judged_from(model.reference_start, model.reference_end),
         "notifications": [alert.to_feature()["properties"] for alert in alerts if alert.notify],
     }

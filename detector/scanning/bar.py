@@ -27,7 +27,7 @@ MOST_COUNTED = 4  # notifications in one ARL, so that a crisis raises the bar by
 _MOST_PEAKS = 3.0  # one ARL counts for one peak of each height, and so many times the usual number more
 LOWEST = -4.0
 REMEMBERED_ARLS = 20.0  # by the counts of peaks, unless the reference is longer
-_COUNTED_FROM = 0.5  # of the threshold; lower peaks are many, and tell nothing that is needed
+_COUNTED_FROM = 0.7  # of the threshold; lower peaks are many, and tell nothing that is needed
 _FEWEST_PEAKS, _TAIL = 3.0, 3.0  # above the height that three peaks reached, rarity grows as its cube
 # The lowest thresholds. In a box it takes two gaps, and so three events, to cross.
 _LEAST = np.array([*[1.05 * LARGEST_DELTA] * IN_BOXES, HEIGHTS[0], LARGEST_DELTA])
@@ -100,6 +100,8 @@ class Bar:
     def _counted_from(self) -> np.ndarray:
         if not self.arls:
             return np.where(self.watch.shares > 0, _LEAST, np.inf)
+        if self.watch.settings.fixed_threshold:
+            return self.thresholds
         return np.maximum(_COUNTED_FROM * self.thresholds, _LEAST)
 
     def at(self, time: int) -> "Bar":

@@ -34,7 +34,7 @@ def i_step(counts: np.ndarray, expected: np.ndarray, seeds: np.ndarray) -> np.nd
     count - (λ + θ/2) T. One event's Δ is mostly noise, so cells are smoothed first.
     """
     at = np.flatnonzero(seeds)
-    at = at.repeat(seeds.flat[at].astype(np.int64))
+    at = at.repeat(np.ceil(seeds.flat[at]).astype(np.int64))
 
     def typical(values: np.ndarray) -> float:
         return float(np.partition(values.take(at), len(at) // 2)[len(at) // 2])

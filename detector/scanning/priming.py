@@ -65,10 +65,12 @@ def first_rule(watch: Watch, events: np.ndarray) -> Rule:
     peaks = counted.peaks - burnt_in.peaks
     for hit in counted.going:  # a height that has been held since the burn-in is no rare one
         peaks[hit["channel"]] = np.maximum(peaks[hit["channel"]], hit["height"] >= HEIGHTS)
-    bar = replace(blank, rates=peaks / promised, arls=promised, reference_arls=promised)
+    # A bar with fixed thresholds counts no lower peaks, which saves most of the work.
+    fixed = watch._replace(settings=replace(watch.settings, fixed_threshold=True))
+    bar = replace(blank, watch=fixed, rates=peaks / promised, arls=promised, reference_arls=promised)
     for _ in range(_ROUNDS):
         bar.judge(events)
         count = len(np.unique(late["time"][late["news"] > 0]))
         ratio = (count + _PRIOR_ARLS * math.exp(-bar.height)) / (promised + _PRIOR_ARLS)
         bar = replace(bar, height=max(bar.height + math.log(ratio), LOWEST))
-    return replace(bar.judge(events), peaks=blank.peaks)
+    return replace(replace(bar, watch=watch).judge(events), peaks=blank.peaks)

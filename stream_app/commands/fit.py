@@ -113,10 +113,12 @@ def run(args: argparse.Namespace) -> None:
         print(f"Warning: {warning}.", file=sys.stderr)
     say(f"Wrote {args.out}")
     if args.report:
+        from detector.fitting.learned_facts import notifications_by_arl
         from stream_app.page import fit_report
 
         title = ", ".join(Path(path).name for path in args.catalogs)
-        fit_report.write(args.report, model, title=title, basemap=basemap)
+        by_arl = notifications_by_arl(model, reference.events)
+        fit_report.write(args.report, model, title=title, basemap=basemap, by_arl=by_arl)
         say(f"Wrote {args.report}")
 
 

@@ -65,7 +65,12 @@ def _watched(model: Model) -> list[str]:
 
 
 def write(
-    path: str | PathLike[str], model: Model, *, title: str, basemap: document.Basemap | None = None
+    path: str | PathLike[str],
+    model: Model,
+    *,
+    title: str,
+    basemap: document.Basemap | None = None,
+    by_arl: list[list[float]] | None = None,
 ) -> None:
     """The map of usual rates, the calendar, completeness, and the reference's notifications."""
     settings, diagnostics = model.settings, getattr(model, "diagnostics", {})
@@ -90,7 +95,7 @@ def write(
         "completeness": diagnostics.get("completeness"),
         "magnitudes": diagnostics.get("magnitudes") or [],
         "calendar": diagnostics.get("calendar") or {},
-        "by_arl": diagnostics.get("notifications_by_arl") or [],
+        "by_arl": by_arl or [],
         "ground": {} if settings.plane else report.ground(report.busiest(latitude, longitude)),
     }
     Path(path).write_text(document.render(title, learned, basemap, body="fit"), encoding="utf-8")

@@ -9,6 +9,7 @@ from detector import model as model_file
 from detector.baseline.reference import Columns
 from detector.errors import InputError, UsageError
 from detector.fitting import defaults, diagnostics
+from detector.fitting.learned_facts import notifications_by_arl
 from detector.geometry.tiles import GlobeGrid
 from detector.units import DAY, format_time
 from stream_app.cli import main
@@ -101,7 +102,7 @@ def test_a_reference_without_times_is_refused(small):
 
 def test_the_notifications_at_other_arls_are_those_of_a_refit():
     events = simulate.hawkes(1, 800, bbox=AREA, branching=0.4, seed=3)
-    table = dict(fit(events, delta="10km", arl="60d").diagnostics["notifications_by_arl"])
+    table = dict(notifications_by_arl(fit(events, delta="10km", arl="60d"), events))
     assert list(table) == [15, 30, 60, 120, 240]
     assert table[15] > table[60] > table[240]
     for arl in (15, 120):
@@ -112,7 +113,7 @@ def test_the_reference_notifies_about_as_often_as_promised(reference):
     model = fit(reference, delta="10km", arl="7d")
     promised = (model.reference_end - model.diagnostics["judged_from"]) / DAY / 7
     assert len(model.diagnostics["notifications"]) == pytest.approx(promised, rel=0.3)
-    assert list(dict(model.diagnostics["notifications_by_arl"])) == [7]  # any other would change Δ
+    assert list(dict(notifications_by_arl(model, reference))) == [7]  # any other would change Δ
 
 
 def test_delta_follows_the_size_of_the_clusters(rng):
