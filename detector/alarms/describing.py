@@ -30,7 +30,7 @@ def own_past(model: Model, time: np.ndarray, starts: np.ndarray, now: int, began
     """
     since = np.maximum(starts - np.maximum(now - starts, round(STRETCH * model.day * DAY)), began)
     counts = time.searchsorted(starts) - time.searchsorted(since)
-    return counts / np.maximum((starts - since) / DAY, model.day / 24)
+    return counts / np.maximum((starts - since) / DAY, max(model.interval_days, 1 / DAY))
 
 
 def priority(alarm: Alarm, time: int) -> float:

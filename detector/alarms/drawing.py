@@ -19,7 +19,7 @@ from detector.units import DAY
 ELEVATED = 2.5  # an alarm lasts while events come at more than so many times the usual rate,
 _PATIENT_GAPS = 6  # and outlasts a silence of so many gaps at that rate,
 _HOLD = (3.5, 21.0, 70.0)  # detector days: at least the first; at most half its age, within the other two
-_FEWEST, DATED = 3, 60  # events: so many have come by the crossing, and from so many on τ̂ stands
+FEWEST, DATED = 3, 60  # events: so many have come by the crossing, and from so many on τ̂ stands
 _BURST_DAYS, _LATE = 30.0, 1 / 3  # a burst that is older, and whose mean event is so late in it, is a swarm
 
 
@@ -27,7 +27,8 @@ def draw(model: Model, log: EventLog, alarm: Alarm, keep_region: bool = False) -
     """The alarm as of the time that it has `seen`, after an I-step on all its events."""
     view, now, frame = alarm.latest, alarm.seen, Frame(model.grid, alarm.anchor)
     memory, is_regional = log.memory(now), view.kind == REGIONAL
-    raster = Raster(frame, surroundings(model, alarm))
+    around = surroundings(model, alarm)
+    raster = Raster(frame, around)
     background = Background(model, frame, None if is_regional else raster.area, memory, view.change_time)
     events = memory[memory["time"].searchsorted(view.change_time) :]
     near, km = frame.locate(raster.area, events["x"], events["y"])
@@ -40,9 +41,10 @@ def draw(model: Model, log: EventLog, alarm: Alarm, keep_region: bool = False) -
     if not (is_regional or keep_region):
         since = int(nearby["time"][0]) if forgotten and len(nearby) else view.change_time
         expected = background.by_cell(raster) * describing.usual_days(model, since, now)
-        region = _region(alarm, raster, km, nearby["mag"], was_own, expected)
+        seen = around.holds(km)  # the raster's margin may hold another alarm's events
+        region = _region(alarm, raster, km[:, seen], nearby["mag"][seen], was_own[seen], expected)
         is_own = inside(region, nearby["x"], nearby["y"])
-        if forgotten or is_own.sum() < min(_FEWEST, len(own)):
+        if forgotten or is_own.sum() < min(FEWEST, len(own)):
             region, is_own = model.grid.union([region, view.region]), is_own | was_own
         view, own = view._replace(region=region), nearby.compress(is_own)
     alarm = alarm._replace(usual=background.in_region(view.region))
@@ -90,11 +92,11 @@ def _onset(model: Model, alarm: Alarm, view: View, memory: np.ndarray) -> int:
     rate = (time >= view.change_time).sum() / max(
         describing.usual_days(model, view.change_time, view.time), 1e-9
     )
-    if rate <= alarm.usual or len(time) < _FEWEST:
+    if rate <= alarm.usual or len(time) < FEWEST:
         return view.change_time
     days = model.parameters.calendar.days(time)
     delta = 1 - (rate - alarm.usual) / math.log(rate / alarm.usual) * np.diff(days, append=days[-1])
-    last = max(int(time.searchsorted(view.detected_at, "right")) - _FEWEST, 0)
+    last = max(int(time.searchsorted(view.detected_at, "right")) - FEWEST, 0)
     return int(time[localization.o_step(time[: last + 1], delta[: last + 1])[0]])
 
 
@@ -122,7 +124,7 @@ def _kind(model: Model, alarm: Alarm, own: np.ndarray) -> str:
     view, kinds = alarm.latest, model.settings.kinds or (BURST, SWARM)
     if view.kind != alarm.first_kind or view.kind == REGIONAL:
         return view.kind
-    if any(radius for *_, radius in alarm.marks) and view.kind != BURST and BURST in kinds:
+    if view.notice.shock and view.kind != BURST and BURST in kinds:
         return BURST
     age = alarm.seen - view.change_time
     if view.kind == BURST and SWARM in kinds and age > _BURST_DAYS * model.day * DAY and len(own) > 2:

@@ -174,7 +174,7 @@ class Step:
     def _merged(self, one: Alarm, other: Alarm) -> Alarm:
         """Of two alarms, the one with more events goes on for both, and else the older. Returns it."""
         now = one.seen
-        heir, gone = sorted((one, other), key=lambda alarm: (-alarm.latest.observed, alarm.origin))
+        heir, gone = sorted((one, other), key=lambda alarm: (-alarm.shown.observed, alarm.origin))
         last = gone.latest._replace(status=MERGED, time=now, merged_into=heir.origin, priority=0.0)
         self._show(gone._replace(latest=last, shown=last, until=now))
         return joined(self.model, self.log, heir._replace(latest=heir.latest._replace(status=UPDATED)), gone)

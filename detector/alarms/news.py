@@ -15,10 +15,12 @@ from detector.baseline.rates import inside
 from detector.model import Model
 from detector.scanning.channels import PAPER, REGIONAL
 from detector.scanning.peaks import OUTGROWN_AT
+from detector.scores.history import HALF_WIDTHS
 from detector.units import DAY
 
 YOUNG = 90.0  # detector days. News in an older alarm opens one of its own, and the two never merge
 _SURGE_RATIO, _SURGE_EVIDENCE = 3.0, 8.0  # over the place's own past; and the log-likelihood ratio of that
+_AFTERSHOCK_DAYS = 0.25  # after a shock, while the catalog misses most events, a rise is no surge
 _LARGE = 15  # events beyond thrice the usual number
 _GENERAL = (0.2, 3.0)  # a share of the usual number, and standard deviations
 
@@ -66,7 +68,7 @@ def _is_young(model: Model, alarm: Alarm, time: int) -> bool:
 
 
 def _stands_out(view: View) -> bool:
-    return (view.recent_observed or 0) >= PLAINLY_MORE * (view.recent_expected or 0)
+    return (view.recent_observed or 0) >= max(PLAINLY_MORE * (view.recent_expected or 0), drawing.FEWEST)
 
 
 def _is_spoken_for(alarm: Alarm, time: int) -> bool:
@@ -120,6 +122,8 @@ def _within(model: Model, log: EventLog, alarm: Alarm, found: Alarm, since: int)
         news_place=found.anchor,
     )
     urgency = now, max(found.urgency[1], describing.priority(alarm, now))
+    if not news.shock:  # its few events must not be lost beside the alarm's many
+        found = found._replace(marks=((0.0, 0.0, float(HALF_WIDTHS[0]) * model.grid.delta_km),))
     alarm = drawing.joined(model, log, alarm._replace(latest=view, news_since=since, urgency=urgency), found)
     notice = view.notice._replace(size=alarm.latest.recent_observed)
     return alarm._replace(latest=alarm.latest._replace(notice=notice))
@@ -129,7 +133,8 @@ def _surge_onset(model: Model, log: EventLog, alarm: Alarm, found: Alarm, has_ou
     """Since when the place that crossed stands out most from its own past, if it does so enough."""
     now, view = found.seen, alarm.latest
     time = following.own_events(log.memory(now), found.latest._replace(change_time=view.change_time))["time"]
-    starts = np.unique(time[time > view.notice.time])
+    wait = _AFTERSHOCK_DAYS * model.day * DAY if view.notice.reason == MAIN_SHOCK else 0
+    starts = np.unique(time[time > view.notice.time + wait])
     if not len(starts):
         return None
     rate = np.maximum(describing.own_past(model, time, starts, now, view.change_time), found.usual)

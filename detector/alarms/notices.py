@@ -7,7 +7,6 @@ from detector.units import SECOND
 
 SAME_SHOCK = 60 * SECOND  # a revision can move a shock by so much
 FRESH = 2.0  # detector days for which a notice speaks for a surge that is no more than twice as large
-_WAIT = 0.25  # and for which it speaks for any: people are still looking at it
 
 Shock = tuple[int, float]  # its time and magnitude
 
@@ -30,6 +29,6 @@ class Notice(NamedTuple):
         """Whether this is more than what was `told`, even if revisions have moved it a little."""
         if self.reason == MAIN_SHOCK and self.shock and self.time >= told.time:
             return not told.shock or self.time - told.shock[0] > SAME_SHOCK
-        if self.reason == NEW or self.time - told.time <= _WAIT * day:
+        if self.reason == NEW or self.time - told.time <= SAME_SHOCK:
             return False
         return self.time - told.time > FRESH * day or (self.size or 0) > 2 * (told.size or 0)

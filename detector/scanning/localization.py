@@ -43,9 +43,12 @@ def i_step(counts: np.ndarray, expected: np.ndarray, seeds: np.ndarray) -> np.nd
         density = _smooth(counts, width)
         if typical(density) - 1 >= min(_NEIGHBOURS, (len(at) - 1) / 2):
             break
-    background = _smooth(expected, width)
+    # The background is itself counted from few events, and a chance hole in it must not look like a change.
+    background = np.maximum(_smooth(expected, width), _smooth(expected, 3 * width) / 9)
     edge = np.clip(typical(density - background) / 2, _LOWEST_EDGE, _HIGHEST_EDGE + background)
-    edge = np.maximum(edge, np.sqrt(background))  # chance alone often passes a lower one
+    edge = np.maximum(
+        edge, np.maximum(np.sqrt(background), background / 2)
+    )  # chance or drift pass a lower one
     patches, count = ndimage.label(density - background > edge, np.ones((3, 3)))
 
     def by_patch(values: np.ndarray) -> np.ndarray:

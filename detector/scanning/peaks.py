@@ -71,6 +71,8 @@ def sift(hits: np.ndarray, going: np.ndarray, count: int, peaks: np.ndarray, new
                 news[k] = OUTGROWN
             elif told > 0:
                 hit.told = min(told, hit.height)
+            elif hit.channel != HOURS:  # it is news still, if it outlasts what has masked it
+                hit.told = 0
         going[kept], count = hit, kept + 1
     return count
 
@@ -79,7 +81,7 @@ def sift(hits: np.ndarray, going: np.ndarray, count: int, peaks: np.ndarray, new
 def _is_near(hit: Any, other: Any, apart: float) -> bool:
     """Whether an earlier hit can be about the same events. A wider box may owe its W to another place."""
     if other.channel == MAGNITUDE:
-        return bool(apart <= hit.half_width + other.half_width)
+        return bool(apart <= other.half_width)
     return bool(other.half_width <= hit.half_width and apart <= 2 * hit.half_width)
 
 

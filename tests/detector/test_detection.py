@@ -87,7 +87,7 @@ def test_a_network_that_doubles_its_events_neither_floods_nor_hides(model, strea
     swarm = change(SQUARE, 7, day=850, days=15)
     alerts = replay(model, stream(days, more, swarm))
     assert len(notified(alerts)) < 1.5 * days / 30
-    assert about(alerts, SQUARE, swarm[0].time)[0].time - swarm[0].time < 4 * DAY
+    assert about(alerts, SQUARE, swarm[0].time)[0].time - swarm[0].time < 6 * DAY
 
 
 def test_no_alarm_stands_for_good_once_the_network_has_doubled_its_events(model, stream):

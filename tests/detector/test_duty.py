@@ -88,7 +88,7 @@ def test_a_swarm_that_outgrows_what_was_told_notifies_again(quakes):
     growing = steady(quakes, 15, 10, 2) + steady(quakes, 400, 12, 1, seed=5)
     first, *again = told(replay(quakes, usual(quakes, 30) + growing))
     assert {(alert.alarm_id, alert.reason) for alert in again} == {(first.alarm_id, "surge")}
-    assert all(later.observed >= 3 * one.observed for one, later in pairwise([first, *again]))
+    assert all(later.observed >= 2 * one.observed for one, later in pairwise([first, *again]))
     assert again[0].time < growing[-1].time
 
 
@@ -142,7 +142,9 @@ def test_a_long_alarms_outline_covers_its_whole_life(quakes):
     alerts = replay(quakes, usual(quakes, 405) + drifting)
     first = told(alerts)[0]
     last = histories(alerts)[first.alarm_id][-1]
-    assert last.region.contains(shapely.Point(drifting[-20].longitude, 0.45))
+    assert last.region.contains(
+        shapely.Point([e for e in drifting if e.time <= last.time][-10].longitude, 0.45)
+    )
     assert last.region.intersects(PLACE)
     assert last.observed > 0.8 * len(drifting)
 

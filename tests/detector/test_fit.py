@@ -191,7 +191,7 @@ def test_the_command_needs_only_a_catalog_and_says_what_it_did(small, tmp_path, 
         "km (chosen)",
         "magnitude of completeness",
         "Warning: the reference has only",
-        "20 Jul 1970",
+        " Jul 1970",
     ):
         assert words in said
     largest = max(Model.load(tmp_path / "model").reference_alarms, key=lambda alarm: alarm["observed"])

@@ -33,7 +33,7 @@ def by_the_rule(hits):
         past, channel = hits[:k], one["channel"]
         age, apart = one["day"] - past["day"], np.linalg.norm(past["position"] - one["position"], axis=1)
         near = (past["half_width"] <= one["half_width"]) & (apart <= 2 * one["half_width"])
-        near = np.where(past["channel"] == MAGNITUDE, apart <= one["half_width"] + past["half_width"], near)
+        near = np.where(past["channel"] == MAGNITUDE, apart <= past["half_width"], near)
         going_on = (age <= QUIET[past["channel"]]) & near
         alike = going_on & (past["channel"] == channel)
         if channel == MAGNITUDE:
@@ -51,6 +51,7 @@ def by_the_rule(hits):
             news.append(NO_NEWS)
         elif not told:
             news.append(NO_NEWS if (PACES[others[others <= MAGNITUDE]] <= PACES[channel]).any() else FIRST)
+            one["told"] *= news[-1] == FIRST or channel == HOURS
         elif channel == HOURS and one["height"] >= OUTGROWN_AT * told:
             news.append(OUTGROWN)
         else:
