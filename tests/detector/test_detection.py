@@ -93,7 +93,9 @@ def test_a_network_that_doubles_its_events_neither_floods_nor_hides(model, strea
 def test_no_alarm_stands_for_good_once_the_network_has_doubled_its_events(model, stream):
     alerts = replay(model, stream(900, rate=20))
     assert 0.5 < len(notified(alerts)) / (900 / 30) < 1.5
-    assert max(alert.time - alert.detected_at for alert in alerts if alert.kind != "regional") < 200 * DAY
+    local = [alert for alert in alerts if alert.kind != "regional"]
+    assert not any(alert.reason == "settled" for alert in local)
+    assert max(alert.area_km2 for alert in local if alert.time - alert.detected_at > 100 * DAY) < 1000
     assert [alert.reason for alert in alerts if alert.kind == "regional" and alert.status != "updated"] == [
         "new",
         "settled",
