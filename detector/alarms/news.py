@@ -13,7 +13,7 @@ from detector.alarms.outlining import Frame
 from detector.alarms.wording import PLAINLY_MORE
 from detector.baseline.rates import inside
 from detector.model import Model
-from detector.scanning.channels import PAPER, REGIONAL
+from detector.scanning.channels import CLUSTERING, PAPER, POST_CHANGE, REGIONAL
 from detector.scanning.peaks import OUTGROWN_AT
 from detector.scores.history import HALF_WIDTHS
 from detector.units import DAY
@@ -33,6 +33,8 @@ def told(
     going_on = [alarm for alarm in alarms if alarm.is_open(now)]
     if found.latest.kind == REGIONAL:
         return found if _is_general(log, going_on, found) else None
+    if not _shows_in_its_counts(found.latest):
+        return None
     hosts = [alarm for alarm in going_on if _holds(model, alarm, found)]
     hosts = hosts or [alarm for alarm in alarms if _has_told(model, alarm, found)]
     if not hosts:
@@ -65,6 +67,12 @@ def told(
 def _is_young(model: Model, alarm: Alarm, time: int) -> bool:
     """Whether an alarm still takes in news, and other alarms."""
     return time - (alarm.carried_until or alarm.origin[0]) <= YOUNG * model.day * DAY
+
+
+def _shows_in_its_counts(view: View) -> bool:
+    """A rise must. Over a long time, a slight error of the network can add up to a high W."""
+    is_rise = view.kind not in (CLUSTERING, POST_CHANGE, PAPER) and not view.notice.shock
+    return not is_rise or view.observed >= (1 + _GENERAL[0]) * (view.expected or 0)
 
 
 def _stands_out(view: View) -> bool:

@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+import shapely
 from sqlalchemy import column, inspect, select, table
 
 from detector import Model, Monitor, Withdrawal
@@ -162,5 +163,8 @@ def test_a_rebuild_needs_no_upgrade_first(folder, broker, tmp_path):
         assert rig.call("rebuild", "--from", "2000", "--model", folder / "model") == 0
         assert rig.reading().monitor.format == registration.FORMAT
         (after,) = (row for row in rig.rows("alarms") if row.alarm_id == swarm.alarm_id)
-        assert (after.status, after.observed) == ("updated", pytest.approx(swarm.observed, rel=0.25))
+        during = [one for one in events_of(folder)[0] if after.change_time <= one.time <= after.time]
+        counted = sum(after.region.intersects(shapely.Point(one.longitude, one.latitude)) for one in during)
+        assert (after.status, after.observed) == ("updated", counted)
+        assert counted > 250
         assert [one for one in told_since(rig, history) if one["kind"] != "regional"] == []
