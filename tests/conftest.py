@@ -31,7 +31,8 @@ def pytest_configure():
 def pytest_collection_modifyitems(items):
     """The service's tests mostly wait, so `make test` runs them beside the others."""
     for item in items:
-        item.add_marker(pytest.mark.xdist_group("service" if "service" in item.path.parts[-2:] else "others"))
+        is_beside = item.path.parent.name in ("service", "detector")  # the second makes the halves even
+        item.add_marker(pytest.mark.xdist_group("service" if is_beside else "others"))
 
 
 def _running(kind):
