@@ -68,7 +68,8 @@ def test_a_swarm_is_told_where_w_crosses_and_a_shock_has_st_scores_figures_too(m
     first = next(alert for alert in told if 5 < (alert.time - model.reference_end) / DAY < 6.1)
     row = by_time.loc[first.time]
     assert row.statistic >= row.threshold
-    assert row.alarm_id == first.alarm_id
+    last = histories(detector.replay(model, events))[first.alarm_id][-1]
+    assert row.alarm_id == (last.merged_into or first.alarm_id)
     shock = trace.loc[trace.mag.idxmax()]
     assert shock.channel in NAMES[:IN_BOXES]
     assert shock.alarm_id in {alert.alarm_id for alert in told if alert.reason == "main_shock"}
