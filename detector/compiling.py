@@ -18,17 +18,21 @@ _ROOT = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^(?:from|import) (detector[\w.]*)(?: import (\([^)]*\)|.*))?", re.MULTILINE)
 
 
-def compiled(function: Callable[..., Any] | None = None, **options: Any) -> Any:
-    """`numba.njit` with a cache on disk. Where no folder can be written, each process compiles anew."""
+def compiled(function: Callable[..., Any] | None = None, allocates: bool = False, **options: Any) -> Any:
+    """`numba.njit` with a cache on disk. Where no folder can be written, each process compiles anew.
+
+    Only a function that `allocates` can make arrays. It then counts references, which can double its time.
+    """
     if function is None:
-        return partial(compiled, **options)
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+        return partial(compiled, allocates=allocates, **options)
+    jit = numba.njit(nogil=True, error_model="numpy", _nrt=allocates, **options)
+    dispatcher = jit(function)
     try:
         dispatcher.enable_caching()
         index = dispatcher._cache._cache_file
         index._source_stamp = index._source_stamp, _digest(Path(function.__code__.co_filename))
     except (RuntimeError, AttributeError, OSError):  # nowhere to write, or a numba that keeps other stamps
-        return numba.njit(nogil=True, error_model="numpy", **options)(function)
+        return jit(function)
     return dispatcher
 
 

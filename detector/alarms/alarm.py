@@ -9,6 +9,7 @@ from detector.alarms.alert import CLOSED, MERGED, NEW
 from detector.alarms.notices import Notice
 from detector.geometry.shapes import identical
 from detector.geometry.tiles import Point
+from detector.scanning.channels import PAPER, REGIONAL
 
 GROWTH = 1.2  # an alarm is drawn anew, and worth an update, once its events have grown so much
 _FLOATS = ("statistic", "threshold", "recurrence_days")  # JSON has no infinity, so these travel as text
@@ -112,6 +113,15 @@ class Alarm(NamedTuple):
     def merged(self) -> bool:
         """Whether another alarm goes on in its place."""
         return self.latest.status == MERGED
+
+    @property
+    def is_local(self) -> bool:
+        """Whether it can take in news and other alarms. The kinds `regional` and `score` cannot."""
+        return self.latest.kind not in (REGIONAL, PAPER)
+
+    def is_spoken_for(self, time: int) -> bool:
+        """Whether an earlier model was still watching at this time, and has told of its news."""
+        return self.carried_until is not None and time <= self.carried_until
 
     def is_open(self, time: int) -> bool:
         """Whether an event of this time can still be one of its own."""

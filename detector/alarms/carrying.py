@@ -86,7 +86,7 @@ def _carried(
         leases=(Lease(until, 0), Lease(until, 0)),
         carried_until=last,
     )
-    alarm = drawing.draw(model, log, alarm, keep_region=True)
+    alarm = drawing.recount(model, log, alarm)
     mag = describing.largest(earlier, view.max_mag if unknown else None)
     view = alarm.latest._replace(observed=unknown + len(earlier), max_mag=mag, kind=view.kind)
     return alarm._replace(latest=view, shown=view, seen=base, until=until)

@@ -9,7 +9,7 @@ from detector.alarms import describing, following
 from detector.alarms.alarm import GROWTH, Alarm, Lease, Rectangle, View
 from detector.alarms.alert import NEW
 from detector.alarms.log import EventLog
-from detector.alarms.outlining import Background, Frame, Raster, enclosing, square
+from detector.alarms.outlining import FEWEST, Background, Frame, Raster, enclosing, square
 from detector.baseline.rates import inside
 from detector.model import Model
 from detector.scanning import localization
@@ -19,48 +19,67 @@ from detector.units import DAY
 ELEVATED = 2.5  # an alarm lasts while events come at more than so many times the usual rate,
 _PATIENT_GAPS = 6  # and outlasts a silence of so many gaps at that rate,
 _HOLD = (3.5, 21.0, 70.0)  # detector days: at least the first; at most half its age, within the other two
-FEWEST, DATED = 3, 60  # events: so many have come by the crossing, and from so many on τ̂ stands
+DATED = 60  # events, from which on τ̂ stands
 _BURST_DAYS, _LATE = 30.0, 1 / 3  # a burst that is older, and whose mean event is so late in it, is a swarm
 
 
-def draw(model: Model, log: EventLog, alarm: Alarm, keep_region: bool = False) -> Alarm:
-    """The alarm as of the time that it has `seen`, after an I-step on all its events."""
+def draw(model: Model, log: EventLog, alarm: Alarm) -> Alarm:
+    """The alarm as of the time that it has `seen`, after an I-step and an O-step on all its events."""
+    if not alarm.is_local:
+        return recount(model, log, alarm)
     view, now, frame = alarm.latest, alarm.seen, Frame(model.grid, alarm.anchor)
-    memory, is_regional = log.memory(now), view.kind == REGIONAL
-    around = surroundings(model, alarm)
-    raster = Raster(frame, around)
-    background = Background(model, frame, None if is_regional else raster.area, memory, view.change_time)
-    events = memory[memory["time"].searchsorted(view.change_time) :]
+    memory, around = log.memory(now), surroundings(model, alarm)
+    raster, events = Raster(frame, around), memory[memory["time"].searchsorted(view.change_time) :]
     near, km = frame.locate(raster.area, events["x"], events["y"])
-    nearby = events if is_regional or keep_region else events.take(near)
+    nearby = events.take(near)
     was_own = inside(view.region, nearby["x"], nearby["y"])
-    own = nearby.compress(was_own)
-    forgotten = max(view.observed - len(own), 0)  # from before all that the log still has
-    if model.whole_area and not is_regional:
-        background.follow_rhythm(view.region, events, own, now)
-    if not (is_regional or keep_region):
-        since = int(nearby["time"][0]) if forgotten and len(nearby) else view.change_time
-        expected = background.by_cell(raster) * describing.usual_days(model, since, now)
-        seen = around.holds(km)  # the raster's margin may hold another alarm's events
-        region = _region(alarm, raster, km[:, seen], nearby["mag"][seen], was_own[seen], expected)
-        is_own = inside(region, nearby["x"], nearby["y"])
-        if forgotten or is_own.sum() < min(FEWEST, len(own)):
-            region, is_own = model.grid.union([region, view.region]), is_own | was_own
-        view, own = view._replace(region=region), nearby.compress(is_own)
-    alarm = alarm._replace(usual=background.in_region(view.region))
+    forgotten = max(view.observed - int(was_own.sum()), 0)  # from before all that the log still has
+    background = Background(model, frame, raster.area, memory, view.change_time)
+    background.follow_rhythm(view.region, events, nearby["weight"][was_own], now)
+
+    since = int(nearby["time"][0]) if forgotten and len(nearby) else view.change_time
+    expected = background.by_cell(raster) * describing.usual_days(model, since, now)
+    seen = around.holds(km)  # the raster's margin may hold another alarm's events
+    region = _region(alarm, raster, km[:, seen], nearby["mag"][seen], was_own[seen], expected)
+    is_own = inside(region, nearby["x"], nearby["y"])
+    if forgotten or is_own.sum() < min(FEWEST, was_own.sum()):
+        region, is_own = model.grid.union([region, view.region]), is_own | was_own
+    view, own = view._replace(region=region, time=now), nearby.compress(is_own)
+    alarm = alarm._replace(usual=background.in_region(region))
+
     is_first_news = len(alarm.marks) <= 1 and view.notice.reason == NEW and alarm.carried_until is None
-    if is_first_news and view.observed < DATED and not (alarm.is_dated or keep_region or forgotten):
-        view = view._replace(change_time=_onset(model, alarm, view._replace(time=now), memory))
+    if is_first_news and view.observed < DATED and not (alarm.is_dated or forgotten):
+        view = view._replace(change_time=_onset(model, alarm, view, memory))
         alarm, own = alarm._replace(news_since=view.change_time), following.own_events(memory, view)
-    view = view._replace(
-        time=now,
+    return _counted(model, alarm._replace(latest=view), own, forgotten, background)
+
+
+def recount(model: Model, log: EventLog, alarm: Alarm) -> Alarm:
+    """Like `draw`, but the region and the onset stay as they are."""
+    view, now, frame = alarm.latest, alarm.seen, Frame(model.grid, alarm.anchor)
+    memory = log.memory(now)
+    own = following.own_events(memory, view)
+    if view.kind == REGIONAL:
+        background = Background(model, frame, None, memory, view.change_time)
+    else:
+        background = Background(model, frame, surroundings(model, alarm), memory, view.change_time)
+        events = memory[memory["time"].searchsorted(view.change_time) :]
+        background.follow_rhythm(view.region, events, own["weight"], now)
+    alarm = alarm._replace(usual=background.in_region(view.region))
+    return _counted(model, alarm, own, max(view.observed - len(own), 0), background)
+
+
+def _counted(model: Model, alarm: Alarm, own: np.ndarray, forgotten: int, background: Background) -> Alarm:
+    """The alarm with all that follows from its `own` events, and so many more that the log has forgotten."""
+    view = alarm.latest._replace(
+        time=alarm.seen,
         observed=forgotten + len(own),
-        max_mag=describing.largest(own, view.max_mag if forgotten else None),
+        max_mag=describing.largest(own, alarm.latest.max_mag if forgotten else None),
         kind=_kind(model, alarm, own),
     )
-    alarm = alarm._replace(latest=view)
-    alarm = alarm._replace(surroundings=surroundings(model, alarm))
-    alarm = wound(model, alarm, alarm.usual if is_regional else background.in_rectangle(alarm.surroundings))
+    alarm = alarm._replace(latest=view, surroundings=surroundings(model, alarm))
+    usual_around = alarm.usual if view.kind == REGIONAL else background.in_rectangle(alarm.surroundings)
+    alarm = wound(model, alarm, usual_around)
     return alarm._replace(latest=describing.described(model, alarm, view, own))
 
 
@@ -86,7 +105,10 @@ def joined(model: Model, log: EventLog, alarm: Alarm, other: Alarm) -> Alarm:
 
 
 def _onset(model: Model, alarm: Alarm, view: View, memory: np.ndarray) -> int:
-    """The O-step in the region as it now is, with the Δ of the I-step. τ̂ stays before the crossing."""
+    """The O-step in the region as it now is. τ̂ stays before the crossing.
+
+    Δ is 1 less the events that a gap holds at the rate where the old and the new are equally likely.
+    """
     span = view.time - view.change_time
     time = following.own_events(memory, view._replace(change_time=view.change_time - span))["time"]
     rate = (time >= view.change_time).sum() / max(

@@ -12,8 +12,9 @@ from detector.alarms.alert import MERGED, UPDATED
 from detector.alarms.drawing import draw, joined
 from detector.alarms.log import EventLog
 from detector.alarms.reports import Report
+from detector.checkpoints import thinned
 from detector.model import Model
-from detector.scanning.channels import MAGNITUDE, PAPER, REGIONAL, WHOLE_AREA
+from detector.scanning.channels import MAGNITUDE, WHOLE_AREA
 from detector.scanning.priming import Rule
 from detector.scanning.scored import OUTGROWN
 from detector.units import BEGINNING, DAY
@@ -68,11 +69,8 @@ class Fold:
         """Drop what no rewind to `floor` can need."""
         self.floor = max(self.floor, floor)
         kept = self._standings[max(sum(one.time < self.floor for one in self._standings) - 1, 0) :]
-        places = [self.log.index(one.time) for one in kept]
-        for at in range(len(kept) - 2, 0, -1):
-            if places[at + 1] - places[at - 1] <= places[-1] - places[at + 1]:
-                del kept[at], places[at]
-        self._standings = kept
+        positions = [self.log.index(one.time) for one in kept]
+        self._standings = [kept[at] for at in thinned(positions, positions[-1])]
         self._list_alarms()
 
     def trim(self) -> None:
@@ -160,13 +158,9 @@ class Step:
         return changed
 
     def _meet(self, one: Alarm, other: Alarm) -> bool:
-        if (
-            other.merged
-            or not other.is_open(other.seen)
-            or {one.latest.kind, other.latest.kind} & {REGIONAL, PAPER}
+        if not (one.is_local and other.is_local and other.is_open(other.seen)) or other.is_spoken_for(
+            one.seen
         ):
-            return False
-        if other.carried_until is not None and one.seen <= other.carried_until:
             return False
         is_contemporary = abs(one.origin[0] - other.origin[0]) <= news.YOUNG * self.model.day * DAY
         return is_contemporary and one.latest.region.intersects(other.latest.region)

@@ -9,7 +9,7 @@ from detector.alarms.alarm import Alarm, View
 from detector.alarms.alert import MAIN_SHOCK, NEW, SURGE, UPDATED
 from detector.alarms.log import EventLog
 from detector.alarms.notices import FRESH, Notice
-from detector.alarms.outlining import Frame
+from detector.alarms.outlining import FEWEST, Frame
 from detector.alarms.wording import PLAINLY_MORE
 from detector.baseline.rates import inside
 from detector.model import Model
@@ -40,7 +40,7 @@ def told(
     if not hosts:
         return found
     alarm = max(hosts, key=lambda one: (_is_young(model, one, now), one.latest.observed, one.origin))
-    if _is_spoken_for(alarm, now):
+    if alarm.is_spoken_for(now):
         return None
     if alarm.latest.notice.time == now:  # more of the same observation, whose largest shock has come first
         return drawing.joined(model, log, alarm, found)
@@ -76,17 +76,13 @@ def _shows_in_its_counts(view: View) -> bool:
 
 
 def _stands_out(view: View) -> bool:
-    return (view.recent_observed or 0) >= max(PLAINLY_MORE * (view.recent_expected or 0), drawing.FEWEST)
-
-
-def _is_spoken_for(alarm: Alarm, time: int) -> bool:
-    return alarm.carried_until is not None and time <= alarm.carried_until
+    return (view.recent_observed or 0) >= max(PLAINLY_MORE * (view.recent_expected or 0), FEWEST)
 
 
 def _holds(model: Model, alarm: Alarm, found: Alarm) -> bool:
     """Whether a change is more of an alarm. A slight one must not silence its surroundings."""
     view, anchor = alarm.latest, np.array([found.anchor]).T
-    if view.kind in (REGIONAL, PAPER):
+    if not alarm.is_local:
         return False
     is_fresh = found.seen - view.notice.time <= FRESH * model.day * DAY
     if is_fresh or view.observed >= _LARGE + _SURGE_RATIO * (view.expected or 0):
@@ -97,7 +93,7 @@ def _holds(model: Model, alarm: Alarm, found: Alarm) -> bool:
 
 def _has_told(model: Model, alarm: Alarm, found: Alarm) -> bool:
     """Whether a change began in an alarm that has ended since, so that part of its evidence has been told."""
-    if alarm.merged or alarm.latest.kind in (REGIONAL, PAPER):
+    if alarm.merged or not alarm.is_local:
         return False
     is_in_time = found.latest.change_time < alarm.latest.time and found.seen <= remembered_until(model, alarm)
     return is_in_time and bool(inside(alarm.latest.region, *np.array([found.anchor]).T)[0])
@@ -110,7 +106,7 @@ def remembered_until(model: Model, alarm: Alarm) -> int:
 
 def _is_general(log: EventLog, alarms: list[Alarm], found: Alarm) -> bool:
     """Whether a rise of the whole area is untold, and remains without the events of local alarms."""
-    if any(alarm.latest.kind == REGIONAL or _is_spoken_for(alarm, found.seen) for alarm in alarms):
+    if any(alarm.latest.kind == REGIONAL or alarm.is_spoken_for(found.seen) for alarm in alarms):
         return False
     events = following.own_events(log.memory(found.seen), found.latest)
     for alarm in alarms:

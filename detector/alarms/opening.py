@@ -104,9 +104,7 @@ def _literal(model: Model, log: EventLog, event: np.void) -> Alarm:
         events["time"], x, y, delta, model.grid.delta_km, model.parameters.rounds
     )
     region, since = model.grid.region(shape, frame.anchor), int(events["time"][first])
-    alarm = draw(
-        model, log, _blank(model, event, frame.anchor, region, since, channels.PAPER), keep_region=True
-    )
+    alarm = draw(model, log, _blank(model, event, frame.anchor, region, since, channels.PAPER))
     until = now + math.ceil(_PAPER_ARLS * model.settings.arl_days * DAY)
     return alarm._replace(until=until)
 

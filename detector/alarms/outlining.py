@@ -17,6 +17,7 @@ from detector.scanning.channels import FADING, PACES
 from detector.scores.history import MEMORY, longest_silence
 from detector.units import DAY
 
+FEWEST = 3  # events that it takes to cross a threshold
 CELLS_PER_DELTA = 4
 _MOST_CELLS = 128  # across an outline and its surroundings; a larger one has larger cells
 _FARTHEST_KM = 3000.0  # from its anchor, on the globe, where a projection no longer serves beyond
@@ -97,8 +98,13 @@ class Background:
         self._weight = np.append(fading * weight, past["weight"])
 
     def follow_rhythm(self, region: shapely.Geometry, events: np.ndarray, own: np.ndarray, now: int) -> None:
-        """Scale the rates by that outside a region over its usual one. `events` are all since the onset."""
-        seen = events["weight"].sum(dtype=float) - own["weight"].sum(dtype=float)
+        """Scale the rates by that outside a region over its usual one, in an area large enough to have one.
+
+        `events` are all since the onset, and `own` are the weights of those in the region.
+        """
+        if not self._model.whole_area:
+            return
+        seen = events["weight"].sum(dtype=float) - own.sum(dtype=float)
         usual = (self._total - self._weight[inside(region, self._x, self._y)].sum()) / self._days
         since = self._onset if len(events) < KEPT else int(events["time"][0])
         self._days *= (usual * usual_days(self._model, since, now) + _RHYTHM_PRIOR) / (seen + _RHYTHM_PRIOR)
@@ -168,4 +174,4 @@ def onset(events: np.ndarray, channel: int, day: float) -> int:
     gap = (now - time[first]) / max(len(time) - first - 1, 1)
     if first and (first == len(time) - 1 or time[first] - time[first - 1] <= _FIRST_GAPS * gap):
         first -= 1
-    return int(time[max(min(first, len(time) - 3), 0)])  # it takes three events to cross
+    return int(time[max(min(first, len(time) - FEWEST), 0)])

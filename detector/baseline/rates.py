@@ -14,14 +14,19 @@ from detector.scores.history import PRIOR_EVENTS
 _PERIODS = 12
 
 
-@compiled
 def between(x: np.ndarray, y: np.ndarray, west: float, south: float, east: float, north: float) -> np.ndarray:
     """The indices of the points within these bounds."""
-    found, count = np.empty(len(x), np.int64), 0
+    found = np.empty(len(x), np.int64)
+    return found[: _select(x, y, (west, south, east, north), found)]
+
+
+@compiled
+def _select(x: np.ndarray, y: np.ndarray, bounds: tuple[float, ...], found: np.ndarray) -> int:
+    (west, south, east, north), count = bounds, 0
     for k in range(len(x)):
         found[count] = k
         count += (south <= y[k]) & (y[k] <= north) & (west <= x[k]) & (x[k] <= east)
-    return found[:count]
+    return count
 
 
 def inside(region: shapely.Geometry, x: np.ndarray, y: np.ndarray) -> np.ndarray:

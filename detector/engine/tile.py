@@ -7,6 +7,7 @@ import numpy as np
 
 from detector import earlier_models, stored
 from detector.alarms.reports import Report
+from detector.checkpoints import thinned
 from detector.engine.changes import NO_ROWS, TileChange
 from detector.geometry.rows import ROW, in_scan_order
 from detector.model import Model
@@ -113,9 +114,7 @@ class Tile:
             return
         settled = sum(one.time is None or one.time < floor for one in self._checkpoints)
         kept = self._checkpoints[max(settled - 1, 0) :]
-        for at in range(len(kept) - 2, 0, -1):
-            if kept[at + 1].position - kept[at - 1].position <= len(self._rows) - kept[at + 1].position:
-                del kept[at]
+        kept = [kept[at] for at in thinned([one.position for one in kept], len(self._rows))]
         cut = kept[0].position
         self._checkpoints = [one._replace(position=one.position - cut) for one in kept]
         if cut:

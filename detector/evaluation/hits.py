@@ -62,7 +62,7 @@ class Rival(ABC):
         return threshold
 
 
-@compiled
+@compiled(allocates=True)
 def _are_news(
     days: np.ndarray,
     centres: np.ndarray,

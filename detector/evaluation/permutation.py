@@ -70,7 +70,7 @@ def _rings(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return starts, pairs["j"][np.argsort(ring)]
 
 
-@compiled
+@compiled(allocates=True)
 def _levels(
     steps: np.ndarray, location: np.ndarray, usual: np.ndarray, starts: np.ndarray, members: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

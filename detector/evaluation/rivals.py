@@ -70,7 +70,7 @@ class PoissonScan(Rival):
         return _cusum_levels(self._boxes.days, self._boxes.of_row, self._boxes.rate, self._dead_days, cap)
 
 
-@compiled
+@compiled(allocates=True)
 def _window_levels(
     days: np.ndarray, of_row: np.ndarray, rate: np.ndarray, weights: np.ndarray, window: float, relative: bool
 ) -> Levels:
@@ -93,7 +93,7 @@ def _window_levels(
     return levels, best
 
 
-@compiled
+@compiled(allocates=True)
 def _cusum_levels(days: np.ndarray, of_row: np.ndarray, rate: np.ndarray, dead: float, cap: float) -> Levels:
     cusum, last = np.zeros(len(rate)), np.full(len(rate), -np.inf)
     levels, best = np.zeros(len(days)), np.zeros(len(days), np.int64)

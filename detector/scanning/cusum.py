@@ -30,10 +30,8 @@ def accumulate(
     box_of: np.ndarray, visits: Visits, scores: Scores, boxes: np.ndarray, out: np.ndarray
 ) -> None:
     """Add each event's Δ to its boxes, and write those of its highest box to `out`, which is `SCORED`."""
-    highest = np.empty(IN_BOXES)
     for k in range(len(box_of)):
         event = out[k]
-        highest[:] = -np.inf
         if visits.outage[k]:
             _fade(boxes, visits.outage[k])
         for visit in range(VISITS):
@@ -43,15 +41,17 @@ def accumulate(
                 kappa = hyvarinen.fine_tuned(box.sum_a[channel], box.sum_b[channel])
                 # The event is scored before it is learned from, or it would be evidence for itself.
                 delta = min(kappa * a - kappa * kappa * b / 2, LARGEST_DELTA)
-                kept = math.exp(-min(gap / (FADING * PACES[channel]), 50.0))
+                kept = math.exp(-min(gap / (FADING * PACES[channel]), 50.0)) if box.w[channel] else 0.0
                 w = box.w[channel] * kept + delta
                 box.w[channel] = max(w, 0.0)
                 learns = w > 0 and scores.fine_tune and b > 0
                 box.sum_a[channel] = box.sum_a[channel] * kept + a if learns else 0.0
                 box.sum_b[channel] = box.sum_b[channel] * kept + b if learns else 0.0
-                if w > highest[channel]:
-                    highest[channel], event.w[channel] = w, max(w, 0.0)
-                    event.delta[channel], event.size[channel] = delta, visit // BOXES_PER_SIZE
+                if w > event.w[channel] or not visit:
+                    event.w[channel], event.delta[channel] = w, delta
+                    event.size[channel] = visit // BOXES_PER_SIZE
+        for channel in range(IN_BOXES):
+            event.w[channel] = max(event.w[channel], 0.0)
 
 
 @compiled

@@ -61,7 +61,7 @@ def sift(hits: np.ndarray, going: np.ndarray, count: int, peaks: np.ndarray, new
             if kept < at:
                 going[kept] = other
             kept += 1
-        for level in range(len(HEIGHTS)):
+        for level in range(len(HEIGHTS) if hit.height > highest else 0):
             peaks[hit.channel, level] += highest < HEIGHTS[level] <= hit.height
         news[k] = NO_NEWS
         if hit.told > 0:

@@ -16,6 +16,7 @@ HIDDEN = 32  # units in each of the two layers
 COMPONENTS = 3  # exponential densities in each mixture
 TIME, PLACE = AXES = range(2)
 OUTPUTS = len(AXES) * 2 * COMPONENTS  # for each axis, the logarithms of the weights and then of the rates
+_BLOCK = 96  # visits that go through a layer together
 INPUT_SCALE = 1 / 3  # brings the logarithms to about ±1
 _LARGEST_OUTPUT = 20.0  # far outside the reference, a rate must still be a finite number
 
@@ -40,44 +41,43 @@ class Weights(NamedTuple):
 def evaluate(weights: Weights, visits: Visits) -> np.ndarray:
     """The score of each visit, by (event, visit, axis, [VALUE, SLOPE, HAZARD, HAZARD_SLOPE])."""
     scores = np.empty((visits.gap.size, len(AXES), 4))
-    _evaluate(
-        weights, visits.inputs.reshape(-1, INPUTS), visits.gap.ravel(), visits.place_gap.ravel(), scores
-    )
+    layers = tuple(np.zeros((units, _BLOCK), np.float32) for units in (INPUTS, HIDDEN, HIDDEN, OUTPUTS))
+    gaps = visits.gap.ravel(), visits.place_gap.ravel()
+    _evaluate(weights, visits.inputs.reshape(-1, INPUTS), gaps, layers, scores)
     return scores.reshape(*visits.gap.shape, len(AXES), 4)
 
 
 @compiled(fastmath=True)
-def _evaluate(
-    weights: Weights, inputs: np.ndarray, gap: np.ndarray, place_gap: np.ndarray, scores: np.ndarray
-) -> None:
-    scaled, first = np.empty(INPUTS, np.float32), np.empty(HIDDEN, np.float32)
-    second, output = np.empty(HIDDEN, np.float32), np.empty(OUTPUTS, np.float32)
-    for k in range(len(inputs)):
-        for at in range(INPUTS):
-            scaled[at] = inputs[k, at] * np.float32(INPUT_SCALE)
+def _evaluate(weights: Weights, inputs: np.ndarray, gaps: tuple, layers: tuple, scores: np.ndarray) -> None:
+    (gap, place_gap), (scaled, first, second, output) = gaps, layers
+    for start in range(0, len(inputs), _BLOCK):
+        count = min(_BLOCK, len(inputs) - start)
+        for k in range(count):
+            for at in range(INPUTS):
+                scaled[at, k] = inputs[start + k, at] * np.float32(INPUT_SCALE)
         _layer(scaled, weights.first, 0.0, np.inf, first)
         _layer(first, weights.second, 0.0, np.inf, second)
         _layer(second, weights.output, -_LARGEST_OUTPUT, _LARGEST_OUTPUT, output)
-        _mixture(output, TIME, float(inputs[k, RATE_INPUT]), gap[k], scores[k])
-        _mixture(output, PLACE, 0.0, place_gap[k], scores[k])
+        for k in range(count):
+            visit = start + k
+            _mixture(output[:, k], TIME, float(inputs[visit, RATE_INPUT]), gap[visit], scores[visit])
+            _mixture(output[:, k], PLACE, 0.0, place_gap[visit], scores[visit])
 
 
-@compiled(fastmath={"contract", "reassoc"})
+@compiled(fastmath={"contract"})
 def _layer(inputs: np.ndarray, matrix: np.ndarray, low: float, high: float, out: np.ndarray) -> None:
-    """Four inputs a pass, so that the sums are stored a quarter as often."""
+    """For a block of visits, one in each column. Four inputs a pass, so that sums are stored less often."""
     for unit in range(len(out)):
-        out[unit] = matrix[len(inputs), unit]
-    for k in range(0, len(inputs), 4):
-        a, b, c, d = inputs[k], inputs[k + 1], inputs[k + 2], inputs[k + 3]
-        for unit in range(len(out)):
-            out[unit] += (
-                a * matrix[k, unit]
-                + b * matrix[k + 1, unit]
-                + c * matrix[k + 2, unit]
-                + d * matrix[k + 3, unit]
-            )
-    for unit in range(len(out)):
-        out[unit] = min(max(out[unit], np.float32(low)), np.float32(high))
+        bias = matrix[len(inputs), unit]
+        for k in range(_BLOCK):
+            out[unit, k] = bias
+        for at in range(0, len(inputs), 4):
+            a, b, c, d = matrix[at, unit], matrix[at + 1, unit], matrix[at + 2, unit], matrix[at + 3, unit]
+            for k in range(_BLOCK):
+                total = out[unit, k] + a * inputs[at, k] + b * inputs[at + 1, k]
+                out[unit, k] = total + c * inputs[at + 2, k] + d * inputs[at + 3, k]
+        for k in range(_BLOCK):
+            out[unit, k] = min(max(out[unit, k], np.float32(low)), np.float32(high))
 
 
 @compiled(fastmath=True)
