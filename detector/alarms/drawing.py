@@ -14,6 +14,7 @@ from detector.baseline.rates import inside
 from detector.model import Model
 from detector.scanning import localization
 from detector.scanning.channels import BURST, REGIONAL, SWARM
+from detector.scores.history import HALF_WIDTHS
 from detector.units import DAY
 
 ELEVATED = 2.5  # an alarm lasts while events come at more than so many times the usual rate,
@@ -131,8 +132,12 @@ def surroundings(model: Model, alarm: Alarm) -> Rectangle:
 def _region(
     alarm: Alarm, raster: Raster, km: np.ndarray, mag: np.ndarray, was_own: np.ndarray, expected: np.ndarray
 ) -> shapely.MultiPolygon:
-    """It always holds the alarm's marks, and its largest event."""
-    marks = list(alarm.marks)
+    """It always holds the alarm's largest event, and the middle of each of its marks.
+
+    A rupture is about a quarter as wide as long, so its area is that of a disc of half the zone's radius.
+    """
+    least = float(HALF_WIDTHS[0]) * raster.delta_km
+    marks = [(east, north, min(radius, max(radius / 2, least))) for east, north, radius in alarm.marks]
     if marks and (sized := was_own & ~np.isnan(mag)).any():
         east, north = km[:, sized][:, mag[sized].argmax()].tolist()
         marks.append((east, north, 0.0))

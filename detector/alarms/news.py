@@ -1,5 +1,6 @@
 """What becomes of a crossing that is news: it opens an alarm, or is told within one."""
 
+import math
 from collections.abc import Collection
 
 import numpy as np
@@ -14,6 +15,7 @@ from detector.alarms.wording import PLAINLY_MORE
 from detector.baseline.rates import inside
 from detector.model import Model
 from detector.scanning.channels import CLUSTERING, PAPER, POST_CHANGE, REGIONAL
+from detector.scanning.cusum import LEAST_RISE
 from detector.scanning.peaks import OUTGROWN_AT
 from detector.scores.history import HALF_WIDTHS
 from detector.units import DAY
@@ -22,7 +24,7 @@ YOUNG = 90.0  # detector days. News in an older alarm opens one of its own, and 
 _SURGE_RATIO, _SURGE_EVIDENCE = 3.0, 8.0  # over the place's own past; and the log-likelihood ratio of that
 _AFTERSHOCK_DAYS = 0.25  # after a shock, while the catalog misses most events, a rise is no surge
 _LARGE = 15  # events beyond thrice the usual number
-_GENERAL = (0.2, 3.0)  # a share of the usual number, and standard deviations
+_DEVIATIONS = 3.0  # of a Poisson count
 
 
 def told(
@@ -70,9 +72,13 @@ def _is_young(model: Model, alarm: Alarm, time: int) -> bool:
 
 
 def _shows_in_its_counts(view: View) -> bool:
-    """A rise must. Over a long time, a slight error of the network can add up to a high W."""
+    """A rise must. A wide box may owe its W to a sequence that has long been told, or to its neighbours."""
     is_rise = view.kind not in (CLUSTERING, POST_CHANGE, PAPER) and not view.notice.shock
-    return not is_rise or view.observed >= (1 + _GENERAL[0]) * (view.expected or 0)
+    return not is_rise or _exceeds(view.observed, view.expected or 0)
+
+
+def _exceeds(observed: int, expected: float) -> bool:
+    return observed >= expected + max(LEAST_RISE * expected, _DEVIATIONS * math.sqrt(expected))
 
 
 def _stands_out(view: View) -> bool:
@@ -112,8 +118,7 @@ def _is_general(log: EventLog, alarms: list[Alarm], found: Alarm) -> bool:
     for alarm in alarms:
         events = events.compress(~inside(alarm.latest.region, events["x"], events["y"]))
     elsewhere = max(1 - sum(alarm.usual for alarm in alarms) / found.usual, 0.1)
-    expected = (found.latest.expected or 0) * elsewhere
-    return len(events) >= expected + max(_GENERAL[0] * expected, _GENERAL[1] * expected**0.5)
+    return _exceeds(len(events), (found.latest.expected or 0) * elsewhere)
 
 
 def _within(model: Model, log: EventLog, alarm: Alarm, found: Alarm, since: int) -> Alarm:

@@ -131,6 +131,7 @@ class Raster:
     """Square cells over a rectangle and a margin. The anchor is at the centre of one."""
 
     def __init__(self, frame: Frame, area: Rectangle) -> None:
+        self.delta_km = frame.grid.delta_km
         self._frame, self.side = frame, frame.grid.delta_km / CELLS_PER_DELTA
         edges = np.array(area) if frame.grid.is_flat else np.clip(area, -_FARTHEST_KM, _FARTHEST_KM)
         while (edges[2:] - edges[:2]).max() > _MOST_CELLS * self.side:

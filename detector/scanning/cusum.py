@@ -11,8 +11,9 @@ from detector.scores import hyvarinen, inference
 from detector.scores.history import BOXES_PER_SIZE, VISITS, Visits
 from detector.scores.inference import HAZARD, HAZARD_SLOPE, SLOPE, TIME, VALUE
 
-# θ: a change adds so many events within its pace, or in a busy box so many standard deviations.
-ADDED_EVENTS, ADDED_DEVIATIONS = 6.0, 2.0
+# θ: a change adds so many events within its pace, and at least this share of the background rate.
+# In a busy box a smaller rise could not be told from a slight error of the network.
+ADDED_EVENTS, LEAST_RISE = 6.0, 0.2
 _DRAWN_TOGETHER = 30.0  # θ for the place gap: the next event lies within a thirtieth of the box's area
 LARGEST_DELTA = 3.0  # one event must not decide alone
 
@@ -78,7 +79,7 @@ def _terms(visits: Visits, scores: Scores, k: int, visit: int, channel: int) -> 
     if channel == PLACE:
         axis, gap, added, crowding = inference.PLACE, visits.place_gap[k, visit], _DRAWN_TOGETHER, 1.0
     else:
-        added = max(ADDED_EVENTS / PACES[channel], ADDED_DEVIATIONS * math.sqrt(rate / PACES[channel]))
+        added = max(ADDED_EVENTS / PACES[channel], LEAST_RISE * rate)
         axis, crowding = TIME, visits.crowding[k, visit]
     score, hazard = f0[k, visit, axis, VALUE], f0[k, visit, axis, HAZARD] * crowding
     slope, knee = f0[k, visit, axis, HAZARD_SLOPE], hyvarinen.KNEE

@@ -64,11 +64,12 @@ class ScoreNetwork(nn.Module):
 
         w = 1 / (1 - f) is the weight under which score matching estimates a Poisson rate as well as the
         likelihood does. It is taken as given, and vanishes at the longest gap, where the data are cut off.
+        The noise is centred so that it keeps the mean gap, or every rate would come out 4% too low.
         Each draw of noise is paired with its opposite, which cancels most of the variance.
         """
         noise = NOISE * torch.randn_like(gaps)
         noise = torch.stack([noise, -noise])
-        noisy = gaps * noise.exp()
+        noisy = gaps * (noise - NOISE**2 / 2).exp()
         mean = 1 - self(inputs, noisy)
         weight = (1 - noisy / longest).clamp(min=0) / (mean.detach() + _LEAST_MEAN)
         return (weight * mean * (mean - 2 - 2 * noise / NOISE**2)).mean(dim=(0, 1)).sum()
