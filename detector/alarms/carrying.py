@@ -6,7 +6,7 @@ from typing import Any
 from detector import stored
 from detector.alarms import describing, drawing, following
 from detector.alarms.alarm import Alarm, Lease, Origin, View
-from detector.alarms.alert import CLOSED, UPDATED
+from detector.alarms.alert import CLOSED, MERGED, UPDATED
 from detector.alarms.fold import Fold, Standing
 from detector.alarms.log import EventLog
 from detector.alarms.published import Published
@@ -63,18 +63,12 @@ def _alarms(state: dict[str, Any]) -> Iterator[tuple[Origin, View, int]]:
             yield tuple(origin), view._replace(status=UPDATED), view.time
 
 
-def _carried(
-    model: Model, log: EventLog, origin: Origin, view: View, until: int, base: int, last: int
-) -> Alarm:
-    """The alarm as if at the time `base`: without the events since then, which the fold will count again."""
-    anchor = view.place or Bounds.around(view.region, model.grid.is_flat).centre(model.grid.is_flat)
-    own = following.own_events(log.between(view.change_time - 1, min(last, until)), view)
-    earlier = own[: own["time"].searchsorted(base, "right")]
-    unknown = max(view.observed - len(own), 0)  # this model was not given them
-    view = view._replace(time=int(own["time"].max(initial=view.time)))
-    alarm = Alarm(
+def from_view(model: Model, origin: Origin, view: View, until: int) -> Alarm:
+    """An alarm of which only a view is known. It lasts `until` then, unless the view says it has ended."""
+    until = view.time if view.status in (CLOSED, MERGED) else until
+    return Alarm(
         origin,
-        anchor,
+        view.place or Bounds.around(view.region, model.grid.is_flat).centre(model.grid.is_flat),
         view,
         view,
         until,
@@ -84,9 +78,18 @@ def _carried(
         urgency=(view.time, view.priority),
         marks=((0.0, 0.0, 0.0),),
         leases=(Lease(until, 0), Lease(until, 0)),
-        carried_until=last,
     )
-    alarm = drawing.recount(model, log, alarm)
+
+
+def _carried(
+    model: Model, log: EventLog, origin: Origin, view: View, until: int, base: int, last: int
+) -> Alarm:
+    """The alarm as if at the time `base`: without the events since then, which the fold will count again."""
+    own = following.own_events(log.between(view.change_time - 1, min(last, until)), view)
+    earlier = own[: own["time"].searchsorted(base, "right")]
+    unknown = max(view.observed - len(own), 0)  # this model was not given them
+    view = view._replace(time=int(own["time"].max(initial=view.time)))
+    alarm = drawing.recount(model, log, from_view(model, origin, view, until)._replace(carried_until=last))
     mag = describing.largest(earlier, view.max_mag if unknown else None)
     view = alarm.latest._replace(observed=unknown + len(earlier), max_mag=mag, kind=view.kind)
     return alarm._replace(latest=view, shown=view, seen=base, until=until)

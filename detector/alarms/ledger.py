@@ -66,7 +66,7 @@ class Ledger:
         4. Publish what has changed of each alarm, and merge or retract those that did not come back.
         """
         self._clock = BEGINNING if clock is None else clock
-        head, before = self._fold.head.time, self._fold.alarms
+        head, before = self._fold.head.time, self._fold.alarms | self._unmatched()
         views, orphans = self._refold(list(reports), before, min(floor, self._clock))
         orphans = self._adopt(orphans)
         self._absorbed = self._adopt(self._absorbed, within=FRESH * self._day)
@@ -123,14 +123,26 @@ class Ledger:
             self._published[origin] = one._replace(alarm_id=alarm_id, revision=revision, merged_into=heir)
         self._issued |= taken
 
+    def _unmatched(self) -> dict[Origin, Alarm]:
+        """The published alarms that `restore` did not arrive at again. They count as undone.
+
+        It folds the events above the floor anew, and another release or another GEOS may draw them otherwise.
+        """
+        views = {
+            origin: self._published[origin].view for origin in self._published.keys() - self._fold.alarms
+        }
+        return {
+            origin: carrying.from_view(self.model, origin, view, self._clock)
+            for origin, view in views.items()
+        }
+
     def _refold(
         self, reports: list[Report], before: dict[Origin, Alarm], floor: int
     ) -> tuple[Views, list[Orphan]]:
         """Fold again from the first change. Returns the views worth an alert, and the alarms undone."""
         self._fold.trim()
-        if not reports:
-            return {}, []
-        views, after = self._fold.take(reports, floor), self._fold.alarms
+        views = self._fold.take(reports, floor) if reports else {}
+        after = self._fold.alarms
         undone = (origin for origin in sorted(before) if origin not in after and origin in self._published)
         return views, [Orphan(self._published.pop(origin), before[origin]) for origin in undone]
 

@@ -9,7 +9,7 @@ import shapely
 from detector.alarms.alarm import Disc, Rectangle
 from detector.alarms.describing import usual_days
 from detector.alarms.log import KEPT
-from detector.baseline.rates import between, inside
+from detector.baseline.rates import between, inside, total
 from detector.geometry.tiles import Grid, Point
 from detector.model import Model
 from detector.scanning import localization
@@ -89,7 +89,7 @@ class Background:
         gaps = np.diff(model.parameters.days(np.append(times, onset))) * day
         self._days = float(np.minimum(gaps, silence * (len(past) // 1024 + 1)).sum()) + fading * rates.days
         x, y, weight = rates.in_band(*(frame.envelope(area)[1::2] if area else (-np.inf, np.inf)))
-        self._onset, self._total = onset, fading * rates.total + float(past["weight"].sum(dtype=float))
+        self._onset, self._total = onset, fading * rates.total + total(past["weight"])
         if area:
             (early, km), (late, more) = frame.locate(area, x, y), frame.locate(area, past["x"], past["y"])
             x, y, weight, past = x[early], y[early], weight[early], past.take(late)
@@ -104,7 +104,7 @@ class Background:
         """
         if not self._model.whole_area:
             return
-        seen = events["weight"].sum(dtype=float) - own.sum(dtype=float)
+        seen = total(events["weight"]) - total(own)
         usual = (self._total - self._weight[inside(region, self._x, self._y)].sum()) / self._days
         since = self._onset if len(events) < KEPT else int(events["time"][0])
         self._days *= (usual * usual_days(self._model, since, now) + _RHYTHM_PRIOR) / (seen + _RHYTHM_PRIOR)

@@ -29,6 +29,15 @@ def _select(x: np.ndarray, y: np.ndarray, bounds: tuple[float, ...], found: np.n
     return count
 
 
+@compiled
+def total(weights: np.ndarray) -> float:
+    """The sum in double precision, which numpy is slow to take of a field of records."""
+    found = 0.0
+    for weight in weights:
+        found += weight
+    return found
+
+
 def inside(region: shapely.Geometry, x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Which points lie in a region, or on its edge."""
     found = np.zeros(len(x), bool)

@@ -6,7 +6,9 @@ import shapely
 def polygons_of(shape: shapely.Geometry) -> shapely.MultiPolygon:
     """The polygons of a shape, wound by the right-hand rule, without the lines and points that cuts leave."""
     parts = shapely.get_parts(shapely.get_parts(shape))
-    return shapely.orient_polygons(shapely.MultiPolygon(list(parts[shapely.area(parts) > 0])))
+    return shapely.orient_polygons(
+        shapely.multipolygons(parts[shapely.area(parts) > 0]) or shapely.MultiPolygon()
+    )
 
 
 def identical(one: shapely.Geometry, other: shapely.Geometry) -> bool:

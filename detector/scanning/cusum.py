@@ -11,8 +11,8 @@ from detector.scores import hyvarinen, inference
 from detector.scores.history import BOXES_PER_SIZE, VISITS, Visits
 from detector.scores.inference import HAZARD, HAZARD_SLOPE, SLOPE, TIME, VALUE
 
-# θ: a change adds so many events within its pace, and at least this share of the background rate.
-# In a busy box a smaller rise could not be told from a slight error of the network.
+# θ: a change adds so many events within its pace, and at least this share of the box's rate. A smaller θ
+# would be lost in the network's own error, and would leave a swarm that grows for years unseen.
 ADDED_EVENTS, LEAST_RISE = 6.0, 0.2
 _DRAWN_TOGETHER = 30.0  # θ for the place gap: the next event lies within a thirtieth of the box's area
 LARGEST_DELTA = 3.0  # one event must not decide alone
@@ -79,7 +79,7 @@ def _terms(visits: Visits, scores: Scores, k: int, visit: int, channel: int) -> 
     if channel == PLACE:
         axis, gap, added, crowding = inference.PLACE, visits.place_gap[k, visit], _DRAWN_TOGETHER, 1.0
     else:
-        added = max(ADDED_EVENTS / PACES[channel], LEAST_RISE * rate)
+        added = max(ADDED_EVENTS / PACES[channel], LEAST_RISE * max(rate, visits.recent_rate[k, visit]))
         axis, crowding = TIME, visits.crowding[k, visit]
     score, hazard = f0[k, visit, axis, VALUE], f0[k, visit, axis, HAZARD] * crowding
     slope, knee = f0[k, visit, axis, HAZARD_SLOPE], hyvarinen.KNEE

@@ -76,6 +76,7 @@ class Visits(NamedTuple):
     gap: np.ndarray
     place_gap: np.ndarray
     rate: np.ndarray  # the box's background rate, times the tile's present rate over its usual one
+    recent_rate: np.ndarray  # of all its events, over the longest of `DECAYS`
     crowding: np.ndarray  # how many times its even share of the box's events the event's cell has had
     inputs: np.ndarray  # (event, visit, input): logarithms
     weights: np.ndarray  # (event, 2): what it adds to a middle box's background, and to the tile's
@@ -85,9 +86,10 @@ class Visits(NamedTuple):
 def observe(arrivals: Arrivals, tile: np.ndarray, boxes: np.ndarray) -> Visits:
     """Describe each visit by what its box has seen before, and then add the event to the box."""
     shape = arrivals.box.shape
-    gap, place_gap, rate, crowding = np.empty((4, *shape))
+    gap, place_gap, rate, recent_rate, crowding = np.empty((5, *shape))
     inputs = np.empty((*shape, INPUTS), np.float32)
-    visits = Visits(gap, place_gap, rate, crowding, inputs, np.zeros((shape[0], 2)), np.zeros(shape[0]))
+    weights, outage = np.zeros((shape[0], 2)), np.zeros(shape[0])
+    visits = Visits(gap, place_gap, rate, recent_rate, crowding, inputs, weights, outage)
     _observe(arrivals, tile, boxes, visits)
     np.log(visits.inputs, out=visits.inputs)
     return visits
@@ -137,6 +139,7 @@ def _observe(arrivals: Arrivals, tiles: np.ndarray, boxes: np.ndarray, visits: V
             place_gap = _place_gap(box, x, y)
             visits.gap[k, visit], visits.place_gap[k, visit] = gap, place_gap
             visits.rate[k, visit], visits.crowding[k, visit] = rate * rhythm, _enter_cell(box, x, y, kept)
+            visits.recent_rate[k, visit] = box.counts[_COUNTS - 1] / DECAYS[-1]
             _count(box, gap, weight, productivity)
             box.background = box.background * kept + weight
             box.close = box.close * kept + weight / (1 + CELLS * CELLS * place_gap)

@@ -14,7 +14,7 @@ from detector.compiling import compiled
 
 KNEE = 0.3  # a gap that is shorter than 0.3 / θ is more like an aftershock's, and h falls in proportion
 _PRIOR = 30.0  # κ = 1 counts as so much of the sum of B, which is that of about ten events
-_TUNED = (0.5, 3.0)  # the least and the greatest κ
+_GREATEST_KAPPA = 3.0
 _POST_CHANGE_WEIGHT = 0.5  # at which Δ is a log-likelihood ratio for a small change of a Poisson rate
 
 
@@ -36,8 +36,11 @@ def terms(
 
 @compiled(inline="always")
 def fine_tuned(sum_a: float, sum_b: float) -> float:
-    """The κ with the least sum of ψ₁ over the events since τ̂ (equation 17, in closed form)."""
-    return min(max((_PRIOR + sum_a) / (_PRIOR + sum_b), _TUNED[0]), _TUNED[1])
+    """The κ with the least sum of ψ₁ over the events since τ̂ (equation 17, in closed form).
+
+    It is at least 1, since θ is the least rise that is looked for.
+    """
+    return min(max((_PRIOR + sum_a) / (_PRIOR + sum_b), 1.0), _GREATEST_KAPPA)
 
 
 @compiled(inline="always")

@@ -184,7 +184,7 @@ def test_the_command_needs_only_a_catalog_and_says_what_it_did(small, tmp_path, 
         for event in small + burst
     )
     catalog.write_text("time,latitude,longitude,mag\n" + "".join(rows))
-    assert main(["fit", str(catalog), "--out", str(tmp_path / "model")]) == 0
+    assert main(["fit", str(catalog), "--arl", "30d", "--out", str(tmp_path / "model")]) == 0
     out, said = capsys.readouterr()
     assert out == ""
     for words in (

@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from detector import fit
+from detector import fit, simulate
 from detector.baseline.reference import Columns, route
 from detector.scanning import scan as scanning
 from detector.scanning.scored import SCORED, joined
+from detector.scores.inference import Weights
 from detector.units import DAY
 
 SQUARE = (0.36, 0.36, 0.54, 0.54)
@@ -105,3 +106,11 @@ def test_a_tiles_state_stops_growing_during_an_endless_change(model, stream, cha
         scan.advance(part)
         sizes.append(len(scan.snapshot()))
     assert max(sizes[6:]) < 1.2 * max(sizes[:6]) < 800_000
+
+
+def test_a_slight_error_of_f0_does_not_add_up_in_a_busy_box(model):
+    """The Poisson f₀ is 5% low, from thinning. A W that stood high for good would hide every change there."""
+    parameters = replace(model.parameters, f0=Weights.poisson(), start=0)
+    tile, rows = one_tile(model, simulate.hawkes(150, 300, bbox=SQUARE))
+    events = scanning.Scan(model.grid, tile, parameters).advance(rows)
+    assert events["w"][events["time"] > 200 * DAY].mean(0).max() < 6

@@ -29,7 +29,7 @@ POISSON, CLUSTERED = ([1.0], [1.0]), ([0.7, 0.3], [1.0, 30.0])
 def evaluate(weights, inputs, gaps):
     """By (visit, axis, quantity), for gaps by (visit, axis)."""
     gap, place_gap = gaps.T[:, :, None].copy()
-    visits = Visits(gap, place_gap, gap, gap, inputs[:, None].astype(np.float32), gap, gap[:, 0])
+    visits = Visits(gap, place_gap, gap, gap, gap, inputs[:, None].astype(np.float32), gap, gap[:, 0])
     return inference.evaluate(weights, visits)[:, 0]
 
 
@@ -152,10 +152,11 @@ def test_fine_tuning_minimises_the_sum_of_psi_1_and_its_prior(rng, count, true_k
     def loss(kappa):
         return psi(f0 - kappa * added * GAPS, weight)[seen].sum() + hyvarinen._PRIOR * (kappa - 1) ** 2 / 2
 
+    bounds = 1, hyvarinen._GREATEST_KAPPA
     found = hyvarinen.fine_tuned(a[seen].sum(), b[seen].sum())
-    assert found == pytest.approx(minimize_scalar(loss, bounds=hyvarinen._TUNED).x, abs=1e-3)
+    assert found == pytest.approx(minimize_scalar(loss, bounds=bounds).x, abs=1e-3)
     if count > 100:
-        assert found == pytest.approx(np.clip(true_kappa, *hyvarinen._TUNED), rel=0.2)
+        assert found == pytest.approx(np.clip(true_kappa, *bounds), rel=0.2)
 
 
 def test_without_events_fine_tuning_leaves_f1_at_its_seed():
@@ -195,6 +196,13 @@ def test_score_matching_recovers_a_known_density(rng):
     learned, held_out = network.train(examples(rng, 30_000), seed=0), examples(rng, 3000)
     assert hazard_error(Weights.poisson(), held_out)[TIME] > 0.3
     assert hazard_error(learned, held_out)[[TIME, PLACE]] == pytest.approx([0, 0], abs=0.15)
+
+
+def test_the_noise_does_not_make_a_poisson_rate_come_out_too_low(rng):
+    """A mean score above zero would add up in a busy box, and pass for a change."""
+    inputs, gaps, _ = examples(rng, 20_000)
+    scores = evaluate(network.train(examples(rng, 30_000), seed=0), inputs, gaps)
+    assert -0.05 < scores[inputs[:, -1] < 0][..., VALUE].mean() < 0.01
 
 
 def test_the_weight_makes_up_for_gaps_that_the_catalogs_end_cut_off(rng):

@@ -7,7 +7,7 @@ import orjson
 import pytest
 import shapely
 
-from detector.alarms import following
+from detector.alarms import following, news, opening
 from detector.alarms.alarm import View
 from detector.alarms.ledger import Ledger
 from detector.geometry.projection import KM_PER_DEGREE
@@ -54,6 +54,24 @@ def test_an_alarm_opens_is_updated_when_it_matters_and_closes(desk):
     assert told(desk.alerts) == [("opened", "new")]
     assert desk.ledger.alarms() == []
     assert statuses(desk.tell(burst(101))) == ["opened"]
+
+
+@pytest.mark.parametrize("clock", [2, 100], ids=["open", "closed"])
+def test_an_alarm_that_a_later_release_anchors_elsewhere_keeps_its_id(desk, monkeypatch, clock):
+    first, *_ = desk.tell(burst(1, count=20), clock=clock)
+    before = desk.ledger._published.keys()
+    monkeypatch.setattr(opening, "_middle", lambda _, events: (events["x"][0].item(), events["y"][0].item()))
+    alerts = desk.tell(clock=clock) + desk.tell(quiet(1.5, count=9), clock=101)
+    assert desk.ledger._published.keys().isdisjoint(before)
+    assert {(alert.alarm_id, alert.notify) for alert in alerts} == {(first.alarm_id, False)}
+    assert (alerts[-1].status, alerts[-1].observed) == ("closed", 29)
+
+
+def test_an_alarm_that_a_later_release_would_not_open_is_retracted(desk, monkeypatch):
+    (opened,) = desk.tell(burst(1))
+    monkeypatch.setattr(news, "told", lambda *_: None)
+    assert [(alert.alarm_id, alert.status) for alert in desk.tell()] == [(opened.alarm_id, "retracted")]
+    assert desk.ledger.alarms() == []
 
 
 def test_two_tiles_at_one_moment_make_one_alarm(desk, model):
