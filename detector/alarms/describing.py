@@ -23,14 +23,16 @@ def usual_days(model: Model, since: int, until: int) -> float:
     return float(last - first)
 
 
-def own_past(model: Model, time: np.ndarray, starts: np.ndarray, now: int, began: int) -> np.ndarray:
-    """For stretches from each of `starts` to now, the events a day before them, in the alarm that `began`.
+def own_past(
+    model: Model, time: np.ndarray, starts: np.ndarray, now: int, began: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """For stretches from each of `starts` to now, the events and days before them, in the alarm that `began`.
 
     `time` is of the events. The past is a week long, or as long as the stretch.
     """
     since = np.maximum(starts - np.maximum(now - starts, round(STRETCH * model.day * DAY)), began)
     counts = time.searchsorted(starts) - time.searchsorted(since)
-    return counts / np.maximum((starts - since) / DAY, max(model.interval_days, 1 / DAY))
+    return counts, np.maximum((starts - since) / DAY, max(model.interval_days, 1 / DAY))
 
 
 def priority(alarm: Alarm, time: int) -> float:
@@ -44,7 +46,7 @@ def described(model: Model, alarm: Alarm, view: View, events: np.ndarray) -> Vie
     is_fresh = now - view.notice.time <= FRESH * day
     since = max(view.change_time, alarm.news_since if is_fresh else round(now - STRETCH * day))
     stretch = events[events["time"].searchsorted(since) :]
-    rate = float(own_past(model, events["time"], np.array([since]), now, view.change_time)[0])
+    rate = np.divide(*own_past(model, events["time"], np.array([since]), now, view.change_time)).item()
     return view._replace(
         expected=alarm.usual * usual_days(model, view.change_time, now),
         recent_since=since,

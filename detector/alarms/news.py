@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 
 import numpy as np
+from scipy import special
 
 from detector.alarms import describing, drawing, following
 from detector.alarms.alarm import Alarm, View
@@ -41,6 +42,7 @@ def told(
     hosts = hosts or [alarm for alarm in alarms if _has_told(model, alarm, found)]
     if not hosts:
         return found
+    hosts = [alarm for alarm in hosts if alarm.latest.notice.time == now] or hosts
     alarm = max(hosts, key=lambda one: (_is_young(model, one, now), one.latest.observed, one.origin))
     if alarm.is_spoken_for(now):
         return None
@@ -146,11 +148,18 @@ def _surge_onset(model: Model, log: EventLog, alarm: Alarm, found: Alarm, has_ou
     starts = np.unique(time[time > view.notice.time + wait])
     if not len(starts):
         return None
-    rate = np.maximum(describing.own_past(model, time, starts, now, view.change_time), found.usual)
+    before, days_before = describing.own_past(model, time, starts, now, view.change_time)
+    before, days = (
+        np.maximum(before, found.usual * days_before),
+        (now - starts + 1) / DAY + model.interval_days,
+    )
     count = len(time) - time.searchsorted(starts) - (not model.interval_days)  # a start is no evidence itself
-    expected = rate * ((now - starts + 1) / DAY + model.interval_days)
-    evidence = count * np.log(np.maximum(count, 1) / expected) - count + expected
-    evidence[count < _SURGE_RATIO * expected] = 0
+    # The log-likelihood ratio of two rates against one, so that a chance lull before is no surge after.
+    common = (before + count) / (days_before + days)
+    evidence = special.xlogy(count, count / days / common) + special.xlogy(
+        before, before / days_before / common
+    )
+    evidence[count / days < _SURGE_RATIO * before / days_before] = 0
     if evidence.max() >= _SURGE_EVIDENCE:
         return int(starts[evidence.argmax()])
     is_far_larger = has_outgrown and view.observed >= OUTGROWN_AT / 2 * (view.notice.size or view.observed)

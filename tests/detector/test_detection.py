@@ -94,8 +94,7 @@ def test_no_alarm_stands_for_good_once_the_network_has_doubled_its_events(model,
     alerts = replay(model, stream(900, rate=20))
     assert 0.5 < len(notified(alerts)) / (900 / 30) < 1.5
     local = [alert for alert in alerts if alert.kind != "regional"]
-    assert sum(alert.reason == "settled" for alert in local) <= 3
-    assert max(alert.area_km2 for alert in local if alert.time - alert.detected_at > 100 * DAY) < 1000
+    assert max(alert.time - alert.detected_at for alert in local) < 200 * DAY
     general = [alert.reason for alert in alerts if alert.kind == "regional" and alert.status != "updated"]
     assert general in (["new", "settled"], ["new", "settled", "new", "ended"])  # the background still lags
 

@@ -77,7 +77,8 @@ def test_a_second_main_shock_notifies_inside_the_open_alarm(quakes, days, mag):
 
 def test_a_surge_without_a_large_shock_is_judged_against_the_sequence(quakes):
     swarm = steady(quakes, 300, 30, 0.5)
-    first, again = told(replay(quakes, usual(quakes, 60) + sequence(quakes, 10, 6.0, 600) + swarm))
+    first, again, *more = told(replay(quakes, usual(quakes, 60) + sequence(quakes, 10, 6.0, 600) + swarm))
+    assert all(alert.recent_observed > 5 * again.recent_observed for alert in more)
     assert (again.alarm_id, again.reason) == (first.alarm_id, "surge")
     assert again.time < swarm[-1].time
     assert abs(again.recent_since - swarm[0].time) < 6 * HOUR

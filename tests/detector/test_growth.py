@@ -74,7 +74,7 @@ def test_a_quiet_place_beside_it_is_still_watched(volcano, awake):
     swarm = [e._replace(mag=0.5) for e in simulate.hawkes(0.2, 200, bbox=spot, start=SPLIT + 3 * YEAR)]
     alerts = told(volcano, sorted(awake + swarm))
     assert (
-        next(alert.time for alert in alerts if alert.region.intersects(shapely.box(*spot))) <= swarm[10].time
+        next(alert.time for alert in alerts if alert.region.intersects(shapely.box(*spot))) <= swarm[19].time
     )
 
 

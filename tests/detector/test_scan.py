@@ -112,5 +112,7 @@ def test_a_slight_error_of_f0_does_not_add_up_in_a_busy_box(model):
     """The Poisson f₀ is 5% low, from thinning. A W that stood high for good would hide every change there."""
     parameters = replace(model.parameters, f0=Weights.poisson(), start=0)
     tile, rows = one_tile(model, simulate.hawkes(150, 300, bbox=SQUARE))
-    events = scanning.Scan(model.grid, tile, parameters).advance(rows)
-    assert events["w"][events["time"] > 200 * DAY].mean(0).max() < 6
+    scan = scanning.Scan(model.grid, tile, parameters)
+    scan.advance(rows[rows["time"] < 100 * DAY])
+    scan.drop_evidence()
+    assert scan.advance(rows[rows["time"] >= 100 * DAY])["w"].mean(0).max() < 6
