@@ -25,7 +25,8 @@ def compiled(function: Callable[..., Any] | None = None, allocates: bool = False
     """
     if function is None:
         return partial(compiled, allocates=allocates, **options)
-    jit = numba.njit(nogil=True, error_model="numpy", _nrt=allocates, **options)
+    options["_nrt"] = allocates
+    jit = numba.njit(nogil=True, error_model="numpy", **options)
     dispatcher = jit(function)
     try:
         dispatcher.enable_caching()
