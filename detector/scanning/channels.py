@@ -27,7 +27,7 @@ IN_BOXES = PLACE + 1  # the channels before this are CUSUMs of Δ in boxes
 PACES = np.array([0.5, 2.0, 16.0, 128.0, 128.0, 0.0, 8.0])
 QUIET = np.array([4.0, 8.0, 32.0, 128.0, 128.0, 10.0, 64.0])
 FADING = 4.0  # W fades by a factor of e in so many paces
-SHARES = np.array([0.15, 0.11, 0.16, 0.16, 0.02, 0.38, 0.02])  # of the notifications
+SHARES = np.array([0.13, 0.11, 0.18, 0.17, 0.02, 0.37, 0.02])  # of the notifications
 _POST_CHANGE_SHARE = 0.4
 
 # The kinds that a channel's alarms can have, the usual one first.
