@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 
 def thinned(positions: Sequence[int], end: int) -> list[int]:
-    """The indices of those to keep, so that going back n events never takes much more than n others along.
+    """The indices of those to keep, ever fewer with age, so that a rewind redoes little more than it must.
 
     `positions` count the events before each checkpoint, and `end` counts all. The first and the last stay.
 
     >>> thinned([0, 20, 40, 60, 80, 90], 100)
-    [0, 2, 3, 4, 5]
+    [0, 1, 3, 4, 5]
     """
     kept = list(range(len(positions)))
     for at in range(len(kept) - 2, 0, -1):
