@@ -149,16 +149,13 @@ def _surge_onset(model: Model, log: EventLog, alarm: Alarm, found: Alarm, has_ou
     if not len(starts):
         return None
     before, days_before = describing.own_past(model, time, starts, now, view.change_time)
-    before, days = (
-        np.maximum(before, found.usual * days_before),
-        (now - starts + 1) / DAY + model.interval_days,
-    )
+    before = np.maximum(before, found.usual * days_before)
+    days = (now - starts + 1) / DAY + model.interval_days
     count = len(time) - time.searchsorted(starts) - (not model.interval_days)  # a start is no evidence itself
     # The log-likelihood ratio of two rates against one, so that a chance lull before is no surge after.
     common = (before + count) / (days_before + days)
-    evidence = special.xlogy(count, count / days / common) + special.xlogy(
-        before, before / days_before / common
-    )
+    evidence = special.xlogy(count, count / days / common)
+    evidence += special.xlogy(before, before / days_before / common)
     evidence[count / days < _SURGE_RATIO * before / days_before] = 0
     if evidence.max() >= _SURGE_EVIDENCE:
         return int(starts[evidence.argmax()])
