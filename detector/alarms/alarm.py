@@ -98,7 +98,7 @@ class Alarm(NamedTuple):
     first_kind: str
     news_since: int  # the onset of what it last told of
     urgency: tuple[int, float]  # when its priority was last set, and to what
-    marks: tuple[Disc, ...]  # where its news was, with the zone of each shock. The region holds them
+    marks: tuple[Disc, ...]  # where its news was, with the zone of each shock
     # These are set whenever the region is drawn:
     usual: float = 0.0  # events a day in the region
     surroundings: Rectangle = Rectangle(0, 0, 0, 0)

@@ -6,15 +6,14 @@ import numpy as np
 import shapely
 
 from detector.alarms import describing, following
-from detector.alarms.alarm import GROWTH, Alarm, Lease, Rectangle, View
+from detector.alarms.alarm import GROWTH, Alarm, Disc, Lease, Rectangle, View
 from detector.alarms.alert import NEW
 from detector.alarms.log import EventLog
-from detector.alarms.outlining import FEWEST, Background, Frame, Raster, enclosing, square
+from detector.alarms.outlining import FEWEST, Background, Frame, Raster, enclosing, least_radius, square
 from detector.baseline.rates import inside
 from detector.model import Model
 from detector.scanning import localization
 from detector.scanning.channels import BURST, REGIONAL, SWARM
-from detector.scores.history import HALF_WIDTHS
 from detector.units import DAY
 
 ELEVATED = 2.5  # an alarm lasts while events come at more than so many times the usual rate,
@@ -41,7 +40,7 @@ def draw(model: Model, log: EventLog, alarm: Alarm) -> Alarm:
     since = int(nearby["time"][0]) if forgotten and len(nearby) else view.change_time
     expected = background.by_cell(raster) * describing.usual_days(model, since, now)
     seen = around.holds(km)  # the raster's margin may hold another alarm's events
-    region = _region(alarm, raster, km[:, seen], nearby["mag"][seen], was_own[seen], expected)
+    region = _region(_discs(model, alarm), raster, km[:, seen], nearby["mag"][seen], was_own[seen], expected)
     is_own = inside(region, nearby["x"], nearby["y"])
     if forgotten or is_own.sum() < min(FEWEST, was_own.sum()):
         region, is_own = model.grid.union([region, view.region]), is_own | was_own
@@ -129,19 +128,28 @@ def surroundings(model: Model, alarm: Alarm) -> Rectangle:
     return enclosing(bounds, *(square(*zone) for zone in alarm.marks), margin=model.grid.delta_km)
 
 
-def _region(
-    alarm: Alarm, raster: Raster, km: np.ndarray, mag: np.ndarray, was_own: np.ndarray, expected: np.ndarray
-) -> shapely.MultiPolygon:
-    """It always holds the alarm's largest event, and the middle of each of its marks.
+def _discs(model: Model, alarm: Alarm) -> list[Disc]:
+    """The middle of each of its marks.
 
     A rupture is about a quarter as wide as long, so its area is that of a disc of half the zone's radius.
     """
-    least = float(HALF_WIDTHS[0]) * raster.delta_km
-    marks = [(east, north, min(radius, max(radius / 2, least))) for east, north, radius in alarm.marks]
-    if marks and (sized := was_own & ~np.isnan(mag)).any():
+    least = least_radius(model.grid)
+    return [(east, north, min(radius, max(radius / 2, least))) for east, north, radius in alarm.marks]
+
+
+def _region(
+    discs: list[Disc],
+    raster: Raster,
+    km: np.ndarray,
+    mag: np.ndarray,
+    was_own: np.ndarray,
+    expected: np.ndarray,
+) -> shapely.MultiPolygon:
+    """It always holds the discs, and the alarm's largest event."""
+    if discs and (sized := was_own & ~np.isnan(mag)).any():
         east, north = km[:, sized][:, mag[sized].argmax()].tolist()
-        marks.append((east, north, 0.0))
-    cells, counts = raster.discs(marks), raster.tally(km)
+        discs = [*discs, (east, north, 0.0)]
+    cells, counts = raster.discs(discs), raster.tally(km)
     seeds = np.maximum(raster.tally(km[:, was_own]), counts * cells)
     return raster.outline(cells | localization.i_step(counts, expected, seeds) if seeds.any() else cells)
 

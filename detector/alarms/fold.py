@@ -158,9 +158,8 @@ class Step:
         return changed
 
     def _meet(self, one: Alarm, other: Alarm) -> bool:
-        if not (one.is_local and other.is_local and other.is_open(other.seen)) or other.is_spoken_for(
-            one.seen
-        ):
+        is_going_on = other.is_open(other.seen) and not other.is_spoken_for(one.seen)
+        if not (one.is_local and other.is_local and is_going_on):
             return False
         is_contemporary = abs(one.origin[0] - other.origin[0]) <= news.YOUNG * self.model.day * DAY
         return is_contemporary and one.latest.region.intersects(other.latest.region)

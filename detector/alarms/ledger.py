@@ -128,12 +128,10 @@ class Ledger:
 
         It folds the events above the floor anew, and another release or another GEOS may draw them otherwise.
         """
-        views = {
-            origin: self._published[origin].view for origin in self._published.keys() - self._fold.alarms
-        }
         return {
-            origin: carrying.from_view(self.model, origin, view, self._clock)
-            for origin, view in views.items()
+            origin: carrying.from_view(self.model, origin, one.view, self._clock)
+            for origin, one in self._published.items()
+            if origin not in self._fold.alarms
         }
 
     def _refold(

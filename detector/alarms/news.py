@@ -11,14 +11,13 @@ from detector.alarms.alarm import Alarm, View
 from detector.alarms.alert import MAIN_SHOCK, NEW, SURGE, UPDATED
 from detector.alarms.log import EventLog
 from detector.alarms.notices import FRESH, Notice
-from detector.alarms.outlining import FEWEST, Frame
+from detector.alarms.outlining import FEWEST, Frame, least_radius
 from detector.alarms.wording import PLAINLY_MORE
 from detector.baseline.rates import inside
 from detector.model import Model
 from detector.scanning.channels import CLUSTERING, PAPER, POST_CHANGE, REGIONAL
 from detector.scanning.cusum import LEAST_RISE
 from detector.scanning.peaks import OUTGROWN_AT
-from detector.scores.history import HALF_WIDTHS
 from detector.units import DAY
 
 YOUNG = 90.0  # detector days. News in an older alarm opens one of its own, and the two never merge
@@ -134,7 +133,7 @@ def _within(model: Model, log: EventLog, alarm: Alarm, found: Alarm, since: int)
     )
     urgency = now, max(found.urgency[1], describing.priority(alarm, now))
     if not news.shock:  # its few events must not be lost beside the alarm's many
-        found = found._replace(marks=((0.0, 0.0, float(HALF_WIDTHS[0]) * model.grid.delta_km),))
+        found = found._replace(marks=((0.0, 0.0, least_radius(model.grid)),))
     alarm = drawing.joined(model, log, alarm._replace(latest=view, news_since=since, urgency=urgency), found)
     notice = view.notice._replace(size=alarm.latest.recent_observed)
     return alarm._replace(latest=alarm.latest._replace(notice=notice))

@@ -70,7 +70,7 @@ def _change(model: Model, log: EventLog, event: np.void) -> Alarm:
 
 def _shock(model: Model, log: EventLog, event: np.void) -> Alarm:
     now, anchor, mag = int(event["time"]), _point(event), float(event["mag"])
-    radius = max(float(zone_km(model.settings, mag)), float(HALF_WIDTHS[0]) * model.grid.delta_km)
+    radius = max(float(zone_km(model.settings, mag)), outlining.least_radius(model.grid))
     alarm = _blank(
         model, event, anchor, model.grid.region(shapely.Point(0, 0).buffer(radius, 4), anchor), now, BURST
     )

@@ -14,7 +14,7 @@ from detector.geometry.tiles import Grid, Point
 from detector.model import Model
 from detector.scanning import localization
 from detector.scanning.channels import FADING, PACES
-from detector.scores.history import MEMORY, longest_silence
+from detector.scores.history import HALF_WIDTHS, MEMORY, longest_silence
 from detector.units import DAY
 
 FEWEST = 3  # events that it takes to cross a threshold
@@ -23,6 +23,11 @@ _MOST_CELLS = 128  # across an outline and its surroundings; a larger one has la
 _FARTHEST_KM = 3000.0  # from its anchor, on the globe, where a projection no longer serves beyond
 _RHYTHM_PRIOR = 20.0  # events at the usual rate, so that a few elsewhere scale nothing
 _FIRST_GAPS = 3.0  # of a change's mean gap: an event so shortly before the first of high Δ is a part of it
+
+
+def least_radius(grid: Grid) -> float:
+    """Of the disc that marks a shock or a surge, in kilometres: the half-width of a narrow box."""
+    return float(HALF_WIDTHS[0]) * grid.delta_km
 
 
 def square(x: float, y: float, half_width: float) -> Rectangle:
@@ -131,7 +136,6 @@ class Raster:
     """Square cells over a rectangle and a margin. The anchor is at the centre of one."""
 
     def __init__(self, frame: Frame, area: Rectangle) -> None:
-        self.delta_km = frame.grid.delta_km
         self._frame, self.side = frame, frame.grid.delta_km / CELLS_PER_DELTA
         edges = np.array(area) if frame.grid.is_flat else np.clip(area, -_FARTHEST_KM, _FARTHEST_KM)
         while (edges[2:] - edges[:2]).max() > _MOST_CELLS * self.side:

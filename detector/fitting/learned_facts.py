@@ -47,8 +47,7 @@ def reference_alerts(model: Model, events: np.ndarray) -> list[Alert]:
     """
     since = priming.judged_from(model.reference_start, model.reference_end)
     early, late = np.split(events.copy(), [events["time"].searchsorted(since)])
-    watch = model.rule.watch._replace(settings=replace(model.settings, fixed_threshold=True))
-    rule = replace(model.rule, watch=watch).cold().judge(early)
+    rule = replace(model.rule, watch=model.rule.watch.fixed()).cold().judge(early)
     return Ledger(replace(model, rule=rule)).fold([Report(0, since, late)], model.reference_end, BEGINNING)
 
 

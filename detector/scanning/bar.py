@@ -42,6 +42,10 @@ class Watch(NamedTuple):
     shares: np.ndarray  # see `channels.shares`
     longest_recurrence_days: float
 
+    def fixed(self) -> "Watch":
+        """The same, with thresholds that never move."""
+        return self._replace(settings=replace(self.settings, fixed_threshold=True))
+
 
 @dataclass(frozen=True)
 class Bar:

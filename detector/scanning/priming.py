@@ -66,8 +66,7 @@ def first_rule(watch: Watch, events: np.ndarray) -> Rule:
     for hit in counted.going:  # a height that has been held since the burn-in is no rare one
         peaks[hit["channel"]] = np.maximum(peaks[hit["channel"]], hit["height"] >= HEIGHTS)
     # A bar with fixed thresholds counts no lower peaks, which saves most of the work.
-    fixed = watch._replace(settings=replace(watch.settings, fixed_threshold=True))
-    bar = replace(blank, watch=fixed, rates=peaks / promised, arls=promised, reference_arls=promised)
+    bar = replace(blank, watch=watch.fixed(), rates=peaks / promised, arls=promised, reference_arls=promised)
     for _ in range(_ROUNDS):
         bar.judge(events)
         count = len(np.unique(late["time"][late["news"] > 0]))

@@ -47,8 +47,7 @@ def told(model, events):
 
 
 def told_at_fixed_thresholds(model, events):
-    watch = model.rule.watch._replace(settings=replace(model.settings, fixed_threshold=True))
-    return told(replace(model, rule=replace(model.rule, watch=watch)), events)
+    return told(replace(model, rule=replace(model.rule, watch=model.rule.watch.fixed())), events)
 
 
 def test_the_promise_holds_after_a_lasting_tenfold_growth(notified, fixed):
