@@ -7,6 +7,7 @@ import shapely
 
 from detector.alarms.alert import CLOSED, MERGED, NEW
 from detector.alarms.notices import Notice
+from detector.alarms.present import Present
 from detector.geometry.shapes import identical
 from detector.geometry.tiles import Point
 from detector.scanning.channels import PAPER, REGIONAL
@@ -43,6 +44,8 @@ class View(NamedTuple):
     place: Point | None = None
     settled: bool = False
     news_place: Point | None = None  # of the latest notice
+    last_event_at: int | None = None
+    present: Present = Present()
 
     def is_news_after(self, shown: "View") -> bool:
         """Whether it is worth an alert."""
@@ -55,13 +58,15 @@ class View(NamedTuple):
     def to_plain(self) -> dict[str, Any]:
         """As JSON values, exactly."""
         plain = self._asdict() | {name: repr(float(getattr(self, name))) for name in _FLOATS}
-        return plain | {"notice": tuple(self.notice), "region": shapely.to_wkb(self.region, hex=True)}
+        tuples = {"notice": tuple(self.notice), "present": tuple(self.present)}
+        return plain | tuples | {"region": shapely.to_wkb(self.region, hex=True)}
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "View":
         """A view of format 1 has notified only when it opened."""
         fields: dict[str, Any] = _tuples(plain) | {name: float(plain[name]) for name in _FLOATS}
         fields["notice"] = Notice.from_plain(plain.get("notice") or (plain["detected_at"], NEW, None))
+        fields["present"] = Present(*plain.get("present", ()))
         fields["region"] = shapely.from_wkb(plain["region"])
         return cls(**fields)
 
@@ -130,7 +135,7 @@ class Alarm(NamedTuple):
     def standing(self, clock: int) -> View:
         """What people should have been told last, at this time."""
         if self.until < clock and not self.merged:
-            return self.latest._replace(status=CLOSED, time=self.until, priority=0.0)
+            return self.latest._replace(status=CLOSED, time=self.until, priority=0.0, present=Present())
         return self.shown
 
     def to_plain(self) -> dict[str, Any]:

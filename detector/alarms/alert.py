@@ -7,6 +7,7 @@ from typing import Any
 import orjson
 import shapely
 
+from detector.alarms.present import Present
 from detector.alarms.wording import Wording
 from detector.events import Plane
 from detector.geometry.bounds import Bounds
@@ -67,6 +68,20 @@ class Alert:
     timezone: str = field(default="UTC", repr=False)
     shock: tuple[int, float] | None = field(default=None, repr=False)  # told of last, or now taken back
     news_place: tuple[float, float] | None = field(default=None, repr=False)  # of the latest surge or shock
+    last_event_at: int | None = None
+    recurrence_is_bound: bool = False
+    # Those of `Present`:
+    trend: str | None = None
+    last_hour: int | None = None
+    hour_before: int | None = None
+    last_day: int | None = None
+    day_before: int | None = None
+    last_day_max_mag: float | None = None
+    depth_km: float | None = None
+    moved_km: float | None = None
+    moved_azimuth: float | None = None
+    moved_down_km: float | None = None
+    moved_days: float | None = None
 
     def __post_init__(self) -> None:
         if not self.reason:
@@ -115,6 +130,9 @@ class Alert:
             "interval_days": float(self.interval_days),
             "longitude": float(f"{x:.9g}"),
             "latitude": float(f"{y:.9g}"),
+            "last_event_at": _formatted(self.last_event_at),
+            "recurrence_is_bound": self.recurrence_is_bound,
+            **{name: getattr(self, name) for name in Present._fields},
         }
         point = self.news_place if self.notify else None
         properties["summary"] = Wording(self.timezone, self.plane).summary(properties, self.shock, point)

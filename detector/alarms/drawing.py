@@ -10,6 +10,7 @@ from detector.alarms.alarm import GROWTH, Alarm, Disc, Lease, Rectangle, View
 from detector.alarms.alert import NEW
 from detector.alarms.log import EventLog
 from detector.alarms.outlining import FEWEST, Background, Frame, Raster, enclosing, least_radius, square
+from detector.alarms.present import Present, present
 from detector.baseline.rates import inside
 from detector.model import Model
 from detector.scanning import localization
@@ -51,7 +52,7 @@ def draw(model: Model, log: EventLog, alarm: Alarm) -> Alarm:
     if is_first_news and view.observed < DATED and not (alarm.is_dated or forgotten):
         view = view._replace(change_time=_onset(model, alarm, view, memory))
         alarm, own = alarm._replace(news_since=view.change_time), following.own_events(memory, view)
-    return _counted(model, alarm._replace(latest=view), own, forgotten, background)
+    return _counted(model, log, alarm._replace(latest=view), own, forgotten, background)
 
 
 def recount(model: Model, log: EventLog, alarm: Alarm) -> Alarm:
@@ -66,21 +67,33 @@ def recount(model: Model, log: EventLog, alarm: Alarm) -> Alarm:
         events = memory[memory["time"].searchsorted(view.change_time) :]
         background.follow_rhythm(view.region, events, own["weight"], now)
     alarm = alarm._replace(usual=background.in_region(view.region))
-    return _counted(model, alarm, own, max(view.observed - len(own), 0), background)
+    return _counted(model, log, alarm, own, max(view.observed - len(own), 0), background)
 
 
-def _counted(model: Model, alarm: Alarm, own: np.ndarray, forgotten: int, background: Background) -> Alarm:
+def _counted(
+    model: Model, log: EventLog, alarm: Alarm, own: np.ndarray, forgotten: int, background: Background
+) -> Alarm:
     """The alarm with all that follows from its `own` events, and so many more that the log has forgotten."""
     view = alarm.latest._replace(
         time=alarm.seen,
         observed=forgotten + len(own),
         max_mag=describing.largest(own, alarm.latest.max_mag if forgotten else None),
         kind=_kind(model, alarm, own),
+        last_event_at=int(own["time"][-1]) if len(own) else alarm.latest.last_event_at,
+        present=_present(model, log, alarm, own),
     )
     alarm = alarm._replace(latest=view, surroundings=surroundings(model, alarm))
     usual_around = alarm.usual if view.kind == REGIONAL else background.in_rectangle(alarm.surroundings)
     alarm = wound(model, alarm, usual_around)
     return alarm._replace(latest=describing.described(model, alarm, view, own))
+
+
+def _present(model: Model, log: EventLog, alarm: Alarm, own: np.ndarray) -> Present:
+    view, now = alarm.latest, alarm.seen
+    before = log.between(now - 2 * DAY, view.change_time - 1)
+    events = np.concatenate([before.compress(inside(view.region, before["x"], before["y"])), own])
+    km, interval = Frame(model.grid, alarm.anchor).km(events["x"], events["y"]), model.interval_days * DAY
+    return present(events["time"], km, events["mag"], events["depth"], view.change_time, now, round(interval))
 
 
 def joined(model: Model, log: EventLog, alarm: Alarm, other: Alarm) -> Alarm:

@@ -105,7 +105,10 @@ def _extended(lease: Lease, hold: int, time: np.ndarray, counts: np.ndarray) -> 
 def _counted(model: Model, log: EventLog, alarm: Alarm, own: np.ndarray) -> Alarm:
     view, now = alarm.latest, int(own["time"][-1])
     view = view._replace(
-        time=now, observed=view.observed + len(own), max_mag=describing.largest(own, view.max_mag)
+        time=now,
+        last_event_at=now,
+        observed=view.observed + len(own),
+        max_mag=describing.largest(own, view.max_mag),
     )
     alarm = with_crossings(alarm._replace(latest=view), own)
     span = 2 * max(

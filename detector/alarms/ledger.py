@@ -284,8 +284,9 @@ class Ledger:
     def _alert(self, published: Published) -> Alert:
         view, model = published.view, self.model
         fields: dict[str, Any] = view._asdict() | {"merged_into": published.merged_into}
-        del fields["notice"], fields["settled"]
+        del fields["notice"], fields["settled"], fields["present"]
         if view.status in (OPENED, UPDATED):
+            fields |= view.present._asdict()
             fields["status"] = OPENED if published.revision == 1 else UPDATED
         if view.expected is None:
             days = (view.time - view.change_time) / DAY + model.interval_days
@@ -298,6 +299,7 @@ class Ledger:
             notify=published.notify,
             reason=published.reason,
             notified_at=view.notice.time,
+            recurrence_is_bound=model.rule.watch.is_bound(view.recurrence_days),
             shock=published.taken_back if published.reason == CORRECTED else view.notice.shock,
             area_km2=model.grid.area_km2(view.region),
             interval_days=model.interval_days,

@@ -72,7 +72,7 @@ class EventLog:
     def state(self, judged_until: int) -> archive.Arrays:
         """For `restore`. Of events that will not be judged again, it keeps only what alarms need."""
         arrays, judged, hour = {}, self.index(judged_until), self.index(judged_until - HOUR)
-        for name in ("time", "x", "y", "mag", "weight", "delta", "news", *_ONLY_TO_JUDGE, *_LEVEL):
+        for name in ("time", "x", "y", "mag", "depth", "weight", "delta", "news", *_ONLY_TO_JUDGE, *_LEVEL):
             first = judged if name in _ONLY_TO_JUDGE else hour if name in _LEVEL else 0
             data = np.ascontiguousarray(self.events[name][first:]).tobytes()
             arrays[name] = stored.as_array(bytes(cramjam.zstd.compress(data, level=-1)))
@@ -86,7 +86,7 @@ class EventLog:
             for name, data in saved.items()
         }
         events = np.zeros(len(columns["time"]), SCORED)
-        events["threshold"] = np.inf
+        events["threshold"], events["depth"] = np.inf, np.nan
         for name, column in columns.items():
             events[name][len(events) - len(column) :] = column
         return cls(day, events)

@@ -22,6 +22,7 @@ PLAINLY_MORE = 2  # times the usual count; below it, a clustering alarm is about
 _SPANS = (("year", YEAR), ("month", YEAR / 12), ("day", DAY), ("hour", HOUR), ("minute", 60 * SECOND))
 _ONE_MONTH, _ONE_YEAR = range(28 * DAY, 31 * DAY + 1), range(365 * DAY, 366 * DAY + 1)
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_COMPASS = ("N", "NE", "E", "SE", "S", "SW", "W", "NW")
 _HEADINGS = {"new": "New alarm", "corrected": "Correction"}
 _SHOCK = re.compile(r": (M-?\d+\.\d shock)")
 
@@ -115,6 +116,14 @@ def _largest(mag: float | None) -> str:
     return "" if mag is None else f", up to M{mag:.1f}"
 
 
+def _kilometres(km: float) -> str:
+    return f"{amount(km)} km"
+
+
+def _depth(km: float) -> str:
+    return f"about {_kilometres(km)} deep" if km >= 0.05 else "near the surface"
+
+
 def _rarity(days: float | None) -> str | None:
     if days is None:
         return None
@@ -179,6 +188,36 @@ class Wording(NamedTuple):
         """The whole alarm: its count, its onset and its rarity."""
         onset = f"began about {self._time(alert, 'change_time')}"
         return "; ".join(filter(None, (_count(alert), onset, _rarity(alert["recurrence_days"])))) + "."
+
+    def now(self, alert: Properties) -> str | None:
+        """What is happening as of the alert: all that `Present` has to say, in sentences."""
+        parts = []
+        for name in ("hour", "day"):
+            if (count := alert.get(f"last_{name}")) is not None:
+                largest = _largest(alert["last_day_max_mag"]) if name == "day" else ""
+                events = f"{counted(count, 'event')}{largest}"
+                parts.append(
+                    f"in the last {name} {events}, after {alert[f'{name}_before']:,} in the one before"
+                )
+        if alert.get("trend"):
+            parts.append(f"activity is {alert['trend']}")
+        if alert.get("depth_km") is not None:
+            parts.append(f"it is {_depth(alert['depth_km'])}")
+        if moved := self._migration(alert):
+            parts.append(f"it has {moved}")
+        return " ".join(f"{part[0].upper()}{part[1:]}." for part in parts) or None
+
+    def _migration(self, alert: Properties) -> str | None:
+        """As in "moved 12 km NE and 3 km shallower in 5 days"."""
+        if alert.get("moved_days") is None:
+            return None
+        ways, across, down = [], alert["moved_km"], alert["moved_down_km"]
+        if across is not None:
+            length = f"{across / self.plane.km_per_unit:.2g}" if self.plane else _kilometres(across)
+            ways.append(f"{length} {_COMPASS[round(alert['moved_azimuth'] / 45) % 8]}")
+        if down is not None:
+            ways.append(f"{_kilometres(abs(down))} {'deeper' if down > 0 else 'shallower'}")
+        return f"moved {' and '.join(ways)} in {duration(alert['moved_days'] * DAY)}"
 
     def _shock(self, alert: Properties, time: int, mag: float) -> str:
         """The shock first, and then what it is a part of."""

@@ -42,6 +42,11 @@ class Watch(NamedTuple):
     shares: np.ndarray  # see `channels.shares`
     longest_recurrence_days: float
 
+    def is_bound(self, recurrence_days: float) -> bool:
+        """Whether a recurrence has been cut off at the longest, so that the true one is longer."""
+        longest = float(np.float32(self.longest_recurrence_days))
+        return self.settings.method != "paper" and recurrence_days >= longest
+
     def fixed(self) -> "Watch":
         """The same, with thresholds that never move."""
         return self._replace(settings=replace(self.settings, fixed_threshold=True))

@@ -12,6 +12,7 @@ SCORED = np.dtype(
         ("x", "<f8"),  # longitude and latitude, or x and y on a plane
         ("y", "<f8"),
         ("mag", "<f8"),
+        ("depth", "<f8"),
         ("tile", "<i8"),
         ("weight", "<f4"),  # what it adds to the background rate of its place
         ("wide_weight", "<f4"),  # and to that of the whole area
