@@ -54,6 +54,7 @@ def write_table(rows: Sequence[Row], file: IO[str], timezone: str, unseen: Colle
             "events": f"{row.observed:,}",
             "usual": "" if row.expected is None else wording.amount(row.expected),
             "max M": _number(row.max_mag, ".1f"),
+            "trend": row.trend or "",
             "revision": str(row.revision),
             "seen": "no" if row.alarm_id in unseen else "",
             "place": wording.Wording().place(alert_properties(row)),
@@ -98,5 +99,5 @@ def write_csv(rows: Sequence[Row], file: IO[str]) -> None:
     for row in rows:
         box, cells = Bounds.around(row.region), alert_properties(row)
         cells |= {name: round(x, 5) for name, x in box._replace(east=box.sides()[-1].east)._asdict().items()}
-        cells["notify"] = str(row.notify).lower()
+        cells |= {name: str(value).lower() for name, value in cells.items() if isinstance(value, bool)}
         writer.writerow({name: spreadsheet_cell(value) for name, value in cells.items()})

@@ -1,4 +1,4 @@
-"""The tables. `migrations/` creates them, and on PostGIS adds `events.point` and the GiST indexes."""
+"""The tables. `migrations/` creates them, and on PostGIS adds `events.point`, GiST indexes and a view."""
 
 from sqlalchemy import (
     JSON,
@@ -58,6 +58,19 @@ def _alert_table(name: str, *, every_revision: bool) -> Table:
         Column("longitude", Double),  # of the point that names the alarm
         Column("latitude", Double),
         Column("recent_max_mag", Double),
+        Column("last_event_at", Time),
+        Column("recurrence_is_bound", Boolean),
+        Column("trend", Text),
+        Column("last_hour", Integer),
+        Column("hour_before", Integer),
+        Column("last_day", Integer),
+        Column("day_before", Integer),
+        Column("last_day_max_mag", Double),
+        Column("depth_km", Double),
+        Column("moved_km", Double),
+        Column("moved_azimuth", Double),
+        Column("moved_down_km", Double),
+        Column("moved_days", Double),
         Index(f"{name}_by_time", "monitor", "time"),
     )
 

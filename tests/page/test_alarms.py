@@ -11,11 +11,12 @@ from xml.etree import ElementTree
 
 import pytest
 
+from detector.alarms.present import Present
 from stream_app import cli
 from stream_app.exports.cap import ATOM, CAP
 from tests.page import scene
 from tests.page.scene import CLOSED, MERGED, OPEN, RETRACTED
-from tests.page.tools import ROOT
+from tests.page.tools import ALERT, ROOT
 
 NAMES = {"": CAP, "atom": ATOM}
 
@@ -91,6 +92,30 @@ def test_text_stays_text_in_every_format(database_url, capsys):
     assert message.findtext("info/parameter[valueName='kind']/value", namespaces=NAMES) == markup
     assert not re.search(r"[ ,<&]", message.findtext("identifier", namespaces=NAMES))
     assert "<a> & \\u200e'" in printed("table")
+
+
+def test_what_is_happening_now_is_in_every_format(database_url, capsys):
+    now = Present("rising", 9, 0, 40, 12, 3.1, 7.5, 12.0, 45.0, -3.0, 5.0)._asdict()
+    steps = [("opened", 6, scene.GROWING[0])]
+    (alert,) = scene.history(
+        OPEN, scene.ONSET, *steps, last_event_at=scene.ONSET, recurrence_is_bound=True, **now
+    )
+    scene.fill(database_url, [alert])
+
+    def printed(form):
+        assert cli.main(["alarms", "--database-url", database_url, "--id", OPEN, "--format", form]) == 0
+        return capsys.readouterr().out
+
+    ALERT.validate(alert)
+    assert json.loads(printed("geojson"))["features"] == [alert]
+    wanted = {name: str(value) for name, value in now.items()}
+    wanted |= {"last_event_at": "2019-07-04T12:00:00.000Z", "recurrence_is_bound": "true"}
+    (row,) = csv.DictReader(io.StringIO(printed("csv")))
+    assert wanted.items() < row.items()
+    parameters = ElementTree.fromstring(printed("cap")).findall("info/parameter", NAMES)
+    assert wanted.items() < {name.text: value.text for name, value in parameters}.items()
+    heading, line = printed("table").splitlines()
+    assert line[heading.index("trend") :].startswith("rising")
 
 
 def test_cap_messages_follow_the_standard(alarms):

@@ -9,6 +9,7 @@ import shapely
 from sqlalchemy import column, inspect, select, table
 
 from detector import Model, Monitor, Withdrawal
+from detector.alarms.present import Present
 from detector.alarms.wording import moment
 from detector.units import DAY, HOUR
 from stream_app import catalogs, store
@@ -104,7 +105,13 @@ def test_a_worker_carries_on(folder, broker, database_url, tmp_path):
             assert properties["notify"] or properties["status"] != "opened"
             assert properties["summary"]
             empty = set(tables.alarms.c.keys()) - properties.keys() - {"region", "stored_at"}
-            assert empty <= {"merged_into", "recent_max_mag"}
+            assert empty <= {
+                "merged_into",
+                "recent_max_mag",
+                "last_event_at",
+                "recurrence_is_bound",
+                *Present._fields,
+            }
         is_left_to_the_worker = not rig.rows("models")
         assert (rig.reading().monitor.format < registration.FORMAT) == is_left_to_the_worker
         rig.topics()

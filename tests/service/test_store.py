@@ -87,6 +87,7 @@ def test_alerts_of_the_first_schema_are_completed(database_url):
     assert [(one.notify, one.reason) for one in (first, second)] == [(True, "new"), (False, "ended")]
     assert first.summary == "35.80°N 39.02°W: 12 events since 4 July 1919, where 0.3 are usual."
     assert (first.recent_observed, first.recent_expected, first.notified_at) == (12, 0.31, first.detected_at)
+    assert (first.trend, first.last_event_at, first.recurrence_is_bound) == (None, None, None)
     assert (waiting["notify"], waiting["summary"]) == (True, first.summary)
 
 
@@ -98,6 +99,7 @@ def test_regions_are_indexed_geometries(postgis_url):
         indexed = connection.scalars(text("SELECT tablename FROM pg_indexes WHERE indexdef ~ 'gist .region'"))
         assert sorted(indexed) == ["alarm_revisions", "alarms"]
     assert sorted(columns) == [
+        ("alarm_events", "POINT", 4326),
         ("alarm_revisions", "MULTIPOLYGON", 4326),
         ("alarms", "MULTIPOLYGON", 4326),
         ("events", "POINT", 4326),
@@ -180,6 +182,21 @@ def test_a_role_that_reads_monitors_can_read_sensitivities_after_the_upgrade(gue
     with reader.connect() as connection:
         assert connection.execute(select(tables.sensitivities)).all() == []
         assert not connection.scalar(text("SELECT has_table_privilege('sensitivities', 'INSERT')"))
+    owner.dispose()
+    reader.dispose()
+
+
+@pytest.mark.parametrize(
+    ("readable", "may_read"), [("alarm_revisions, events", True), ("alarm_revisions", False)]
+)
+def test_the_view_is_granted_to_those_who_read_both_its_tables(guest, postgis_url, readable, may_read):
+    run, url = guest
+    owner, reader = store.connect(postgis_url), store.connect(url)
+    schema.upgrade(owner, "0003")
+    run(f"GRANT SELECT ON {readable} TO ROLE_NAME; GRANT INSERT ON events TO ROLE_NAME")
+    schema.upgrade(owner)
+    with reader.connect() as connection:
+        assert connection.scalar(text("SELECT has_table_privilege('alarm_events', 'SELECT')")) == may_read
     owner.dispose()
     reader.dispose()
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from sqlalchemy import Row
 
 from detector.alarms.alert import CLOSED, MERGED, OPENED, PLAIN_REASONS, RETRACTED, REVISED, UPDATED, Alert
+from detector.alarms.present import Present
 from detector.model import Model
 
 # These properties depend on the order in which events arrived. The others follow from the events alone.
@@ -182,6 +183,7 @@ def _says_the_same(old: Alert, new: Alert) -> bool:
     if new.status == MERGED:
         return old.merged_into == new.merged_into
     before, after = (one.to_feature()["properties"] for one in (old, new))  # rounded as they are stored
-    return all(before[name] == after[name] for name in after.keys() - ORDER_DEPENDENT) and old.region.equals(
-        new.region
-    )
+    compared = after.keys() - ORDER_DEPENDENT
+    if old.recurrence_is_bound is None:  # stored before schema 0004. To gain its properties is no revision
+        compared -= {"last_event_at", "recurrence_is_bound", *Present._fields}
+    return all(before[name] == after[name] for name in compared) and old.region.equals(new.region)
