@@ -44,6 +44,7 @@ def kept_rows(grid: Grid, tile: int, snapshot: bytes) -> np.ndarray:
     events = saved.get("recent", saved.get("events", np.zeros((0, 4))))
     rows = np.empty(len(events), ROW)
     rows["time"], rows["x"], rows["y"], rows["mag"] = events[:, :4].T
+    rows["depth"] = np.nan
     if "recent" in saved:  # they are in pitches of δ/2 from the tile's corner
         lattice = grid.lattice(tile)
         rows["x"] = (events[:, _X] - lattice.columns / 2) * grid.delta_km / 2

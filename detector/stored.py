@@ -8,7 +8,8 @@ from safetensors import SafetensorError
 from detector import archive
 from detector.errors import InputError
 
-FORMAT = 3
+FORMAT = 4
+EARLIER_DETECTOR = 2  # its last format. The events of such state must be scanned anew
 
 
 def pack(kind: str, header: dict[str, Any], arrays: archive.Arrays | None = None) -> bytes:

@@ -29,6 +29,8 @@ def unpack_reports(data: bytes) -> list[Report]:
     """Undoes `pack_reports`."""
     header, arrays = stored.unpack("report", data)
     events, reports = archive.to_records(arrays, SCORED), []
+    if header["format"] <= 3:
+        events["depth"] = np.nan
     for tile, since, size in header["sizes"]:
         reports.append(Report(tile, since, events[:size]))
         events = events[size:]

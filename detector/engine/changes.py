@@ -9,7 +9,7 @@ import numpy as np
 from detector import stored
 from detector.baseline.reference import Columns, route
 from detector.events import Event
-from detector.geometry.rows import ROW
+from detector.geometry.rows import ROW, read_rows
 from detector.model import Model
 
 NO_ROWS = np.zeros(0, ROW)
@@ -31,8 +31,9 @@ def rows_by_tile(model: Model, events: Sequence[Event]) -> dict[int, np.ndarray]
     """The events as each tile that sees any of them takes them."""
     if not events:
         return {}
-    time, latitude, longitude, mag = (list(map(itemgetter(field), events)) for field in range(4))
-    return route(model.grid, Columns(np.array(time, np.int64), *np.array([longitude, latitude, mag], float)))
+    time, latitude, longitude, mag, depth = (list(map(itemgetter(field), events)) for field in range(5))
+    columns = Columns(np.array(time, np.int64), *np.array([longitude, latitude, mag], float))
+    return route(model.grid, columns, np.array(depth, float))
 
 
 def changes_by_tile(model: Model, added: Sequence[Event], removed: Sequence[Event]) -> dict[int, TileChange]:
@@ -53,7 +54,7 @@ def pack_changes(changes: dict[int, TileChange]) -> bytes:
 def unpack_changes(data: bytes) -> dict[int, TileChange]:
     """Undoes `pack_changes`."""
     header, arrays = stored.unpack("batch", data)
-    rows, changes = arrays["rows"].view(ROW), {}
+    rows, changes = read_rows(arrays["rows"], header["format"]), {}
     for tile, added, removed in header["sizes"]:
         changes[tile], rows = TileChange(rows[:added], rows[added : added + removed]), rows[added + removed :]
     return changes

@@ -101,14 +101,14 @@ class Monitor:
         monitor._router.recall(monitor._registry.values())
         ledger = parts.pop("ledger").tobytes()
         monitor._tiles = {int(number): Tile.restore(model, part.tobytes()) for number, part in parts.items()}
-        if header["format"] < stored.FORMAT:
+        if header["format"] <= stored.EARLIER_DETECTOR:
             monitor._scan_anew(ledger)
         else:
             monitor._ledger = Ledger.restore(model, ledger)
         return monitor
 
     def _scan_anew(self, ledger: bytes) -> None:
-        """Carry on from the tiles and the ledger of an earlier format, with the events that they kept."""
+        """Carry on from the tiles and the ledger of the earlier detector, with the events that they kept."""
         known = {
             number: tile.known_rows() for number, tile in self._tiles.items() if number
         }  # 0 was no place

@@ -261,7 +261,8 @@ class Router:
         added, removed = [], []
         for key, old in before.items():
             new = after[key]
-            if old and new and _alike(old, new):
+            # Below the floor a new depth is accepted, but the tiles keep the old one.
+            if old and new and _alike(old, new) and (old.depth == new.depth or old.time < self.floor):
                 continue
             if old:
                 removed.append(old)
@@ -329,5 +330,5 @@ def or_beginning(clock: int | None) -> int:
 
 
 def _alike(one: Event, other: Event) -> bool:
-    """Whether they are the same to the tiles, which know nothing of depth, id or type."""
+    """Whether they score and count the same, which depth, id and type have no part in."""
     return one[:4] == other[:4]

@@ -9,7 +9,7 @@ from detector import earlier_models, stored
 from detector.alarms.reports import Report
 from detector.checkpoints import thinned
 from detector.engine.changes import NO_ROWS, TileChange
-from detector.geometry.rows import ROW, in_scan_order
+from detector.geometry.rows import in_scan_order, read_rows
 from detector.model import Model
 from detector.scanning.scan import Scan
 from detector.scanning.scored import joined
@@ -136,7 +136,7 @@ class Tile:
         """The tile that wrote this `snapshot`."""
         header, arrays = stored.unpack("tile", data, model.fingerprint)
         tile = cls(model, header["number"], header["warm"])
-        tile._rows = arrays["rows"].view(ROW)
+        tile._rows = read_rows(arrays["rows"], header["format"])
         tile._checkpoints = [
             Checkpoint(position, time, arrays[f"state{at}"].tobytes())
             for at, (position, time) in enumerate(header["checkpoints"])
@@ -154,13 +154,17 @@ class Tile:
 
 
 def _without(rows: np.ndarray, removed: np.ndarray) -> np.ndarray:
-    """Each removed row takes away the one row that is most like it."""
+    """Each removed row takes away the one row that is most like it.
+
+    Depth only decides among rows at one place: the same depth comes first, and then a row stored without one.
+    """
     kept, times = np.ones(len(rows), bool), rows["time"]
-    for time, x, y, mag in removed.tolist():
+    for time, x, y, mag, depth in removed.tolist():
         tied = slice(times.searchsorted(time), times.searchsorted(time, "right"))
         apart = np.hypot(rows["x"][tied] - x, rows["y"][tied] - y)
         same = kept[tied] & (apart < _SAME_ROW)
         same &= np.isnan(rows["mag"][tied]) if np.isnan(mag) else rows["mag"][tied] == mag
         if same.any():
-            kept[tied.start + np.where(same, apart, np.inf).argmin()] = False
+            depths = rows["depth"][tied]
+            kept[tied.start + np.lexsort((~np.isnan(depths), depths != depth, apart, ~same))[0]] = False
     return rows[kept]

@@ -45,7 +45,7 @@ class Scan:
             self._boxes.records[name] = 0
 
     def advance(self, rows: np.ndarray) -> np.ndarray:
-        """Score rows that are sorted by (time, x, y, mag), and strictly later than any row before.
+        """Score rows that are in `scan_order`, and strictly later than any row before.
 
         Rows that share a time are one observation and must come in one call.
         Returns the tile's own events, without those of its halo, as `SCORED`.
@@ -79,7 +79,7 @@ class Scan:
         cusum.accumulate(arrivals.box, visits, scores, self._boxes.records, events)
         rows = rows.take(order)
         events["time"], events["mag"], events["tile"] = rows["time"], rows["mag"], self._tile
-        events["depth"] = np.nan
+        events["depth"] = rows["depth"]
         events["x"], events["y"] = x, y = self._grid.on_the_map(self._tile, rows["x"], rows["y"])
         events["weight"], events["wide_weight"] = visits.weights.T
         return events.compress(self._grid.home(x, y) == self._tile)

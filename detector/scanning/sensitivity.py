@@ -43,7 +43,7 @@ def _is_found(watch: Watch, thresholds: np.ndarray, count: int, days: float, see
     tick, rows = max(round(parameters.timescales.interval * DAY), 1), np.empty(count, ROW)
     rows["time"] = parameters.start + np.sort(rng.uniform(0, days * DAY, count)) // tick * tick
     rows["x"], rows["y"] = rng.uniform(-0.5, 0.5, (2, count)) * grid.delta_km
-    rows["mag"] = np.nan
+    rows["mag"] = rows["depth"] = np.nan
     scan = Scan(grid, int(grid.home(*np.array([grid.origin]).T)[0]), parameters)
     scan.make_cold()
     return bool((scan.advance(rows)["w"][:, :PLACE] >= thresholds[:PLACE]).any())

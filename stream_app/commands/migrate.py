@@ -78,10 +78,8 @@ def _upgrade_monitors(engine: "Engine") -> None:
 
 
 def _outcome(done: "Replacement") -> str:
-    return (
-        f"Open alarms carried over: {done.open_alarms}. "
-        f"Scanned the {done.events:,} stored events after the model's reference."
-    )
+    scanned = f" Scanned the {done.events:,} stored events after the model's reference."
+    return f"Open alarms carried over: {done.open_alarms}.{scanned if done.events else ''}"
 
 
 def _replace(engine: "Engine", monitor: str, args: argparse.Namespace) -> None:

@@ -36,7 +36,7 @@ def case(request, model, reference, stream, change):
 
 
 def plain(events):
-    return {name: events[name].tolist() for name in SCORED.names}
+    return {name: np.nan_to_num(events[name], nan=-99).tolist() for name in SCORED.names}
 
 
 def feed(model, tile, rows, cuts=(), restoring=False, warm=True):

@@ -82,8 +82,8 @@ def test_a_revision_out_of_the_selection_removes_the_event(feed, revision):
     first = feed.event(1, id="a", updated=1)
     added = feed.send(first).changes
     removed = feed.send(first._replace(updated=2, **revision)).changes
-    assert {tile: change.removed.tolist() for tile, change in removed.items()} == {
-        tile: change.added.tolist() for tile, change in added.items()
+    assert {tile: change.removed.tobytes() for tile, change in removed.items()} == {
+        tile: change.added.tobytes() for tile, change in added.items()
     }
     assert feed.send(first).counts == {"repeated": 1}
     assert not feed.watched
@@ -91,8 +91,8 @@ def test_a_revision_out_of_the_selection_removes_the_event(feed, revision):
 
 def test_a_revision_that_the_tiles_cannot_see_rewinds_nothing(feed):
     feed.send(feed.event(1, id="a", updated=1))
-    routed = feed.send(feed.event(1, id="a", updated=2, depth=7.0))
-    assert (routed.changes, routed.events["a"].depth) == ({}, 7.0)
+    routed = feed.send(feed.event(1, id="a", updated=2, type="earthquake"))
+    assert (routed.changes, routed.events["a"].type) == ({}, "earthquake")
 
 
 def test_every_message_is_counted(feed):
@@ -115,9 +115,10 @@ def test_an_event_beyond_the_horizon_can_be_neither_moved_nor_withdrawn(feed):
     assert (len(routed.refused), routed.changes) == (2, {})
 
 
-def test_a_revision_beyond_the_horizon_that_the_tiles_cannot_see_is_taken(feed):
+def test_a_new_depth_beyond_the_horizon_is_taken_and_leaves_the_tiles_alone(feed):
     feed.send(feed.event(5, id="a", updated=1), *feed.daily(6, 16))
-    assert feed.send(feed.event(5, id="a", updated=2, depth=7.0)).counts == {"revised": 1}
+    routed = feed.send(feed.event(5, id="a", updated=2, depth=7.0))
+    assert (routed.counts, routed.events["a"].depth, routed.changes) == ({"revised": 1}, 7.0, {})
 
 
 def test_each_source_has_its_own_horizon(feed):

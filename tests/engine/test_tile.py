@@ -21,7 +21,7 @@ def rows(model, count, days, tick=1, seed=0):
     rng, made = np.random.default_rng(seed), np.zeros(count, ROW)
     made["time"] = model.reference_end + (1 + rng.integers(days * DAY // tick, size=count)) * tick
     made["x"], made["y"] = rng.uniform(-10, 10, (2, count)).round()
-    made["mag"] = rng.choice([np.nan, 2.0], count)
+    made["mag"], made["depth"] = rng.choice([np.nan, 2.0], (2, count))
     return in_scan_order(made)
 
 
@@ -102,5 +102,5 @@ def test_a_rewind_reports_the_tiles_own_events_from_the_change_on(model, number)
 @pytest.mark.parametrize("tick", [1, HOUR, DAY])
 def test_scan_order_is_by_time_and_then_by_every_other_field(model, tick):
     shuffled = np.random.default_rng(1).permutation(rows(model, 2000, 3, tick))
-    expected = shuffled[np.lexsort([shuffled[name] for name in ("mag", "y", "x", "time")])]
+    expected = shuffled[np.lexsort([shuffled[name] for name in ("depth", "mag", "y", "x", "time")])]
     assert in_scan_order(shuffled).tobytes() == expected.tobytes()

@@ -27,6 +27,7 @@ def record(folder):
     start = model.reference_end + 1
     usual = simulate.hawkes(3, 60, bbox=AREA, start=start, seed=1)
     events = scene.named(usual + scene.swarm(start + 10 * DAY, 10.25, 44.2, seed=2, days=10))
+    events = [event._replace(depth=8.0) for event in events]
     earlier = [event for event in events if event.time < start + 19 * DAY]
     for name, part in (("earlier", earlier), ("later", events[len(earlier) :])):
         write_catalog(part, folder / f"{name}.jsonl.gz")

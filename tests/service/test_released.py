@@ -15,9 +15,11 @@ from detector.units import DAY, HOUR
 from stream_app import catalogs, store
 from stream_app.service.admin import registration
 from stream_app.service.admin.replacement import upgrade_monitor
+from stream_app.service.batch import Batch
 from stream_app.settings import Settings
 from stream_app.store import schema, tables
 from stream_app.store.events import store_events
+from tests.engine import streams
 from tests.service.rig import Rig, comparable
 
 FOLDERS = sorted(Path(__file__).with_name("released").iterdir())
@@ -65,6 +67,18 @@ def test_a_monitor_rewinds_into_its_stored_checkpoints(folder):
     alerts = monitor.feed(Withdrawal(event.id) for event in earlier[-150:])
     (smaller,) = (alert for alert in alerts if alert.alarm_id == swarm.alarm_id)
     assert 100 < smaller.observed < swarm.observed - 50
+
+
+@each(FOLDERS[3:])
+def test_a_monitor_takes_the_depths_of_its_stored_events(folder):
+    monitor, (earlier, _) = restored(folder), events_of(folder)
+    swarm = the_swarm(monitor.alarms())
+    assert swarm.depth_km == earlier[-1].depth
+    alerts = monitor.feed(one._replace(depth=6.0, updated=one.updated + 1) for one in earlier[-150:])
+    after = the_swarm(monitor.alarms())
+    assert (after.alarm_id, after.depth_km) == (swarm.alarm_id, 6)
+    assert (after.observed, after.max_mag) == streams.plain_count(after, streams.columns(earlier))
+    assert not any(alert.notify for alert in alerts if alert.region.intersects(swarm.region))
 
 
 def unpack(folder, url, tmp_path):
@@ -159,6 +173,20 @@ def test_an_upgrade_happens_once_and_tells_of_what_was_on_its_way(folder, broker
         assert told.keys() == {inside.time, outside.time}
         assert told[inside.time] == ("main_shock", swarm.alarm_id)
         assert rig.reading().outbox == len(rig.stored()) - len(history)
+
+
+def test_an_upgrade_of_format_4_keeps_the_state_and_fails_the_old_routers_guard(broker, tmp_path):
+    folder, url = FOLDERS[3], f"sqlite:///{tmp_path}/stscore.db"
+    with Rig(Settings(broker, url, unpack(folder, url, tmp_path)), folder / "model", tmp_path) as rig:
+        schema.upgrade(rig.engine)
+        kept = {name: rig.rows(name) for name in ("tiles", "shards", "ledgers", "reports", "alarm_revisions")}
+        (before,) = rig.rows("monitors")
+        assert rig.call("migrate") == 0
+        assert {name: rig.rows(name) for name in kept} == kept
+        (after,) = rig.rows("monitors")
+        assert (after.format, after.next_batch) == (registration.FORMAT, before.next_batch + 1)
+        shares = [Batch.unpack(row.payload) for row in rig.rows("batches") if row.number == before.next_batch]
+        assert shares == [Batch({}, before.clock, before.open_from)] * len(kept["shards"])
 
 
 @each(FOLDERS)

@@ -3,18 +3,20 @@
 from dataclasses import asdict, replace
 from typing import NamedTuple
 
-from sqlalchemy import Connection, Engine, Row, select
+from sqlalchemy import Connection, Engine, Row, func, select
 
 from detector.alarms import carrying
+from detector.alarms.alert import OPENED, UPDATED
 from detector.alarms.ledger import Ledger
 from detector.engine.router import Router, or_beginning
 from detector.errors import StscoreError
 from detector.model import Model
 from stream_app.service.admin import registration, takeover
+from stream_app.service.batch import Batch, store_batch
 from stream_app.service.publish.outbox import add_alerts
 from stream_app.store.condition import Intake
 from stream_app.store.levels import replace_levels
-from stream_app.store.tables import ledgers, monitors, reports
+from stream_app.store.tables import alarms, ledgers, monitors, reports
 
 
 class Replacement(NamedTuple):
@@ -40,7 +42,7 @@ def replace_model(
 
 
 def upgrade_monitor(engine: Engine, name: str, model: Model) -> Replacement | None:
-    """Make an earlier format's state anew under its own model. None if there was nothing to do."""
+    """Bring an earlier format's state to this one, under its own model. None if there was nothing to do."""
     with engine.connect() as connection:
         if name not in registration.outdated(connection):
             return None
@@ -48,9 +50,23 @@ def upgrade_monitor(engine: Engine, name: str, model: Model) -> Replacement | No
         if old.format == registration.FORMAT:  # another process was first. Leaving undoes the seizure
             return None
         registration.require(connection, name, model)
-        done = _take_over(connection, old, model)
+        upgrade = _take_over if old.format <= registration.EARLIER_DETECTOR else _raise_format
+        done = upgrade(connection, old, model)
         connection.commit()
     return done
+
+
+def _raise_format(connection: Connection, old: Row, model: Model) -> Replacement:
+    """Keep the state of a seized monitor, and the work in hand. Workers of the earlier format then exit."""
+    name, router = old.monitor, Router.restore(model, old.router)
+    skipped, partitions = (
+        Batch({}, router.clock, router.floor),
+        registration.stored_partitions(connection, name),
+    )
+    store_batch(connection, name, old.next_batch - 1, skipped, partitions)
+    connection.execute(monitors.update().filter_by(monitor=name).values(format=registration.FORMAT))
+    is_open = (alarms.c.monitor == name) & alarms.c.status.in_([OPENED, UPDATED])
+    return Replacement(old.model, 0, connection.execute(select(func.count()).where(is_open)).scalar_one())
 
 
 def _take_over(connection: Connection, old: Row, model: Model, partitions: int | None = None) -> Replacement:
