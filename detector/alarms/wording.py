@@ -241,6 +241,20 @@ class Wording(NamedTuple):
         largest = _largest(alert.get("recent_max_mag") if recent else alert["max_mag"])
         return f"{name} {word} {self._time(alert, start)}, {count}{largest}."
 
+    def _taken_back(self, alert: Properties, shock: tuple[int, float] | None) -> str:
+        if shock:
+            told = f"M{shock[1]:.1f} shock of {self.when(shock[0], _interval(alert))}"
+            return f"the {told} was withdrawn, downgraded or moved"
+        told = self.when(moment(alert.get("takes_back") or alert["time"]), _interval(alert))
+        return f"revised events no longer support the rise that was notified for {told}"
+
+    def _left(self, alert: Properties) -> str:
+        """What remains of an alarm after a correction."""
+        if alert["status"] == "merged":
+            return f"The rest goes on as part of alarm {alert['merged_into']}"
+        left = counted(alert["observed"], "event") + _largest(alert["max_mag"])
+        return f"The alarm {'has ended' if alert['status'] == 'closed' else 'stays'}, with {left}"
+
     def news(self, alert: Properties, shock: tuple[int, float] | None = None) -> str:
         """What this revision has to tell, by its `reason`. It starts in lower case, to follow the place.
 
@@ -256,10 +270,10 @@ class Wording(NamedTuple):
                 return self._rise(alert, _change(alert))
             case "merged":
                 return f"this alarm goes on as part of alarm {alert['merged_into']}."
-            case "corrected" if shock:
-                told = f"M{shock[1]:.1f} shock of {self.when(shock[0], _interval(alert))}"
-                left = counted(alert["observed"], "event") + _largest(alert["max_mag"])
-                return f"the {told} was withdrawn, or is far smaller. The alarm stays, with {left}."
+            case "corrected":
+                return f"{self._taken_back(alert, shock)}. {self._left(alert)}."
+            case "retracted" if shock and alert.get("takes_back"):
+                return f"retracted, as {self._taken_back(alert, shock)}."
             case "retracted":
                 return f"retracted, as revised events no longer support the alarm that began {began}."
             case "ended" if alert["observed"] == 1 and alert["max_mag"] is not None:

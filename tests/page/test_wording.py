@@ -35,7 +35,7 @@ NEWS = [
     (replace(LATER, reason="main_shock", shock=(LATER.time, 6.4)), "M6.4 shock, 3 Aug 2019 10:00 PDT; the largest of 3,000 events since 4 Jul 2019."),
     (replace(LATER, reason="main_shock", shock=(LATER.time, 5.9)), "M5.9 shock, 3 Aug 2019 10:00 PDT; one of 3,000 events since 4 Jul 2019, up to M6.4."),
     (replace(LATER, reason="surge"), "surge since 3 Aug 2019 05:00 PDT, 40 events in 5 hours where 2 were expected, up to M5.9."),
-    (replace(LATER, reason="corrected", shock=(LATER.time, 6.8)), "the M6.8 shock of 3 Aug 2019 10:00 PDT was withdrawn, or is far smaller. The alarm stays, with 3,000 events, up to M6.4."),
+    (replace(LATER, reason="corrected", shock=(LATER.time, 6.8)), "the M6.8 shock of 3 Aug 2019 10:00 PDT was withdrawn, downgraded or moved. The alarm stays, with 3,000 events, up to M6.4."),
     (replace(LATER, reason="ended", observed=1), "back to normal; nothing followed the M6.4 shock of 4 Jul 2019."),
     (replace(LATER, reason="grown"), f"now {WHOLE}"),
     (replace(LATER, reason="revised"), f"revised to {WHOLE}"),
