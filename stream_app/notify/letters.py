@@ -21,12 +21,12 @@ class Letters(NamedTuple):
     page_url: str
 
     def of_alert(self, alert: Properties) -> Letter:
-        """The summary, the reason and a link to the alarm's view."""
+        """The summary, the reason and a link to this revision in the alarm's view."""
         place, reason = alert["summary"].partition(": ")[0], alert["reason"]
         lines = (
             alert["summary"],
             f"Reason: {reason}. Monitor {self.monitor}.",
-            f"{self.page_url}#{urlencode({'alarm': alert['alarm_id']})}",
+            f"{self.page_url}#{urlencode({'alarm': alert['alarm_id'], 'revision': alert['revision']})}",
         )
         level = "warning" if alert["notify"] else "info"
         return Letter(f"[{self.monitor}] {heading(alert)}: {place}", "\n".join(lines), level)

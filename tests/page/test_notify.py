@@ -119,7 +119,7 @@ def publish(rig, *alerts):
 def told(hook):
     """The alarm and the reason of each message."""
     lines = (message["message"].splitlines() for message in hook.got)
-    return [(link.partition("#alarm=")[2], reason.split()[1].rstrip(".")) for _, reason, link in lines]
+    return [(re.search("#alarm=(.*)&", link)[1], reason.split()[1].rstrip(".")) for _, reason, link in lines]
 
 
 def test_news_and_its_retraction_reach_everyone_although_one_destination_is_dead(
@@ -144,7 +144,7 @@ def test_news_and_its_retraction_reach_everyone_although_one_destination_is_dead
     assert told(hook) == wanted
     assert hook.got[0]["message"].startswith("10 km NE of Ridgecrest, California: new activity since ")
     assert mailbox[1]["Subject"].startswith(f"[{rig.settings.monitor}] Surge: ")
-    assert "https://example.org/etna/#alarm=a" in mailbox[1].get_body(["plain"]).get_content()
+    assert "https://example.org/etna/#alarm=a&revision=3" in mailbox[1].get_body(["plain"]).get_content()
     dead.status = 200
     wait_for(lambda: len(dead.got) >= 6, "the retries")
     process.terminate()
