@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     from detector.alarms.alert import Alert
 
-_TIMES = ("time", "detected_at", "change_time", "recent_since", "notified_at")
+_TIMES = ("time", "detected_at", "change_time", "recent_since", "notified_at", "last_event_at", "takes_back")
 
 
 def is_frame(value: object) -> bool:

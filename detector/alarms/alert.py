@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import orjson
 import shapely
@@ -26,6 +26,19 @@ def _rounded(value: float | None) -> float | None:
 
 def _formatted(time: int | None) -> str | None:
     return None if time is None else format_time(time)
+
+
+class TakenBack(NamedTuple):
+    """A notification whose evidence has gone."""
+
+    notified_at: int
+    shock: tuple[int, float] | None  # its time and magnitude. None for a rise
+    place: tuple[float, float] | None
+
+    @property
+    def magnitude(self) -> float:
+        """Of its shock. A retraction names the largest, and a rise only if there is none."""
+        return self.shock[1] if self.shock else -math.inf
 
 
 @dataclass(frozen=True)
@@ -66,7 +79,7 @@ class Alert:
     place: tuple[float, float] | None = None  # longitude and latitude; None is the middle of the region
     # These three only shape `summary`.
     timezone: str = field(default="UTC", repr=False)
-    shock: tuple[int, float] | None = field(default=None, repr=False)  # told of last, or now taken back
+    shock: tuple[int, float] | None = field(default=None, repr=False)  # told of last
     news_place: tuple[float, float] | None = field(default=None, repr=False)  # of the latest surge or shock
     last_event_at: int | None = None
     recurrence_is_bound: bool = False
@@ -82,6 +95,7 @@ class Alert:
     moved_azimuth: float | None = None
     moved_down_km: float | None = None
     moved_days: float | None = None
+    taken_back: TakenBack | None = None
 
     def __post_init__(self) -> None:
         if not self.reason:
@@ -126,6 +140,7 @@ class Alert:
             "recent_since": _formatted(self.recent_since),
             "recent_max_mag": self.recent_max_mag,
             "notified_at": _formatted(self.notified_at),
+            "takes_back": _formatted(self.taken_back and self.taken_back.notified_at),
             "priority": _rounded(self.priority),
             "interval_days": float(self.interval_days),
             "longitude": float(f"{x:.9g}"),
@@ -134,8 +149,10 @@ class Alert:
             "recurrence_is_bound": self.recurrence_is_bound,
             **{name: getattr(self, name) for name in Present._fields},
         }
-        point = self.news_place if self.notify else None
-        properties["summary"] = Wording(self.timezone, self.plane).summary(properties, self.shock, point)
+        shock, point = self.shock, self.news_place if self.notify else None
+        if self.taken_back:
+            _, shock, point = self.taken_back
+        properties["summary"] = Wording(self.timezone, self.plane).summary(properties, shock, point)
         if self.plane:
             properties |= {f"{name}_value": time / self.plane.ms_per_unit for name, time in times.items()}
         return properties

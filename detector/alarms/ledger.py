@@ -24,12 +24,14 @@ from detector.alarms.alert import (
     SETTLED,
     UPDATED,
     Alert,
+    TakenBack,
 )
 from detector.alarms.fold import Fold, Standing, Views
 from detector.alarms.log import EventLog
-from detector.alarms.notices import FRESH, SAME_SHOCK, Notice, Shock
-from detector.alarms.published import FAR_LARGER, Published
+from detector.alarms.notices import FRESH
+from detector.alarms.published import Published
 from detector.alarms.reports import Report
+from detector.alarms.taking_back import Notifications, Review
 from detector.model import Model
 from detector.scanning.channels import REGIONAL
 from detector.scanning.sensitivity import Sensitivity, sensitivity
@@ -55,27 +57,33 @@ class Ledger:
         )
         self._published: dict[Origin, Published] = {}
         self._absorbed: list[Orphan] = []  # announced as merged. A later rewind may bring them back
+        self._notifications = Notifications(model)
         self._issued: dict[str, int] = {}  # ids that a rewind could arrive at again, and their times
 
     def fold(self, reports: Iterable[Report], clock: int | None, floor: int) -> list[Alert]:
         """Take the reports of one whole batch, at most one a tile. Returns the alerts in time order.
 
         1. Undo the fold back to the first event that has changed, and fold again from there.
-        2. Give the ids of alarms that were undone, or lately merged away, to their likes in the new fold.
-        3. Mark what was told as told in whichever alarm may now hold its evidence.
+        2. Find which notifications have lost their evidence, and which notices are news.
+        3. Give the ids of alarms that were undone, or lately merged away, to their likes in the new fold.
         4. Publish what has changed of each alarm, and merge or retract those that did not come back.
         """
-        self._clock = BEGINNING if clock is None else clock
+        self._clock, reports = BEGINNING if clock is None else clock, list(reports)
         head, before = self._fold.head.time, self._fold.alarms | self._unmatched()
-        views, orphans = self._refold(list(reports), before, min(floor, self._clock))
+        views, orphans = self._refold(reports, before, min(floor, self._clock))
+        review = Review({}, {})
+        if reports:
+            review = self._notifications.review(views, self.events, min(one.since for one in reports))
         orphans = self._adopt(orphans)
-        self._absorbed = self._adopt(self._absorbed, within=FRESH * self._day)
-        self._pass_on([*orphans, *self._lost_news(before)])
+        absorbed = self._adopt(self._absorbed, within=FRESH * self._day)
+        self._absorbed = [one for one in absorbed if one.published.alarm_id not in review.lost]
         alerts = []
         for alarm in sorted(self._fold.alarms.values(), key=_heirs_first):
-            alerts += self._catch_up(alarm, views.get(alarm.origin, []), head, before.get(alarm.origin))
-        for orphan in orphans:
-            alerts += self._dismiss(orphan)
+            alerts += self._catch_up(
+                alarm, views.get(alarm.origin, []), head, before.get(alarm.origin), review
+            )
+        for orphan in (*orphans, *(one for one in absorbed if one.published.alarm_id in review.lost)):
+            alerts += self._dismiss(orphan, review.lost.get(orphan.published.alarm_id, []))
         self._forget(min(floor, self._clock))
         return _in_time_order(alerts)
 
@@ -121,6 +129,8 @@ class Ledger:
             alarm_id, revision = names[one.alarm_id]
             heir = one.merged_into and names[one.merged_into][0]
             self._published[origin] = one._replace(alarm_id=alarm_id, revision=revision, merged_into=heir)
+        told = self._notifications.told
+        told[:] = [one._replace(alarm_id=names[one.alarm_id][0]) for one in told]
         self._issued |= taken
 
     def _unmatched(self) -> dict[Origin, Alarm]:
@@ -153,6 +163,11 @@ class Ledger:
             return False
         return first.region.intersects(second.region) or grid.near(first.region, second.region, grid.delta_km)
 
+    def _carries_on(self, orphan: Orphan, alarm: Alarm) -> bool:
+        """Whether an alarm overlaps the orphan, or now has some of its news."""
+        told = self._notifications.of(orphan.published.alarm_id)
+        return any(one.holder == alarm.origin for one in told) or self._overlap(orphan.alarm, alarm)
+
     def _adopt(self, orphans: list[Orphan], within: float = math.inf) -> list[Orphan]:
         """Pass each orphan's id to the new alarm that is most like it. Returns those left over.
 
@@ -163,7 +178,7 @@ class Ledger:
             (old.merged + new.merged, abs(old.origin[0] - new.origin[0]), -_shared(old, new), at, new.origin)
             for at, (_, old) in enumerate(orphans)
             for new in unnamed
-            if abs(old.origin[0] - new.origin[0]) <= within and self._overlap(old, new)
+            if abs(old.origin[0] - new.origin[0]) <= within and self._carries_on(orphans[at], new)
         )
         left = dict(enumerate(orphans))
         for *_, at, origin in pairs:
@@ -171,70 +186,57 @@ class Ledger:
                 self._published[origin] = left.pop(at).published
         return list(left.values())
 
-    def _lost_news(self, before: dict[Origin, Alarm]) -> list[tuple[Published, Alarm]]:
-        """The alarms from which a rewind has just taken their latest news, as they stood `before`."""
-        return [
-            (one, before[origin])
-            for origin, one in sorted(self._published.items())
-            if origin in before
-            and before[origin].latest.notice.time > self._fold.alarms[origin].latest.notice.time
-        ]
-
-    def _pass_on(self, tellers: list[tuple[Published, Alarm]]) -> None:
-        """Mark what these alarms have told as told in each alarm that overlaps them."""
-        for published, alarm in tellers:
-            for origin, one in self._published.items():
-                informed = one.having_told(published.told, published.told_mag)
-                if informed != one and self._overlap(alarm, self._fold.alarms[origin]):
-                    self._published[origin] = informed
-
-    def _catch_up(self, alarm: Alarm, views: list[View], head: int, before: Alarm | None) -> list[Alert]:
+    def _catch_up(
+        self, alarm: Alarm, views: list[View], head: int, before: Alarm | None, review: Review
+    ) -> list[Alert]:
         """Publish what is new. Until this batch the alarm was `before`, and the log ended at `head`."""
         standing, last = alarm.standing(self._clock), self._published.get(alarm.origin)
-        if last is None and alarm.merged and (alarm.origin[0] <= head or not views):
+        news = {view.notice.time: view for view in review.news.get(alarm.origin, [])}
+        lost = review.lost.get(last.alarm_id, []) if last else []
+        if last is None and alarm.merged and not news and (alarm.origin[0] <= head or not views):
             return []  # it exists only in a rewritten past, and its heir speaks for it
-        news = [view for view in views if view is not standing and (not last or view.time > last.view.time)]
-        if not last and not news and standing.status == CLOSED:
-            news = [alarm.shown]
-        if last and not news and self._says_the_same(last, standing):
+        due = [view for view in views if view is not standing and (not last or view.time > last.view.time)]
+        if not last and not due and standing.status == CLOSED:
+            due = [alarm.shown]
+        if last and not (due or news or lost) and self._says_the_same(last, standing):
             self._published[alarm.origin] = last._replace(view=standing)
             return []
+        # Late news is told with the present figures, unless the alarm has since had other news or has ended.
+        notices = {view.notice.time for view in (*due, standing) if view.status in (OPENED, UPDATED)}
+        due = [*(view for time, view in news.items() if time not in notices), *due, standing]
+        alerts: list[Alert] = []
+        if last and lost:
+            first = last._replace(view=due[0], merged_into=self._heir_id(due[0]))
+            last = self._published[alarm.origin] = (corrections := _corrections(first, lost))[-1]
+            alerts += map(self._alert, corrections)
+            if due[0].status in (OPENED, UPDATED) and due[0].notice.time not in news:
+                del due[0]
         # Only the alarm's own past counts, since an event elsewhere may be dated years ahead.
-        alerts, known = [], before.latest.time if before else head
-        for view in (*news, standing):
+        known = before.latest.time if before else head
+        for view in due:
             is_revised = view is standing and all(view is not one for one in views if known < one.time)
-            last = self._published[alarm.origin] = self._next(last, alarm.origin, view, is_revised)
+            told = news.pop(view.notice.time, None)
+            last = self._published[alarm.origin] = self._next(
+                last, alarm.origin, view, bool(told), is_revised
+            )
+            if last.notify:
+                self._notifications.note(last.alarm_id, alarm.origin, told or view, self.events)
             alerts.append(self._alert(last))
         return alerts
 
-    def _next(self, last: Published | None, origin: Origin, view: View, is_revised: bool) -> Published:
+    def _next(
+        self, last: Published | None, origin: Origin, view: View, is_news: bool, is_revised: bool
+    ) -> Published:
         """The revision after `last`. It notifies if it is the first, or has news that nobody was told."""
         notice, heir = view.notice, self._heir_id(view)
         if last is None:
             reason = MAIN_SHOCK if notice.reason == MAIN_SHOCK and notice.time == view.time else NEW
-            first = Published(self._issue(origin), 1, view, heir, notice, reason, notify=True)
-            return first.having_told(notice, view.max_mag)
-        revision = last._replace(revision=last.revision + 1, view=view, merged_into=heir, notify=False)
+            return Published(self._issue(origin), 1, view, heir, reason, notify=True)
         if view.status in (CLOSED, MERGED):
-            is_settled = view.settled and view.status == CLOSED
-            return revision._replace(reason=SETTLED if is_settled else PLAIN_REASONS[view.status])
-        if notice.adds_to(last.told, self._day) or last.has_understated(notice):
-            return revision._replace(reason=notice.reason, notify=True).having_told(notice, view.max_mag)
-        if shock := self._lost_shock(last.view.notice, view):
-            return revision._replace(reason=CORRECTED, taken_back=shock, told=notice, told_mag=view.max_mag)
-        return revision._replace(reason=REVISED if is_revised else PLAIN_REASONS[UPDATED])
-
-    def _lost_shock(self, former: Notice, view: View) -> Shock | None:
-        """The shock of the `former` notice, if revisions have withdrawn it or made it far smaller."""
-        if former.reason != MAIN_SHOCK or former.shock is None or view.notice == former:
-            return None
-        time, least = former.shock[0], former.shock[1] - FAR_LARGER
-        is_recent = view.recent_since is not None and view.recent_since <= time
-        mags = [view.recent_max_mag if is_recent else view.max_mag]
-        # A rewind may have given the shock to another alarm.
-        notices = (alarm.latest.notice for alarm in self._fold.alarms.values())
-        mags += [one.shock[1] for one in notices if one.shock and abs(one.shock[0] - time) <= SAME_SHOCK]
-        return None if any(mag is not None and mag > least for mag in mags) else former.shock
+            reason = SETTLED if view.settled and view.status == CLOSED else PLAIN_REASONS[view.status]
+        else:
+            reason = notice.reason if is_news else REVISED if is_revised else PLAIN_REASONS[UPDATED]
+        return last.followed_by(reason, view=view, merged_into=heir, notify=is_news)
 
     def _says_the_same(self, last: Published, view: View) -> bool:
         if view.status == MERGED:
@@ -251,26 +253,25 @@ class Ledger:
             origin = self._fold.alarms[origin].latest.merged_into
         return self._published[origin].alarm_id if origin else None
 
-    def _dismiss(self, orphan: Orphan) -> list[Alert]:
+    def _dismiss(self, orphan: Orphan, lost: list[TakenBack]) -> list[Alert]:
         """Announce an orphan as merged if another alarm now holds its evidence, and else as retracted."""
         last, alarms = orphan.published, self._fold.alarms
         heirs = (
-            one
-            for one in sorted(alarms)
-            if not alarms[one].merged and self._overlap(orphan.alarm, alarms[one])
+            one for one in sorted(alarms) if not alarms[one].merged and self._carries_on(orphan, alarms[one])
         )
         heir = next((self._published[origin].alarm_id for origin in heirs), None)
-        if heir and heir == last.merged_into:
-            self._absorbed.append(orphan)
-            return []
-        status = MERGED if heir else RETRACTED
-        view = last.view._replace(status=status, time=max(last.view.time, self._clock), priority=0.0)
-        dismissed = last._replace(
-            revision=last.revision + 1, view=view, merged_into=heir, reason=status, notify=False
-        )
-        if heir:
-            self._absorbed.append(Orphan(dismissed, orphan.alarm))
-        return [self._alert(dismissed)]
+        view = last.view._replace(time=max(last.view.time, self._clock), priority=0.0)
+        if not heir or self._notifications.is_void(last.alarm_id):
+            self._notifications.retract(last.alarm_id)
+            named = max(lost, key=lambda one: one.magnitude, default=None)
+            last = last.followed_by(RETRACTED, view=view._replace(status=RETRACTED), merged_into=None)
+            return [self._alert(last._replace(taken_back=named))]
+        merged = last._replace(view=view._replace(status=MERGED), merged_into=heir)
+        revisions = _corrections(merged, lost)
+        if not lost and heir != last.merged_into:
+            revisions = [merged.followed_by(MERGED)]
+        self._absorbed.append(Orphan(revisions[-1], orphan.alarm) if revisions else orphan)
+        return list(map(self._alert, revisions))
 
     def _issue(self, origin: Origin) -> str:
         """An id that was never issued. So an alarm that comes back after a retraction gets a new one."""
@@ -300,7 +301,8 @@ class Ledger:
             reason=published.reason,
             notified_at=view.notice.time,
             recurrence_is_bound=model.rule.watch.is_bound(view.recurrence_days),
-            shock=published.taken_back if published.reason == CORRECTED else view.notice.shock,
+            shock=view.notice.shock,
+            taken_back=published.taken_back,
             area_km2=model.grid.area_km2(view.region),
             interval_days=model.interval_days,
             plane=model.settings.plane,
@@ -312,8 +314,13 @@ class Ledger:
         self._published = {
             origin: one for origin, one in self._published.items() if origin in self._fold.alarms
         }
-        oldest = floor - FRESH * self._day
-        self._absorbed = [one for one in self._absorbed if one.alarm.origin[0] >= oldest]
+        self._notifications.forget(floor)
+        self._absorbed = [
+            one
+            for one in self._absorbed
+            if one.alarm.origin[0] >= floor - FRESH * self._day
+            or self._notifications.of(one.published.alarm_id)
+        ]
         # An alarm that was merged before it was ever announced may need an id long after it opened.
         live = {origin[0] for origin in self._fold.alarms}
         self._issued = {name: time for name, time in self._issued.items() if time >= floor or time in live}
@@ -331,6 +338,7 @@ class Ledger:
             "open": [alarm.to_plain() for alarm in going_on],
             "published": [(origin, *one.to_plain()) for origin, one in sorted(self._published.items())],
             "absorbed": [(one.to_plain(), alarm.to_plain()) for one, alarm in self._absorbed],
+            "notifications": [one.to_plain() for one in self._notifications.told],
             "issued": self._issued,
         }
         arrays = archive.prefixed("rule", base.rule.state()) | archive.prefixed(
@@ -351,6 +359,7 @@ class Ledger:
         ledger._absorbed = [
             Orphan(Published.from_plain(one), Alarm.from_plain(alarm)) for one, alarm in state["absorbed"]
         ]
+        ledger._notifications = Notifications.restore(model, state)
         return ledger
 
     @classmethod
@@ -369,6 +378,8 @@ class Ledger:
         ledger._published = {origin: one for origin, one in ledger._published.items() if origin in alarms}
         for origin, one in ledger._published.items():  # to have been counted anew is worth no alert
             ledger._published[origin] = one._replace(view=alarms[origin].standing(ledger._clock))
+        ledger._notifications = Notifications.restore(model, state)
+        ledger._notifications.keep_borne_out(ledger.events)
         return ledger
 
     @classmethod
@@ -377,6 +388,14 @@ class Ledger:
         ledger._clock, ledger._issued = state["clock"], state["issued"]
         ledger._published = {tuple(origin): Published.from_plain(one) for origin, *one in state["published"]}
         return ledger
+
+
+def _corrections(last: Published, lost: list[TakenBack]) -> list[Published]:
+    """One revision after `last` for each notification that is taken back."""
+    return [
+        last.followed_by(CORRECTED, revision=revision, taken_back=one)
+        for revision, one in enumerate(lost, last.revision + 1)
+    ]
 
 
 def _heirs_first(alarm: Alarm) -> tuple[bool, int, Origin]:

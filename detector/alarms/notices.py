@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from detector.alarms.alert import MAIN_SHOCK, NEW
+from detector.alarms.alert import NEW
 from detector.units import SECOND
 
 SAME_SHOCK = 60 * SECOND  # a revision can move a shock by so much
@@ -26,9 +26,7 @@ class Notice(NamedTuple):
         return cls(time, reason, shock and tuple(shock), *size)
 
     def adds_to(self, told: "Notice", day: float) -> bool:
-        """Whether this is more than what was `told`, even if revisions have moved it a little."""
-        if self.reason == MAIN_SHOCK and self.shock and self.time >= told.time:
-            return not told.shock or self.time - told.shock[0] > SAME_SHOCK
+        """Whether a rise is more than what was `told`, even if revisions have moved it a little."""
         if self.reason == NEW or self.time - told.time <= SAME_SHOCK:
             return False
         return self.time - told.time > FRESH * day or (self.size or 0) > 2 * (told.size or 0)

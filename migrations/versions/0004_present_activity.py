@@ -20,6 +20,7 @@ ALERT_COLUMNS = {
     "moved_azimuth": sa.Double,
     "moved_down_km": sa.Double,
     "moved_days": sa.Double,
+    "takes_back": sa.DateTime(timezone=True),
 }
 ALARM_EVENTS = """
     CREATE VIEW alarm_events AS

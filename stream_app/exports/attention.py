@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection
 
-from sqlalchemy import Connection, Row, and_, func, select
+from sqlalchemy import Connection, Row, and_, exists, func, select
 
 from detector.alarms.alert import CLOSED
 from detector.errors import UsageError
@@ -57,11 +57,19 @@ def find_unseen(connection: Connection, monitor: str) -> dict[str, int]:
     """The alarms with a notification that nobody has acknowledged, and the time of the latest such.
 
     A closed alarm counts while that notification is `FRESH`. An alarm that was merged before anyone saw it
-    leaves its notification to the one that took it in.
+    leaves its notification to the one that took it in. One that was taken back does not count, unless it
+    opened an alarm that is still open.
     """
     told, source, heir = alarm_revisions, alarms.alias(), alarms.alias()
     own, heirs = acknowledgements.alias(), acknowledgements.alias()
     carries_on = heir.c.alarm_id == func.coalesce(source.c.merged_into, source.c.alarm_id)
+    later = alarm_revisions.alias()
+    is_taken_back = exists().where(
+        later.c.monitor == monitor,
+        later.c.alarm_id == told.c.alarm_id,
+        later.c.revision > told.c.revision,
+        later.c.takes_back == told.c.notified_at,
+    )
     query = (
         select(heir.c.alarm_id, func.max(told.c.time))
         .select_from(source)
@@ -72,6 +80,7 @@ def find_unseen(connection: Connection, monitor: str) -> dict[str, int]:
         .where(source.c.monitor == monitor, told.c.revision > func.coalesce(own.c.revision, 0))
         .where(heirs.c.acknowledged_at.is_(None) | (heirs.c.acknowledged_at < told.c.stored_at))
         .where(heir.c.status.in_(OPEN) | (told.c.time >= stream_clock(connection, monitor) - FRESH))
+        .where(~is_taken_back | ((told.c.revision == 1) & source.c.status.in_(OPEN)))
         .group_by(heir.c.alarm_id)
     )
     return {row[0]: row[1] for row in connection.execute(query)}

@@ -38,10 +38,11 @@ class Progress:
         """Remember that the destination has taken the alert."""
         self.sent.pop(alert["alarm_id"], None)
         self.sent[alert["alarm_id"]] = alert["revision"]
+        self.note_passed(alert)  # a correction may also tell of a merge
 
     def note_passed(self, alert: Properties) -> None:
         """An alarm that was sent lives on in the one that took it in."""
-        if alert["status"] == MERGED and alert["alarm_id"] in self.sent:
+        if alert.get("status") == MERGED and alert["alarm_id"] in self.sent:
             self.sent.setdefault(str(alert.get("merged_into")), 0)
 
     def to_metadata(self) -> str:

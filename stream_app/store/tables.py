@@ -71,6 +71,7 @@ def _alert_table(name: str, *, every_revision: bool) -> Table:
         Column("moved_azimuth", Double),
         Column("moved_down_km", Double),
         Column("moved_days", Double),
+        Column("takes_back", Time),
         Index(f"{name}_by_time", "monitor", "time"),
     )
 

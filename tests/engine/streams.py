@@ -12,7 +12,7 @@ from detector.geometry.projection import wrap
 from detector.units import DAY, HOUR
 
 BOX = (179.7, -0.3, -179.7, 0.3)
-OPEN = {"status": "open", "notify": False, "reason": "open"}
+OPEN = {"status": "open", "notify": False, "reason": "open", "taken_back": None}
 
 
 def swarm(start, longitude, latitude, rate=40, days=1, seed=0):

@@ -7,6 +7,7 @@ import orjson
 import pytest
 import shapely
 
+from detector import stored
 from detector.alarms import following, news, opening
 from detector.alarms.alarm import View
 from detector.alarms.ledger import Ledger
@@ -170,11 +171,36 @@ def test_a_withdrawn_shock_is_corrected_once_and_does_not_silence_a_real_one(des
     assert told(desk.tell(shock(80.5, 6.0))) == [("updated", "main_shock")]
 
 
-def test_a_shock_that_a_rewind_gives_to_the_neighbouring_alarm_is_not_corrected(desk):
-    desk.tell(burst(1), burst(2, 40), shock(3, 6.0))
-    alerts = desk.tell(shock(3, 6.0, 40), without=[shock(3, 6.0)])
-    assert [alarm.max_mag for alarm in desk.ledger.alarms()] == [None, 6.0]
-    assert "corrected" not in {alert.reason for alert in alerts}
+@pytest.mark.parametrize(("km", "reasons"), [(14, set()), (40, {"corrected", "main_shock"})])
+def test_a_shock_that_a_rewind_gives_to_another_alarm_is_corrected_only_if_that_is_far(desk, km, reasons):
+    desk.tell(burst(1, -4), burst(2, km + 4), shock(3, 5.0))
+    alerts = desk.tell(shock(3, 5.0, km), without=[shock(3, 5.0)])
+    assert [alarm.max_mag for alarm in desk.ledger.alarms()] == [None, 5.0]
+    assert {alert.reason for alert in alerts} - {"grown", "revised"} == reasons
+
+
+def test_the_latest_shock_of_a_state_without_notifications_is_not_told_again_and_is_corrected(desk):
+    desk.tell(burst(1), shock(2, 5.0), shock(3, 6.0))
+    state, arrays = stored.unpack("ledger", desk.ledger.snapshot())
+    del state["notifications"]
+    desk.ledger = Ledger.restore(desk.ledger.model, stored.pack("ledger", state, arrays))
+    assert told(desk.tell(quiet(0.5))) == []
+    (corrected,) = desk.tell(without=[shock(3, 6.0)])
+    assert (corrected.reason, corrected.taken_back.shock) == ("corrected", (at(3), 6.0))
+
+
+def test_a_shock_is_retracted_after_a_rewind_has_merged_its_alarm_away(desk):
+    desk.tell(burst(1, count=300))
+    (opened,) = desk.tell(shock(4, 5.0, 16))
+    assert last(desk.tell(bridge(2)))[opened.alarm_id].status == "merged"
+    back = last(desk.tell(without=[shock(4, 5.0, 16)]))[opened.alarm_id]
+    assert (back.status, back.taken_back.shock) == ("retracted", (at(4), 5.0))
+
+
+def test_a_new_model_still_corrects_a_shock(desk):
+    desk.tell(burst(1), shock(3, 6.0), quiet(4))
+    refit(desk, floor=0)
+    assert [alert.reason for alert in desk.tell(without=[shock(3, 6.0)])] == ["corrected"]
 
 
 def test_an_alarm_is_named_after_its_largest_shock_and_its_news_after_where_that_is(desk):
@@ -305,11 +331,5 @@ def test_after_any_rewinds_the_alarms_are_those_of_the_final_events(desk, model,
         parts = [part for part, goes in zip(parts, is_gone, strict=True) if not goes] + added
         desk.tell(*added, without=gone, clock=today, floor=at(today - 5))
     expected = Desk(model).tell(*parts, clock=today)
-    # A correction names the shock that it takes back.
-    corrected = {one.detected_at for one in last(desk.alerts).values() if one.reason == "corrected"}
-    ends = [
-        [replace(one, shock=None) if one.detected_at in corrected else one for one in standing(alerts)]
-        for alerts in (desk.alerts, expected)
-    ]
-    assert ends[0] == ends[1] != []
+    assert standing(desk.alerts) == standing(expected) != []
     assert_counted(expected, desk.events)

@@ -27,7 +27,7 @@ from stream_app.service.health import probe
 from stream_app.store import tables
 
 ROOT = Path(__file__).parents[2]
-TIMES = ("time", "detected_at", "change_time", "recent_since", "notified_at", "last_event_at")
+TIMES = ("time", "detected_at", "change_time", "recent_since", "notified_at", "last_event_at", "takes_back")
 
 
 def wait_for(condition, what, seconds=120):

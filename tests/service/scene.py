@@ -21,7 +21,7 @@ from tests.service.rig import comparable
 START = 1_500_000_000_000
 BBOX = (10.0, 44.0, 12.0, 46.0)
 REFERENCE_DAYS = 120
-OF_THE_ROUTE = ("alarm_id", "revision", "notify", "reason", "summary")
+OF_THE_ROUTE = ("alarm_id", "revision", "notify", "reason", "summary", "takes_back")
 
 
 def background(days, start, seed):

@@ -122,6 +122,7 @@ def test_a_worker_carries_on(folder, broker, database_url, tmp_path):
             assert empty <= {
                 "merged_into",
                 "recent_max_mag",
+                "takes_back",
                 "last_event_at",
                 "recurrence_is_bound",
                 *Present._fields,

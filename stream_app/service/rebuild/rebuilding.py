@@ -14,6 +14,7 @@ from detector.model import Model
 from detector.units import BEGINNING
 from stream_app.service.admin import registration, takeover
 from stream_app.service.publish.outbox import add_alerts
+from stream_app.service.rebuild.evidence import find_losses, stored_events
 from stream_app.service.rebuild.reconciling import Outcome, Reconciler, Scope
 from stream_app.service.router.intake import review_stored
 from stream_app.store import events as stored
@@ -51,6 +52,7 @@ def rebuild(engine: Engine, name: str, since: int, model: Model | None = None) -
         first_stored = connection.scalar(select(func.min(events.c.time)).filter_by(monitor=name))
         since = max(since, pruned)
 
+        before = stored_events(connection, name)
         taken_up = _take_up_overdue(connection, name, router, since)
         watched = takeover.watch_anew(connection, monitor, router)
         _set_time(connection, name, router, watched, pruned)
@@ -69,7 +71,8 @@ def rebuild(engine: Engine, name: str, since: int, model: Model | None = None) -
         seen_from = max(model.reference_end + 1, or_beginning(first_stored))
         clock = or_beginning(router.clock)
         scope = Scope(since, seen_from, pruned, clock, news_from=clock - monitor.horizon_ms)
-        outcome = Reconciler(model, scope, published, replayed).reconcile()
+        losses = find_losses(connection, name, model, before, replayed)
+        outcome = Reconciler(model, scope, published, replayed, losses).reconcile()
         ledger.rename(outcome.names, {})
         takeover.store_ledger(connection, monitor, ledger)
         add_alerts(connection, name, [alert.to_feature() for alert in outcome.alerts])

@@ -8,12 +8,23 @@ from typing import NamedTuple
 
 from sqlalchemy import Row
 
-from detector.alarms.alert import CLOSED, MERGED, OPENED, PLAIN_REASONS, RETRACTED, REVISED, UPDATED, Alert
+from detector.alarms.alert import (
+    CLOSED,
+    CORRECTED,
+    MERGED,
+    OPENED,
+    PLAIN_REASONS,
+    RETRACTED,
+    REVISED,
+    UPDATED,
+    Alert,
+)
 from detector.alarms.present import Present
 from detector.model import Model
+from stream_app.service.rebuild.evidence import Losses
 
 # These properties depend on the order in which events arrived. The others follow from the events alone.
-ORDER_DEPENDENT = {"alarm_id", "revision", "status", "notify", "reason", "summary"}
+ORDER_DEPENDENT = {"alarm_id", "revision", "status", "notify", "reason", "summary", "takes_back"}
 
 
 class Scope(NamedTuple):
@@ -38,10 +49,10 @@ class Reconciler:
     """Pairs each alarm of the new scan with the published one that is most like it, whose id it takes."""
 
     def __init__(
-        self, model: Model, scope: Scope, published: Sequence[Row], replayed: Sequence[Alert]
+        self, model: Model, scope: Scope, published: Sequence[Row], replayed: Sequence[Alert], losses: Losses
     ) -> None:
         """`published` are rows of `alarms`. The ids in `replayed` must differ from all of theirs."""
-        self._model, self._scope = model, scope
+        self._model, self._scope, self._losses = model, scope, losses
         self._old = {row.alarm_id: self._as_alert(row) for row in published if row.status != RETRACTED}
         self._histories: dict[str, list[Alert]] = defaultdict(list)
         for alert in replayed:
@@ -65,9 +76,9 @@ class Reconciler:
             outcome.names[alarm_id] = last.alarm_id, last.revision
             outcome.alerts.extend(alerts)
         for alarm_id in sorted(self._old.keys() - self._ids.values()):
-            if self._may_change(old := self._old[alarm_id]) and (alert := self._dismiss(old)):
-                outcome.alerts.append(alert)
-                outcome.fates["revised" if alert.status == CLOSED else alert.status] += 1
+            if self._may_change(old := self._old[alarm_id]) and (alerts := self._dismiss(old)):
+                outcome.alerts.extend(alerts)
+                outcome.fates["revised" if alerts[-1].status == CLOSED else alerts[-1].status] += 1
         outcome.alerts.sort(key=lambda alert: alert.status == MERGED)  # each follows its heir
         return outcome
 
@@ -143,15 +154,36 @@ class Reconciler:
         return [alert if alert is news else self._silenced(alert) for alert in self._histories[new.alarm_id]]
 
     def _revise(self, old: Alert, new: Alert) -> list[Alert]:
-        """The one revision that turns `old` into `new`, or none if they say the same."""
+        """Any corrections, and the revision that turns `old` into `new` unless they say the same."""
         alert = replace(self._silenced(new), alarm_id=old.alarm_id, revision=old.revision + 1)
         if _is_open(alert):
             news = self._news(new, after=old.time)
             alert = replace(alert, status=UPDATED, notify=bool(news), reason=news.reason if news else REVISED)
-        return [] if _says_the_same(old, alert) else [alert]
+        if not (corrections := self._corrections(old, alert)):
+            return [] if _says_the_same(old, alert) else [alert]
+        if _is_open(alert) and not alert.notify:
+            return corrections
+        return [*corrections, replace(alert, revision=corrections[-1].revision + 1)]
 
-    def _dismiss(self, old: Alert) -> Alert | None:
-        """The last alert of an alarm that the new scan lacks. None if it has been merged already.
+    def _corrections(self, old: Alert, new: Alert) -> list[Alert]:
+        """One revision after `old` for each of its notifications that is taken back."""
+        return [
+            replace(
+                new,
+                revision=revision,
+                notify=False,
+                reason=REVISED if self._is_over(old) and not lost.shock else CORRECTED,
+                taken_back=lost,
+            )
+            for revision, lost in enumerate(self._losses.taken_back.get(old.alarm_id, []), old.revision + 1)
+        ]
+
+    def _is_over(self, old: Alert) -> bool:
+        """Whether it ended so long ago that nobody is to be told of it again, unless a shock was false."""
+        return not _is_open(old) and old.time < self._scope.news_from
+
+    def _dismiss(self, old: Alert) -> list[Alert]:
+        """The last alerts of an alarm that the new scan lacks. None if it has only been merged already.
 
         It is merged if another alarm holds its evidence, closed if that was not scanned, and else retracted.
         """
@@ -162,15 +194,19 @@ class Reconciler:
             and (one.alarm_id in self._ids or self._in_scope(one))
             and self._overlap(old, one)
         )
-        heir = next(heirs, None)
+        heir = None if old.alarm_id in self._losses.void else next(heirs, None)
+        lost = self._losses.taken_back.get(old.alarm_id, [])
         if heir and (old.merged_into == heir or old.merged_into in self._ids.values()):
-            return None
+            return self._corrections(old, old)
         status = MERGED if heir else RETRACTED if self._fully_seen(old) else CLOSED
-        reason, time = PLAIN_REASONS[status], max(old.time, self._scope.clock)
-        if not _is_open(old) and old.time < self._scope.news_from:  # old news, of which nobody is to be told
-            reason, time = REVISED if status == RETRACTED else reason, old.time
-        changed = replace(old, status=status, reason=reason, merged_into=heir, priority=0.0)
-        return replace(changed, revision=old.revision + 1, time=time, notify=False)
+        time = old.time if self._is_over(old) else max(old.time, self._scope.clock)
+        last = replace(old, status=status, reason=PLAIN_REASONS[status], merged_into=heir, priority=0.0)
+        last = replace(last, revision=old.revision + 1, time=time, notify=False)
+        if status != RETRACTED:
+            return self._corrections(old, last) or [last]
+        named = max(lost, key=lambda one: one.magnitude, default=None)
+        is_old_news = self._is_over(old) and not (named and named.shock)
+        return [replace(last, taken_back=named, reason=REVISED if is_old_news else RETRACTED)]
 
 
 def _is_open(alarm: Alert) -> bool:

@@ -1,0 +1,170 @@
+"""Compares what people were told with a new fold: what is to be taken back, and what is news."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from detector.alarms.alarm import Origin, View
+from detector.alarms.alert import MERGED, NEW, TakenBack
+from detector.alarms.fold import Views
+from detector.alarms.notices import FRESH, SAME_SHOCK
+from detector.alarms.notification import FAR, Notification
+from detector.alarms.published import Published
+from detector.model import Model
+from detector.units import DAY
+
+
+class Review(NamedTuple):
+    """What a batch has done to the notifications."""
+
+    lost: Mapping[str, list[TakenBack]]  # by the id of the alarm that told of them
+    news: Views  # the first view of each notice that nobody was told of
+
+
+class Notifications:
+    """All those of the monitor that a rewind can reach, whatever has become of their alarms."""
+
+    def __init__(self, model: Model, told: Iterable[Notification] = ()) -> None:
+        self.model, self.told, self._day = model, list(told), model.day * DAY
+
+    @classmethod
+    def restore(cls, model: Model, state: dict[str, Any]) -> "Notifications":
+        """From a ledger's state. Of one that kept no notifications, each alarm's latest is known."""
+        if "notifications" in state:
+            return cls(model, map(Notification.from_plain, state["notifications"]))
+        published = (Published.from_plain(plain) for _, *plain in state["published"])
+        return cls(model, (Notification.of(model, one.alarm_id, one.view) for one in published))
+
+    def keep_borne_out(self, events: np.ndarray) -> None:
+        """Under another model: what it does not watch has not been withdrawn."""
+        self.told = [
+            one._replace(holder=None)
+            for one in self.told
+            if one.is_taken_back or one.stands(self.model, events, ())
+        ]
+
+    def review(self, views: Views, events: np.ndarray, since: int) -> Review:
+        """Take the views of a fold that was made anew from `since` on, and all its events.
+
+        1. Pair the notices in those views with the notifications that they repeat.
+        2. Judge by the events each notification that no notice stands for.
+        3. Find the notices that are news.
+        """
+        self.told = [one._replace(holder=None) if one.held_at >= since else one for one in self.told]
+        first_views = _first_views(views, since)
+        found = [Notification.of(self.model, "", view, origin) for origin, view in first_views]
+        repeated = self._pair(found, events)
+        lost, news = self._judge(events, since), defaultdict(list)
+        for at, (origin, view) in enumerate(first_views):
+            if _is_news_again(found[at], repeated[at]) if at in repeated else self._is_news(found[at]):
+                news[origin].append(view)
+        return Review(lost, news)
+
+    def note(self, alarm_id: str, origin: Origin, view: View, events: np.ndarray) -> None:
+        """Remember that people are told of the view's notice. It takes the place of one that it repeats."""
+        new = Notification.of(self.model, alarm_id, view, origin)
+        new = new.counted(self.model, events, view.expected if new.is_opening else view.recent_expected)
+        self.told = [*(one for one in self.told if (one.holder, one.held_at) != (origin, new.held_at)), new]
+
+    def retract(self, alarm_id: str) -> None:
+        """A retraction takes back all that its alarm has told."""
+        self.told = [
+            one._replace(is_taken_back=True) if one.alarm_id == alarm_id else one for one in self.told
+        ]
+
+    def of(self, alarm_id: str) -> list[Notification]:
+        """Those of an alarm that stand."""
+        return [one for one in self._standing() if one.alarm_id == alarm_id]
+
+    def is_void(self, alarm_id: str) -> bool:
+        """Whether all that an alarm has told is taken back, from its opening on."""
+        return not self.of(alarm_id) and any(one.is_opening and one.alarm_id == alarm_id for one in self.told)
+
+    def forget(self, floor: int) -> None:
+        """Drop those that no notice after the floor can repeat."""
+        oldest = floor - FRESH * self._day - SAME_SHOCK
+        self.told = [one for one in self.told if max(one.notice.time, one.held_at) >= oldest]
+
+    def _standing(self) -> list[Notification]:
+        return [one for one in self.told if not one.is_taken_back]
+
+    def _pair(self, found: list[Notification], events: np.ndarray) -> dict[int, Notification]:
+        """Give notifications their holders, the closest pairs first. Returns them by index in `found`."""
+        pairs = sorted(
+            (old.is_taken_back, mismatch, old.km_to(self.model, new.place), old_at, new_at)
+            for old_at, old in enumerate(self.told)
+            if old.holder is None
+            for new_at, new in enumerate(found)
+            if (mismatch := self._mismatch(old, new, events)) < math.inf
+        )
+        repeated: dict[int, Notification] = {}
+        for *_, old_at, new_at in pairs:
+            old, new = self.told[old_at], found[new_at]
+            if old.holder is None and new_at not in repeated:
+                repeated[new_at] = self.told[old_at] = old._replace(holder=new.holder, held_at=new.held_at)
+        return repeated
+
+    def _mismatch(self, old: Notification, new: Notification, events: np.ndarray) -> float:
+        """Infinite unless the new notice says what the old one said."""
+        if old.shock or new.shock:
+            return old.mismatch(self.model, new.shock, new.place) if old.shock and new.shock else math.inf
+        apart = abs(new.notice.time - old.notice.time)
+        if apart > FRESH * self._day or new.notice.adds_to(old.notice, self._day):
+            return math.inf
+        is_there = old.meets(self.model, new) and (
+            not old.is_taken_back or old.stands(self.model, events, ())
+        )
+        return apart if is_there else math.inf
+
+    def _judge(self, events: np.ndarray, since: int) -> dict[str, list[TakenBack]]:
+        """Mark as taken back those whose evidence has gone. Returns them by alarm."""
+        lost, standing = defaultdict(list), self._standing()
+        for at, one in enumerate(self.told):
+            is_in_doubt = one.holder is None and max(one.notice.time, one.held_at) + SAME_SHOCK >= since
+            if is_in_doubt and not one.is_taken_back and not one.stands(self.model, events, standing):
+                self.told[at] = one._replace(is_taken_back=True)
+                lost[one.alarm_id].append(one.taken_back)
+                self.told = [_without_shock(self.model, other, one) for other in self.told]
+        return lost
+
+    def _is_news(self, new: Notification) -> bool:
+        """Not if later news of its alarm has overtaken it, or if it is more of what a rewind has undone."""
+        if new.notice.reason == NEW:  # it is told only if its alarm gets an id of its own
+            return False
+        for old in self._standing():
+            if new.shock:
+                is_as_large = old.max_mag is not None and old.max_mag + FAR > new.shock[1]
+                covers = is_as_large and old.notice.time > new.notice.time
+            else:
+                covers = not new.notice.adds_to(old.notice, self._day)
+            if covers and (
+                (old.holder == new.holder and old.held_at > new.held_at)
+                or (old.holder is None and old.meets(self.model, new))
+            ):
+                return False
+        return True
+
+
+def _first_views(views: Views, since: int) -> list[tuple[Origin, View]]:
+    """The view in which each alarm first has each of its notices, from this time on."""
+    first: dict[tuple[Origin, int], View] = {}
+    for origin in sorted(views):
+        for view in views[origin]:
+            if view.notice.time >= since and view.status != MERGED:
+                first.setdefault((origin, view.notice.time), view)
+    return [(origin, view) for (origin, _), view in first.items()]
+
+
+def _is_news_again(new: Notification, old: Notification) -> bool:
+    """Whether evidence has returned, or a shock has turned out far larger."""
+    return old.is_taken_back or bool(new.shock and old.shock and round(new.shock[1] - old.shock[1], 6) >= FAR)
+
+
+def _without_shock(model: Model, one: Notification, lost: Notification) -> Notification:
+    """A lost shock must not silence others as the largest that a later notification spoke of."""
+    if lost.shock and one.notice.time > lost.notice.time and one.meets(model, lost):
+        return one._replace(max_mag=one.shock and one.shock[1])
+    return one
