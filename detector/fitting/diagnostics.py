@@ -9,6 +9,7 @@ _BIN, _CORRECTION = 0.1, 0.2  # magnitude units; see `completeness`
 _MAG_DRIFT = 0.2  # magnitude units; at b = 1 that changes the rate by more than half
 _SHARE_DRIFT, _SHARE_ERRORS = 0.08, 3  # the least change in the share of small events, and in standard errors
 _RATE_DRIFT, _RATE_ERRORS = 1.5, 4  # the least ratio of rates that is reported, and in standard errors
+_CUT_OFF = 0.25  # magnitude units; the completeness of a catalog that was cut is so near its least magnitude
 _FEW_EVENTS, _FEW_ARLS = 500, 5  # below either, thresholds are rough
 
 
@@ -22,6 +23,19 @@ def completeness(mag: np.ndarray, weights: np.ndarray) -> float | None:
         return None
     bins, which = np.unique(np.floor(mag[given] / _BIN + 1e-6), return_inverse=True)
     return round(float(bins[np.argmax(np.bincount(which, weights[given]))] * _BIN + _CORRECTION), 1)
+
+
+def advised_min_mag(events: Columns, background: np.ndarray) -> float | None:
+    """The magnitude from which the whole reference is complete, if it has smaller events to leave out."""
+    if drift := _completeness_drift(events.mag, *_first_and_last_third(events, background)):
+        return max(drift)
+    complete = completeness(events.mag, background)
+    return complete if complete is not None and np.nanmin(events.mag) < complete - _CUT_OFF else None
+
+
+def _first_and_last_third(events: Columns, background: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    third = events.periods(3)
+    return background * (third == 0), background * (third == 2)
 
 
 def doubts(events: Columns, background: np.ndarray, arl_days: float) -> list[str]:
@@ -38,12 +52,13 @@ def doubts(events: Columns, background: np.ndarray, arl_days: float) -> list[str
             f"promised; give a longer reference, or --arl {events.days / _FEW_ARLS:.3g}d or less"
         )
     if len(events.time) < _FEW_EVENTS:
+        can_lower = not np.isnan(events.mag).all() and advised_min_mag(events, background) is None
+        more_events = ", a wider area or a lower --min-mag" if can_lower else " or a wider area"
         found.append(
             f"the reference has only {len(events.time)} events, so usual rates and thresholds are rough; "
-            "a longer period, a wider area or a lower --min-mag would help"
+            f"a longer period{more_events} would help"
         )
-    third = events.periods(3)
-    first, last = background * (third == 0), background * (third == 2)
+    first, last = _first_and_last_third(events, background)
     drift = _completeness_drift(events.mag, first, last)
     if drift:
         found.append(

@@ -15,6 +15,7 @@ from detector.baseline.calendar import Calendar
 from detector.baseline.reference import Columns, route
 from detector.baseline.timescales import day_for
 from detector.events import Event
+from detector.fitting.diagnostics import advised_min_mag
 from detector.fitting.intake import take_in_more
 from detector.model import Model
 from detector.scanning import priming
@@ -82,8 +83,11 @@ def for_report(
     bins, counts = np.unique(
         np.floor(events["mag"][~np.isnan(events["mag"])] * 10 + 1e-6), return_counts=True
     )
+    columns = Columns(*(events[name] for name in ("time", "x", "y", "mag")))
     return {
+        "events": len(events),
         "completeness": completeness,
+        "advised_min_mag": advised_min_mag(columns, events["weight"]),
         "magnitudes": [
             [edge / 10, count] for edge, count in zip(bins.tolist(), counts.tolist(), strict=True)
         ],

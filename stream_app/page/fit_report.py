@@ -74,7 +74,8 @@ def write(
 ) -> None:
     """The map of usual rates, the calendar, completeness, and the reference's notifications."""
     settings, diagnostics = model.settings, getattr(model, "diagnostics", {})
-    longitude, latitude, rate = model.usual_map()
+    longitude, latitude, _ = model.usual_map()
+    days = (model.reference_end - model.reference_start) / DAY + model.interval_days
     learned = {
         "plane": settings.plane._asdict() if settings.plane else None,
         "timezone": settings.timezone,
@@ -84,9 +85,10 @@ def write(
         "end": model.reference_end,
         "delta_km": settings.delta_km,
         "arl": settings.arl_days * DAY,
-        "per_day": float(rate.sum()),
+        "events": diagnostics.get("events"),
+        "days": days,
         "watched": _watched(model),
-        "min_mag": settings.selection.min_mag,
+        "advised_min_mag": diagnostics.get("advised_min_mag"),
         "sensitivity": wording.sensitivity(Ledger(model).sensitivity(), model.interval_days),
         "warnings": model.warnings,
         "cells": _cells(model),

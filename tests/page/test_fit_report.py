@@ -1,6 +1,7 @@
 """`stscore fit --report` with zones, from a catalog to the page in Chromium."""
 
 import contextlib
+import csv
 from operator import attrgetter
 
 import numpy as np
@@ -9,7 +10,9 @@ import shapely
 from playwright.sync_api import expect
 
 from detector import simulate
+from detector.baseline.reference import Columns
 from detector.engine.replay import replay
+from detector.fitting import diagnostics
 from detector.model import Model
 from detector.scanning.priming import BURN_IN
 from detector.units import DAY, HOUR
@@ -55,6 +58,11 @@ def test_it_shows_the_rates_the_zones_the_calendar_completeness_and_the_notifica
         Model.load(folder / "model").diagnostics["notifications"],
     )
     expect(page.locator("#reference")).to_contain_text("inside the region and outside the excluded zone")
+    with (folder / "events.csv").open() as file:
+        places = [(float(row["longitude"]), float(row["latitude"])) for row in csv.DictReader(file)]
+    count = shapely.intersects_xy(REGION - QUARRY, places).sum()
+    expect(page.locator("#reference")).to_contain_text(f"{count:,} events")
+    assert float(page.locator("#settings dd").first.inner_text()) == pytest.approx(count / DAYS, rel=0.02)
     takes = page.locator("#what-it-takes").inner_text()
     assert takes.startswith("To notify, it now takes a shock of M")
     assert takes in (folder / "printed").read_text().splitlines()
@@ -64,6 +72,7 @@ def test_it_shows_the_rates_the_zones_the_calendar_completeness_and_the_notifica
     hours = [bar["y"] for bar in plotted(page, "hour-chart")[0][0]]
     assert sum(hours[2:10]) / sum(hours[14:22]) == pytest.approx(2, rel=0.25)
     expect(page.locator("#complete-from")).to_contain_text("recorded in full from about M")
+    expect(page.locator("#complete-from")).not_to_contain_text("--min-mag")  # the simulation is complete
     expect(page.locator("#told li")).to_have_count(len(told))
     expect(page.locator("#told")).to_contain_text("28 Oct 2021")  # the swarm
     (bars, promised), marks = plotted(page, "arl-chart")
@@ -71,6 +80,22 @@ def test_it_shows_the_rates_the_zones_the_calendar_completeness_and_the_notifica
     arls = (1 - BURN_IN) * DAYS / ARL_DAYS
     assert (bars[chosen]["y"], promised[chosen]["y"]) == pytest.approx((len(told), arls), rel=0.02)
     assert bars[0]["y"] > bars[-1]["y"]
+
+
+@pytest.mark.parametrize(
+    ("counts", "advised", "is_lower_advised"),
+    [
+        ({1.0: 200, 1.5: 100}, None, True),
+        ({0.5: 50, 1.0: 200, 1.5: 50}, 1.2, False),
+        ({np.nan: 300}, None, False),
+    ],
+)
+def test_min_mag_is_advised_in_one_direction_only(counts, advised, is_lower_advised):
+    mag = np.random.default_rng(0).permutation(np.repeat(list(counts), list(counts.values())))
+    events, weights = Columns(np.arange(300) * DAY, np.zeros(300), np.zeros(300), mag), np.ones(300)
+    assert diagnostics.advised_min_mag(events, weights) == advised
+    (warning,) = diagnostics.doubts(events, weights, arl_days=30)
+    assert ("lower --min-mag" in warning) == is_lower_advised
 
 
 def test_it_fits_a_phone(visit, folder):

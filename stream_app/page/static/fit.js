@@ -8,9 +8,8 @@ import { plane, report } from "setup";
 import { setDisplay } from "zone";
 
 const STRAYS = 0.002; // the share of events that may lie beyond each edge of the first view
-const CORRECTION = 0.25; // a catalog that was cut at --min-mag has its completeness about so far above it
 const RHYTHMS = ["hour", "weekday", "season"];
-const { start, judged_from, end, arl, notifications, calendar, completeness } = report;
+const { start, judged_from, end, arl, notifications, calendar, completeness, advised_min_mag } = report;
 
 const distance = (km) => (km < 1 ? `${rounded(1000 * km, 3)} m` : `${rounded(km, 3)} km`);
 const code = (text) => element("code", {}, text);
@@ -20,10 +19,10 @@ function showSettings() {
   const figure = (term, value) => element("div", {}, element("dt", {}, term), element("dd", {}, value));
   fill(byId("clock"), `${day(start)} to ${day(end)}`);
   const watched = report.watched.length ? `only events ${listed(report.watched)}` : "all events";
-  fill(byId("reference"), `Learned from ${duration(end - start)}. It watches ${watched}.`);
+  fill(byId("reference"), `Learned from ${report.events ? `${counted(report.events, "event")} in ` : ""}${duration(end - start)}. It watches ${watched}.`);
   fill(
     byId("settings"),
-    figure("Events a day", amount(report.per_day)),
+    report.events && figure("Events a day", amount(report.events / report.days)),
     figure("Size δ", distance(report.delta_km)),
     figure("Notifies every", duration(arl)),
   );
@@ -97,11 +96,11 @@ function showWords() {
   );
   byId("completeness").hidden = completeness === null;
   if (completeness === null) return;
-  const advice = [" Smaller ones come and go with the seismic network; ", code(`--min-mag ${completeness}`), " leaves them out."];
+  const advice = [" Smaller ones come and go with the seismic network; ", code(`--min-mag ${advised_min_mag?.toFixed(1)}`), " leaves them out."];
   fill(
     byId("complete-from"),
     `Events are recorded in full from about ${magnitude(completeness)}, by maximum curvature.`,
-    ...((report.min_mag ?? -Infinity) < completeness - CORRECTION ? advice : []),
+    ...(advised_min_mag === null ? [] : advice),
   );
 }
 
