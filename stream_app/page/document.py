@@ -13,6 +13,7 @@ import orjson
 
 from detector.errors import UsageError
 from detector.packaged import packaged
+from stream_app.catalogs.values import FORMULA_MARKS
 
 _STATIC = Path(__file__).parent / "static"
 _LEAFLET = "xstatic-leaflet", "xstatic/pkg/leaflet/data"
@@ -63,7 +64,8 @@ def render(
         path.stem: "data:text/javascript;charset=utf-8," + quote(_read(path), safe=" (){}[]=,;:.+*/!&|'`$")
         for path in sorted(_STATIC.glob("*.js"))
     }
-    data = _json({"title": title, "report": report, "basemap": basemap, "writable": writable})
+    setup = {"title": title, "report": report, "basemap": basemap, "writable": writable}
+    data = _json(setup | {"formula_marks": FORMULA_MARKS})
     scripts = {"data": data, "modules": _json({"imports": modules})}
     # No text in the data can know the digest of the data, so none can pass for a script of ours.
     nonce = hashlib.sha256("".join(scripts.values()).encode()).hexdigest()[:32]

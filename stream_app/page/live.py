@@ -1,25 +1,26 @@
 """What the page asks of the database."""
 
+import io
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from operator import itemgetter
 from typing import Any
 
-import shapely
-from sqlalchemy import BigInteger, Connection, Row, cast, extract, func, select
+from sqlalchemy import BigInteger, Connection, Row, Select, cast, extract, func, select
 
 from detector.alarms.alert import CORRECTED
 from detector.alarms.wording import Wording, heading
-from detector.events import Event
+from detector.errors import UsageError
 from detector.geometry.bounds import Bounds
 from detector.selection import Selection
 from detector.units import HOUR, SECOND, format_time
-from stream_app.exports import attention, features, queries
+from stream_app.exports import attention, features, queries, tabular
 from stream_app.exports.criteria import OPEN, Criteria
 from stream_app.page import points, story, zones
+from stream_app.page.levels import peaks
+from stream_app.page.points import Points
 from stream_app.store.condition import Condition, read_condition
-from stream_app.store.events import as_event
 from stream_app.store.sensitivity import read_sensitivity
 from stream_app.store.tables import acknowledgements, alarm_revisions, alarms, events, levels, monitors
 from stream_app.store.writes import among, now
@@ -29,8 +30,37 @@ EXPORTED_EVENTS = 20_000  # unless a limit is asked for
 LEVEL_BINS = 1000
 STRIP_NOTIFICATIONS = 2000
 
-POINT_COLUMNS = events.c.time, events.c.latitude, events.c.longitude, events.c.mag
+INTERVAL_EVENTS = 500  # the latest, from which dates are told from instants until there is an alert
+
 _FEEDS = {"watching": "alive", "quiet": "quiet", "blind": "blind", "stopped": "no worker"}
+
+
+def _select_points(monitor: str, wanted: Criteria) -> Select:
+    query = select(*(events.c[name] for name in Points._fields))
+    return query.where(*queries.event_conditions(monitor, wanted))
+
+
+def _latest_points(connection: Connection, monitor: str, wanted: Criteria) -> tuple[Points, int]:
+    """The latest of the wanted events, and how many there are without the limit."""
+    rows, total = queries.find_events(
+        connection, monitor, wanted, *(events.c[name] for name in Points._fields)
+    )
+    return Points.of(rows), total
+
+
+@dataclass(frozen=True)
+class _StoredEvents:
+    connection: Connection
+    monitor: str
+
+    def __call__(self, box: Bounds, start: int, end: int | None) -> Points:
+        query = _select_points(self.monitor, Criteria(start, None if end is None else end + 1, box=box))
+        return Points.of(self.connection.execute(query.order_by(events.c.time, events.c.key)))
+
+
+def _interval_of_events(connection: Connection, monitor: str) -> float:
+    query = _select_points(monitor, Criteria()).order_by(events.c.time.desc()).limit(INTERVAL_EVENTS)
+    return points.interval_days(Points.of(connection.execute(query)))
 
 
 def _feed(condition: Condition | None, last_arrival: int | None) -> str:
@@ -60,7 +90,7 @@ def status(connection: Connection, monitor: str) -> dict[str, Any]:
         "note": condition.words if condition else queries.absent_monitor_note(connection, monitor),
         **{name: None if time is None else format_time(time) for name, time in moments.items()},
         "timezone": queries.display_zone(connection, monitor),
-        "interval_days": interval or 0,
+        "interval_days": (interval or 0) if total else _interval_of_events(connection, monitor),
         "sensitivity": read_sensitivity(connection, monitor),
         "accepted": known.get("accepted", 0),
         "alarms": total,
@@ -130,8 +160,10 @@ def alarm_list(connection: Connection, monitor: str, wanted: Criteria) -> dict[s
     found = alarm_collection(connection, monitor, replace(wanted, by_priority=True))
     listed = [feature["properties"] for feature in found["features"]]
     added = _attention(connection, monitor, [alarm["alarm_id"] for alarm in listed])
-    for alarm in listed:
-        alarm |= added[alarm["alarm_id"]]
+    source, words = _StoredEvents(connection, monitor), Wording(queries.display_zone(connection, monitor))
+    clock = attention.stream_clock(connection, monitor)
+    for alarm, feature in zip(listed, found["features"], strict=True):
+        alarm |= added[alarm["alarm_id"]] | {"at_clock": story.at_clock(feature, source, words, clock)}
     return found
 
 
@@ -148,30 +180,36 @@ def revision_collection(connection: Connection, monitor: str, alarm_id: str) -> 
     return features.collection(_described(connection, monitor, rows), len(rows)) if rows else None
 
 
-def case_collection(connection: Connection, monitor: str, alarm_id: str) -> dict[str, Any] | None:
-    """One alarm's events in order, or None if there is no such alarm."""
-    found, _ = queries.find_alarms(connection, monitor, Criteria(alarm_id=alarm_id))
-    if not found:
+def _cases(connection: Connection, monitor: str, alarm_id: str, revision: int | None) -> list[Row] | None:
+    """An alarm's events at a revision, or else as `stscore alarms --events` gives them."""
+    rows = queries.find_revisions(connection, monitor, [alarm_id])[alarm_id]
+    if not rows:
         return None
-    cases = [features.event_feature(row) for row in queries.find_cases(connection, found[0])]
-    return features.collection(cases, len(cases))
+    if revision is None:
+        return queries.find_cases(connection, rows[-1])
+    for row in rows:
+        if row.revision == revision:
+            return queries.find_within(connection, monitor, row.region, row.change_time, row.time)
+    raise UsageError(f"alarm {alarm_id} has no revision {revision}; its latest is {rows[-1].revision}")
 
 
-@dataclass(frozen=True)
-class _StoredEvents:
-    connection: Connection
-    monitor: str
+def case_collection(
+    connection: Connection, monitor: str, alarm_id: str, revision: int | None
+) -> dict[str, Any] | None:
+    """One alarm's events in order, or None if there is no such alarm."""
+    cases = _cases(connection, monitor, alarm_id, revision)
+    return (
+        None if cases is None else features.collection(list(map(features.event_feature, cases)), len(cases))
+    )
 
-    def points(self, box: Bounds, start: int, end: int | None) -> points.Points:
-        wanted = Criteria(start, None if end is None else end + 1, box=box)
-        return points.from_events(
-            queries.find_events(self.connection, self.monitor, wanted, *POINT_COLUMNS)[0]
-        )
 
-    def cases(self, region: shapely.Geometry, start: int, end: int | None, most: int) -> list[Event]:
-        return list(
-            map(as_event, queries.find_within(self.connection, self.monitor, region, start, end, most))
-        )
+def case_csv(connection: Connection, monitor: str, alarm_id: str, revision: int | None) -> str | None:
+    """The same as CSV."""
+    if (cases := _cases(connection, monitor, alarm_id, revision)) is None:
+        return None
+    text = io.StringIO()
+    tabular.write_case_csv(cases, text)
+    return text.getvalue()
 
 
 def alarm_story(connection: Connection, monitor: str, alarm_id: str) -> dict[str, Any] | None:
@@ -180,22 +218,23 @@ def alarm_story(connection: Connection, monitor: str, alarm_id: str) -> dict[str
     if not rows:
         return None
     words = Wording(queries.display_zone(connection, monitor))
-    told = story.tell(
-        [features.alert_feature(row) for row in rows], _StoredEvents(connection, monitor), words
-    )
+    alerts, clock = [features.alert_feature(row) for row in rows], attention.stream_clock(connection, monitor)
+    told = story.tell(alerts, _StoredEvents(connection, monitor), words, clock)
     told["revisions"][-1]["properties"] |= _attention(connection, monitor, [alarm_id])[alarm_id]
-    return told | {"pruned_before": queries.pruned_before(connection, monitor)}
+    return told | {
+        "pruned_before": queries.pruned_before(connection, monitor),
+        "seismic": selection(connection, monitor).seismic,
+    }
 
 
-def peak_levels(connection: Connection, monitor: str, start: int, end: int, bins: int) -> dict[str, Any]:
-    """The highest W/γ of any tile in each of about so many bins of whole hours."""
-    step = HOUR * max(1, math.ceil((end - start) / bins / HOUR))
-    number = (cast(extract("epoch", levels.c.time), BigInteger) // (step // SECOND)).label("number")
-    query = select(number, func.max(levels.c.level)).group_by("number").order_by("number")
+def hourly_levels(connection: Connection, monitor: str, start: int, end: int) -> list[tuple[int, float]]:
+    """The highest W/γ of any tile in each hour."""
+    seconds = cast(extract("epoch", levels.c.time), BigInteger)
+    query = select(seconds, func.max(levels.c.level)).group_by(levels.c.time)
     rows = connection.execute(
         query.where(levels.c.monitor == monitor, levels.c.time > start - HOUR, levels.c.time < end)
     )
-    return {"step": step, "peaks": [(at * step, round(level, 3)) for at, level in rows]}
+    return [(at * SECOND, level) for at, level in rows]
 
 
 def event_span(connection: Connection, monitor: str) -> Sequence[int | None]:
@@ -209,16 +248,15 @@ def activity(connection: Connection, monitor: str, wanted: Criteria) -> dict[str
     start, end = (0, 0) if first is None or last is None else (first, last + 1)
     start = start if wanted.start is None else max(start, wanted.start)
     end = end if wanted.end is None else min(end, wanted.end)
-    rows, total = queries.find_events(
-        connection, monitor, Criteria(start, end, limit=MAP_EVENTS), *POINT_COLUMNS
-    )
+    latest, total = _latest_points(connection, monitor, Criteria(start, end, limit=MAP_EVENTS))
+    step = HOUR * max(1, math.ceil((end - start) / LEVEL_BINS / HOUR))
     during = alarm_revisions.c.time >= start, alarm_revisions.c.time < end
     return {
         "start": start,
         "end": end,
         "total": total,
-        "events": points.to_columns(points.from_events(rows), MAP_EVENTS),
-        "levels": peak_levels(connection, monitor, start, end, LEVEL_BINS),
+        "events": points.as_dots(latest, MAP_EVENTS),
+        "levels": peaks(hourly_levels(connection, monitor, start, end), step),
         "notifications": _notifications(connection, monitor, *during, most=STRIP_NOTIFICATIONS),
         "pruned_before": queries.pruned_before(connection, monitor),
     }

@@ -1,44 +1,116 @@
-"""Events as the page gets them: columns of numbers, thinned when there are too many to send."""
+"""Events as the page gets them: in columns, and thinned when there are too many to send."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-Points = np.ndarray  # in time order, a row for each event: time, latitude, longitude, magnitude or NaN
+from detector.baseline.reference import Columns
+from detector.baseline.timescales import observation_interval
+from detector.units import DAY, HOUR
+
+LISTED = 1000  # the latest events, which an alarm's view lists and thinning therefore spares
+_DRAWN_DIGITS = 7  # of a position that is only drawn
 
 
-def from_events(events: Iterable[Sequence[Any]]) -> Points:
-    """Each event starts with those four, as an `Event` does."""
-    points = np.array([event[:4] for event in events], float).reshape(-1, 4)
-    return points[np.argsort(points[:, 0], kind="stable")]
+class Points(NamedTuple):
+    """Events in time order, with the first fields of an `Event`. A missing number is NaN."""
+
+    time: np.ndarray
+    latitude: np.ndarray
+    longitude: np.ndarray
+    mag: np.ndarray
+    depth: np.ndarray
+    id: np.ndarray
+    type: np.ndarray
+
+    @classmethod
+    def of(cls, events: Iterable[Sequence[Any]]) -> "Points":
+        """From events, or rows that start like them."""
+        types = (np.int64, float, float, float, float, object, object)
+        columns = list(zip(*events, strict=True)) or [()] * len(types)
+        points = cls(*(np.array(column, dtype) for column, dtype in zip(columns, types, strict=False)))
+        return points.take(np.argsort(points.time, kind="stable"))
+
+    def take(self, which: np.ndarray) -> "Points":
+        return Points(*(column[which] for column in self))
 
 
-def _weights(points: Points, most: int, onset: int | None) -> np.ndarray:
-    """How many events each stands for. The largest, and the first after `onset`, stand for themselves."""
-    weights = np.ones(len(points), int)
-    if len(points) <= most:
-        return weights
-    kept = np.zeros(len(points), bool)
-    kept[np.argsort(-points[:, 3], kind="stable")[: most // 3]] = True
-    kept &= ~np.isnan(points[:, 3])
-    if onset is not None:
-        first = int(np.searchsorted(points[:, 0], onset))
-        kept[first : first + most // 3] = True
-    rest = np.flatnonzero(~kept)
-    last_of_group = np.linspace(0, len(rest), most - kept.sum() + 1).astype(int)
-    weights[rest] = 0
-    weights[rest[last_of_group[1:] - 1]] = np.diff(last_of_group)
-    return weights
+def interval_days(points: Points) -> float:
+    """The observation interval of dates, months or years, or else 0. It serves where no alert gives it."""
+    if not (np.diff(points.time) > HOUR).any():
+        return float(len(points.time) > 0 and not (points.time % DAY).any())
+    days = observation_interval(Columns(points.time, points.longitude, points.latitude, points.mag))
+    return days if days in (365.25, 365.25 / 12) else float(days >= 1)
 
 
-def to_columns(points: Points, most: int, onset: int | None = None) -> dict[str, Any]:
-    weights = _weights(points, most, onset)
-    time, latitude, longitude, mag = points[weights > 0].T
+def seismic_moment(mag: np.ndarray) -> np.ndarray:
+    """In newton metres, taking each magnitude for a moment magnitude."""
+    return np.nan_to_num(10 ** (1.5 * mag + 9.1))
+
+
+def _groups(points: Points, most: int, strata: np.ndarray) -> np.ndarray:
+    """Numbers about `most` groups of successive events of one stratum.
+
+    The largest events, the first and the latest are each a group of their own.
+    """
+    count, first = len(points.time), most // 6
+    alone = np.zeros(count, bool)
+    alone[np.argsort(-points.mag, kind="stable")[: most // 3]] = True
+    alone &= ~np.isnan(points.mag)
+    alone[:first] = alone[count - min(LISTED, first) :] = True
+    rest = np.flatnonzero(~alone)
+    rest = rest[np.argsort(strata[rest], kind="stable")]
+    evenly = np.arange(len(rest)) * (most - alone.sum()) // len(rest)
+    is_start = (np.diff(evenly, prepend=-1) != 0) | (np.diff(strata[rest], prepend=-1) != 0)
+    groups = np.cumsum(alone) - 1
+    groups[rest] = alone.sum() + np.cumsum(is_start) - 1
+    return groups
+
+
+def thinned(points: Points, most: int, strata: np.ndarray | None = None) -> tuple[np.ndarray, dict[str, Any]]:
+    """Which events to send, with the `weight` and `moment` of all that each one stands for.
+
+    An event stands only for others of its stratum that are no larger. So any set of whole strata keeps its
+    count, its largest magnitude and its moment.
+    """
+    count = len(points.time)
+    if count <= most:
+        return np.arange(count), {"weight": 1, "moment": None}
+    groups = _groups(points, most, np.zeros(count, int) if strata is None else strata)
+    by_size, weights = np.lexsort((np.nan_to_num(points.mag, nan=-np.inf), groups)), np.bincount(groups)
+    kept = np.sort(by_size[np.cumsum(weights) - 1])
+    moments = np.bincount(groups, seismic_moment(points.mag))[groups[kept]]
+    return kept, {
+        "weight": weights[groups[kept]].tolist(),
+        "moment": column(np.array([float(f"{moment:.4g}") for moment in moments])),
+    }
+
+
+def column(values: np.ndarray) -> Any:
+    """The values as a list, or the one value that they all have."""
+    listed = [value if value == value else None for value in values.tolist()]  # NaN is unlike itself
+    return listed[0] if len(set(listed)) == 1 else listed
+
+
+def _gaps(time: np.ndarray) -> list[int]:
+    """They are shorter than the times themselves."""
+    return np.diff(time, prepend=0).tolist()
+
+
+def in_full(points: Points) -> dict[str, Any]:
+    """The columns of events that are listed, with nothing rounded."""
+    return {"gap": _gaps(points.time)} | {name: column(getattr(points, name)) for name in Points._fields[1:]}
+
+
+def as_dots(points: Points, most: int) -> dict[str, Any]:
+    """The columns of at most so many events that are only drawn."""
+    kept, sums = thinned(points, most)
+    points = points.take(kept)
     return {
-        "gap": np.diff(time.astype(np.int64), prepend=0).tolist(),  # shorter than the times themselves
-        "latitude": latitude.round(7).tolist(),
-        "longitude": longitude.round(7).tolist(),
-        "mag": mag.round(2).tolist(),
-        "weight": weights[weights > 0].tolist() if len(points) > most else None,
+        "gap": _gaps(points.time),
+        "latitude": column(points.latitude.round(_DRAWN_DIGITS)),
+        "longitude": column(points.longitude.round(_DRAWN_DIGITS)),
+        "mag": column(points.mag.round(3)),
+        "weight": sums["weight"],
     }

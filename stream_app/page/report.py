@@ -1,13 +1,11 @@
 """The page as one file that needs no server and no network."""
 
 from collections.abc import Iterable, Sequence
-from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapely
 from numpy.typing import ArrayLike
 from sqlalchemy import Engine
 
@@ -19,11 +17,13 @@ from detector.selection import Selection
 from stream_app.exports import attention, features, queries
 from stream_app.exports.criteria import OPEN, Criteria
 from stream_app.page import atlas, document, live, points, story, zones
+from stream_app.page.levels import peaks
+from stream_app.page.points import Points
 from stream_app.store.events import as_event
 from stream_app.store.sensitivity import read_sensitivity
 
 MAP_EVENTS = 12_000
-STORY_EVENTS = 2_000_000  # shared out among the alarms
+STORY_EVENTS, NEARBY_EVENTS = 300_000, 100_000  # in the alarms and around them, shared out among them all
 LEVEL_BINS = 10_000
 SQUARES = {3: 16, 6: 40}  # how many of the atlas are taken along, by zoom
 
@@ -32,23 +32,37 @@ class _Catalog:
     """The watched events, in memory."""
 
     def __init__(self, events: Iterable[Event], planar: bool) -> None:
-        self._events, self._planar = sorted(events, key=attrgetter("time")), planar
-        self.everything = points.from_events(self._events)
-        self._columns = self.everything.T.copy()
+        self.everything, self._planar = Points.of(events), planar
 
-    def _find(self, box: Bounds, start: int, end: int | None) -> np.ndarray:
-        first, stop = np.searchsorted(self._columns[0], (start, np.inf if end is None else end + 1))
-        _, y, x, _ = self._columns[:, first:stop]
-        return first + np.flatnonzero(box.holds(x, y, self._planar))
+    def find(self, box: Bounds, start: int, end: int | None) -> np.ndarray:
+        time, y, x, *_ = self.everything
+        first, stop = time.searchsorted(start), len(time) if end is None else time.searchsorted(end, "right")
+        return first + np.flatnonzero(box.holds(x[first:stop], y[first:stop], self._planar))
 
-    def points(self, box: Bounds, start: int, end: int | None) -> points.Points:
-        return self.everything[self._find(box, start, end)]
+    def __call__(self, box: Bounds, start: int, end: int | None) -> Points:
+        return self.everything.take(self.find(box, start, end))
 
-    def cases(self, region: shapely.Geometry, start: int, end: int | None, most: int) -> list[Event]:
-        near = self._find(Bounds.around(region, self._planar), start, end)
-        shapely.prepare(region)
-        inside = shapely.intersects_xy(region, self._columns[2, near], self._columns[1, near])
-        return [self._events[at] for at in near[inside][-most:]]
+
+def _fair_share(needs: Sequence[int], total: int) -> int:
+    """The most that one may have of the total, when those that need less leave the rest to the others.
+
+    >>> _fair_share([10, 500, 900], 610)
+    300
+    """
+    for served, need in enumerate(sorted(needs)):
+        if need > (share := total // (len(needs) - served)):
+            return share
+        total -= need
+    return max(needs, default=0)
+
+
+def _stories(
+    histories: Sequence[Sequence[features.Feature]], catalog: _Catalog, words: wording.Wording, clock: int
+) -> list[dict[str, Any]]:
+    needs = [len(catalog.find(*story.extent(one, words.plane))) for one in histories]
+    most = max(_fair_share(needs, STORY_EVENTS), 100)
+    most_nearby = min(story.MOST_NEARBY, NEARBY_EVENTS // (len(histories) + 1) + 10)
+    return [story.tell(one, catalog, words, clock, most, most_nearby) for one in histories]
 
 
 def _in_order(stories: list[dict[str, Any]], clock: int) -> list[dict[str, Any]]:
@@ -69,26 +83,17 @@ def _in_order(stories: list[dict[str, Any]], clock: int) -> list[dict[str, Any]]
     return sorted(stories, key=order)
 
 
-def _peaks(levels: np.ndarray, span: int) -> dict[str, Any]:
-    step = max(1, span // LEVEL_BINS)
-    bins, members = np.unique(levels[:, 0].astype(np.int64) // step, return_inverse=True)
-    highest = np.zeros(len(bins))
-    np.fmax.at(highest, members, levels[:, 1])
-    peaks = zip((bins * step).tolist(), highest.round(3).tolist(), strict=True)
-    return {"step": step, "peaks": [peak for peak in peaks if peak[1] > 0]}
-
-
 def busiest(latitude: np.ndarray, longitude: np.ndarray) -> list[Bounds]:
     """The whole degrees with the most of these points."""
     busy, counts = np.unique(np.c_[latitude, longitude].round(), axis=0, return_counts=True)
     return [Bounds(x, y, x, y) for y, x in busy[np.argsort(-counts, kind="stable")[:200]]]
 
 
-def _places(latest: list[features.Feature], everything: points.Points) -> list[Bounds]:
+def _places(latest: list[features.Feature], everything: Points) -> list[Bounds]:
     """Where the largest alarms are, then where the events are."""
     largest = sorted(latest, key=lambda alert: -alert["properties"]["observed"])[:200]
     boxes = [Bounds.of_geojson([alert["geometry"]]) for alert in largest]
-    return boxes + busiest(everything[:, 1], everything[:, 2])
+    return boxes + busiest(everything.latitude, everything.longitude)
 
 
 def ground(boxes: Sequence[Bounds]) -> dict[str, Any]:
@@ -126,25 +131,27 @@ def write(
     latest = [history[-1] for history in histories.values()]
     catalog, words = _Catalog(events, bool(plane)), wording.Wording(timezone, plane)
     everything = catalog.everything
-    times = [*everything[:1, 0], *everything[-1:, 0]]
+    times = [*everything.time[:1], *everything.time[-1:]]
     times += [
         wording.moment(alert["properties"][name]) for alert in latest for name in ("detected_at", "time")
     ]
     start, end = (int(min(times)), int(max(times)) + 1) if times else (0, 0)
-    most = min(story.MOST_EVENTS, STORY_EVENTS // (len(histories) + 1) + 100)
+    intervals = [alert["properties"]["interval_days"] or 0 for alert in latest]
+    selection = selection or Selection()
     report = {
         "plane": plane._asdict() if plane else None,
         "timezone": timezone,
-        "interval_days": max((alert["properties"]["interval_days"] or 0 for alert in latest), default=0),
+        "interval_days": max(intervals) if intervals else points.interval_days(everything),
+        "seismic": selection.seismic,
         "fresh": attention.FRESH,
         "sensitivity": sensitivity,
-        "zones": zones.outlines(selection or Selection()),
+        "zones": zones.outlines(selection),
         "start": start,
         "end": end,
-        "total": len(everything),
-        "events": points.to_columns(everything, MAP_EVENTS),
-        "levels": _peaks(np.asarray(levels, float).reshape(-1, 2), end - start),
-        "stories": _in_order([story.tell(one, catalog, words, most) for one in histories.values()], end),
+        "total": len(everything.time),
+        "events": points.as_dots(everything, MAP_EVENTS),
+        "levels": peaks(levels, max(1, (end - start) // LEVEL_BINS)),
+        "stories": _in_order(_stories(list(histories.values()), catalog, words, end - 1), end),
         "ground": {} if plane else ground(_places(latest, everything)),
     }
     Path(path).write_text(document.render(title, report, basemap), encoding="utf-8")
@@ -157,7 +164,7 @@ def write_stored(path: str | PathLike[str], engine: Engine, monitor: str, *, tit
         histories = queries.find_revisions(connection, monitor, ids).values()
         events = list(map(as_event, queries.find_events(connection, monitor, Criteria())[0]))
         start, end = (events[-1].time, events[0].time + 1) if events else (0, 0)
-        levels = live.peak_levels(connection, monitor, start, end, LEVEL_BINS)["peaks"]
+        levels = live.hourly_levels(connection, monitor, start, end)
         timezone, selection = queries.display_zone(connection, monitor), live.selection(connection, monitor)
         sensitivity = read_sensitivity(connection, monitor)
     alerts = (features.alert_feature(row) for history in histories for row in history)

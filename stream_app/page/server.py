@@ -65,6 +65,14 @@ def _alarm_id(request: web.Request) -> str:
     return request.match_info["id"]
 
 
+def _revision(request: web.Request) -> int | None:
+    _allow_only(request, ["revision"])
+    text = request.query.get("revision")
+    if text is not None and not (text.isascii() and text.isdigit() and len(text) <= 10):
+        raise UsageError(f"revision {text!r} must be a whole number")
+    return None if text is None else int(text)
+
+
 async def _square(request: web.Request) -> web.Response:
     zoom, column, row = (int(request.match_info[name]) for name in "zxy")
     if not atlas.exists((zoom, column, row)):
@@ -130,6 +138,8 @@ def application(
                 body = query(connection, monitor, *arguments)
             if body is None:
                 return _json(absent, status=404)
+            if path.endswith(".csv"):
+                return web.Response(text=body, content_type="text/csv")
             return _json(body, "application/geo+json" if path.endswith(".geojson") else "application/json")
 
         async def handle(request: web.Request) -> web.Response:
@@ -145,7 +155,8 @@ def application(
             route("/status.json", live.status),
             route("/alarms.geojson", live.alarm_collection, of_alarms),
             route("/alarms/{id}/revisions.geojson", live.revision_collection, _alarm_id),
-            route("/alarms/{id}/events.geojson", live.case_collection, _alarm_id),
+            route("/alarms/{id}/events.geojson", live.case_collection, _alarm_id, _revision),
+            route("/alarms/{id}/events.csv", live.case_csv, _alarm_id, _revision),
             web.post("/alarms/{id}/ack", acknowledge),
             route("/events.geojson", live.event_collection, _wanted(*_PERIOD, "bbox", "limit")),
             # These are the page's own, and may change with it.

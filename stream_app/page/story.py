@@ -1,24 +1,26 @@
-"""What the page shows of one alarm: its revisions in words, its cases and the events around it."""
+"""What the page shows of one alarm: its revisions in words, its events and those around it."""
 
 from collections.abc import Sequence
 from typing import Any, Protocol
 
+import numpy as np
 import shapely
 
 from detector.alarms import wording
 from detector.alarms.alert import CORRECTED
+from detector.alarms.present import present
 from detector.alarms.wording import Properties, Wording
-from detector.events import Event, Plane
-from detector.geometry import towns
+from detector.baseline.rates import inside
+from detector.events import Plane
+from detector.geometry import projection, towns
 from detector.geometry.bounds import Bounds
-from detector.geometry.projection import KM_PER_DEGREE
 from detector.units import DAY, HOUR
 from stream_app.exports.criteria import OPEN
 from stream_app.exports.features import Feature
-from stream_app.page import points
+from stream_app.page import membership, points
+from stream_app.page.points import Points
 
-MOST_EVENTS = 60_000
-MOST_CASES = 1000
+MOST_EVENTS, MOST_NEARBY = 60_000, 6000
 NEARBY_KM = 20
 MOST_TOWNS, TOWNS_KM = 20, 6  # so many of those so near the alarm are named, however small they are
 LEAD_IN = 0.25  # of an alarm's length: how much of the time before it is shown
@@ -26,12 +28,8 @@ LEAD_IN_INTERVALS = 14  # and at least so many observation intervals
 
 
 class EventSource(Protocol):
-    """The watched events. A period includes both its ends, and may have no end."""
-
-    def points(self, box: Bounds, start: int, end: int | None) -> points.Points: ...
-
-    def cases(self, region: shapely.Geometry, start: int, end: int | None, most: int) -> Sequence[Event]:
-        """The latest so many in the region, in time order."""
+    def __call__(self, box: Bounds, start: int, end: int | None) -> Points:
+        """The watched events in a box. The period includes both its ends, and may have no end."""
 
 
 def described(alert: Feature, words: Wording) -> Feature:
@@ -41,17 +39,17 @@ def described(alert: Feature, words: Wording) -> Feature:
     return alert | {"properties": properties | added}
 
 
-def _with_heading(alert: Feature) -> Feature:
-    """An alert that people are told of gets a `heading`."""
-    properties = alert["properties"]
-    if not properties["notify"] and properties["reason"] != CORRECTED:
-        return alert
-    return alert | {"properties": properties | {"heading": wording.heading(properties)}}
+def _for_view(alert: Feature, words: Wording) -> Feature:
+    """The described alert with `happening`, and with a `heading` if people are told of it."""
+    properties = described(alert, words)["properties"] | {"happening": words.now(alert["properties"])}
+    if properties["notify"] or properties["reason"] == CORRECTED:
+        properties["heading"] = wording.heading(properties)
+    return alert | {"properties": properties}
 
 
 def notification(alert: Properties) -> dict[str, Any]:
     """The little that the list and the strip need of an alert with a `heading`."""
-    named = {name: alert[name] for name in ("alarm_id", "reason", "summary", "heading")}
+    named = {name: alert[name] for name in ("alarm_id", "revision", "reason", "summary", "heading")}
     return named | {"time": wording.moment(alert["time"])}
 
 
@@ -60,30 +58,56 @@ def _surroundings(box: Bounds, plane: Plane | None) -> Bounds:
     size = max(box.east - box.west, box.north - box.south)
     if plane:
         return Bounds(box.west - size, box.south - size, box.east + size, box.north + size)
-    return box.widened(max(size * KM_PER_DEGREE, NEARBY_KM))
+    return box.widened(max(size * projection.KM_PER_DEGREE, NEARBY_KM))
 
 
-def tell(
-    revisions: Sequence[Feature], source: EventSource, words: Wording, most: int = MOST_EVENTS
-) -> dict[str, Any]:
-    """All that an alarm's view draws, with at most about `most` events."""
-    latest, plane = revisions[-1]["properties"], words.plane
+def at_clock(alert: Feature, source: EventSource, words: Wording, clock: int) -> dict[str, Any] | None:
+    """What is happening in an open alarm's region by now, which may be long after its latest alert."""
+    properties, plane = alert["properties"], words.plane
+    if properties["status"] not in OPEN:
+        return None
+    region, onset = shapely.geometry.shape(alert["geometry"]), wording.moment(properties["change_time"])
+    box, now = Bounds.around(region, bool(plane)), max(clock, wording.moment(properties["time"]))
+    events = source(box, min(onset, now - 2 * DAY), None)
+    events = events.take(inside(region, events.longitude, events.latitude))
+    now = int(events.time.max(initial=now))  # the clock trails the stream by two events
+    x, y = events.longitude, events.latitude
+    km = np.array([x, y]) * plane.km_per_unit if plane else np.array(projection.to_km(x, y, *box.centre()))
+    interval = round((properties["interval_days"] or 0) * DAY)
+    found = present(events.time, km, events.mag, events.depth, onset, now, interval)
+    return {"time": now, "trend": found.trend, "happening": words.now(properties | found._asdict())}
+
+
+def extent(revisions: Sequence[Feature], plane: Plane | None) -> tuple[Bounds, int, int | None]:
+    """The box around all of an alarm's regions, and the period that its view may show."""
+    latest = revisions[-1]["properties"]
     onset = min(wording.moment(alert["properties"]["change_time"]) for alert in revisions)
     last = max(wording.moment(alert["properties"]["time"]) for alert in revisions)
     least = LEAD_IN_INTERVALS * (latest["interval_days"] or 0) * DAY
     start = onset - round(max(LEAD_IN * (last - onset or HOUR), least))
-    end = None if latest["status"] in OPEN else last
     box = Bounds.of_geojson([alert["geometry"] for alert in revisions], planar=bool(plane))
-    around = source.points(_surroundings(box, plane), start, end)
-    counted = box.holds(around[:, 2], around[:, 1], planar=bool(plane))
-    region, most_cases = shapely.geometry.shape(revisions[-1]["geometry"]), min(MOST_CASES, most // 10)
-    cases = source.cases(region, wording.moment(latest["change_time"]), end, most_cases + 1)
+    return box, start, None if latest["status"] in OPEN else last
+
+
+def tell(
+    revisions: Sequence[Feature],
+    source: EventSource,
+    words: Wording,
+    clock: int,
+    most: int = MOST_EVENTS,
+    most_nearby: int = MOST_NEARBY,
+) -> dict[str, Any]:
+    """All that an alarm's view draws, with about `most` of its regions' events at most."""
+    box, start, end = extent(revisions, words.plane)
+    around = source(_surroundings(box, words.plane), start, end)
+    held = membership.in_regions(revisions, around)
+    is_held, told = np.asarray(held.any(axis=1)), [_for_view(alert, words) for alert in revisions]
+    told[-1]["properties"]["at_clock"] = at_clock(revisions[-1], source, words, clock)
+    most_towns = min(MOST_TOWNS, most_nearby // 10)
     return {
-        "revisions": [_with_heading(described(alert, words)) for alert in revisions],
-        "towns": [] if plane else towns.largest(box.widened(TOWNS_KM), min(MOST_TOWNS, most // 100)),
+        "revisions": told,
+        "towns": [] if words.plane else towns.largest(box.widened(TOWNS_KM), most_towns),
         "start": start,
-        "events": points.to_columns(around[counted], most, onset),
-        "nearby": points.to_columns(around[~counted], most // 10),
-        "cases": [(one.time, one.id, one.type, one.mag) for one in cases[-most_cases:]],
-        "more_cases": len(cases) > most_cases,
+        "events": membership.to_columns(revisions, around.take(is_held), held[is_held], most),
+        "nearby": points.as_dots(around.take(~is_held), most_nearby),
     }

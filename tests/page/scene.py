@@ -43,7 +43,7 @@ LEVELS = [(CLOCK - hours * HOUR, 3.5 if hours < 90 else 0.4) for hours in range(
 
 def within(region, start, end, events=EVENTS):
     return [
-        e for e in events if start <= e.time <= end and shapely.contains_xy(region, e.longitude, e.latitude)
+        e for e in events if start <= e.time <= end and shapely.intersects_xy(region, e.longitude, e.latitude)
     ]
 
 
@@ -52,7 +52,7 @@ def history(alarm_id, onset, *steps, events=EVENTS, **fields):
     alerts = []
     for revision, (status, hours, region, *own) in enumerate(steps, 1):
         time = onset + hours * HOUR
-        counted = within(region, onset, time, events)
+        counted = within(region, dict(*own).get("change_time", onset), time, events)
         made = {
             "monitor": "stscore",
             "detected_at": onset + steps[0][1] * HOUR,

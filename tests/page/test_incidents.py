@@ -4,6 +4,8 @@ import csv
 import io
 import json
 import re
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import pytest
 from playwright.sync_api import expect
@@ -16,7 +18,7 @@ from detector.units import DAY
 from stream_app import cli
 from stream_app.page import report
 from tests.page import scene
-from tests.page.tools import Server, painted, plotted
+from tests.page.tools import Server, painted, plotted, tooltip
 
 CITY, BLOCK = scene.boxes((-93.33, 44.89, -93.19, 45.05)), scene.boxes((-93.24, 44.94, -93.23, 44.955))
 SELECTION = Selection(region=Zone(CITY.wkt), exclude=Zone(scene.boxes((-93.3, 45, -93.28, 45.02)).wkt))
@@ -67,19 +69,40 @@ def test_the_page_speaks_of_dates_and_cases_and_not_of_magnitudes(visit, address
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] * 7 / 15)
     expect(page.locator(".leaflet-tooltip")).to_have_text("8 events, the latest 28 May 2020")
     page.get_by_text("Its 8 events").click()
-    expect(page.locator("#case-table th")).to_have_text(["Time", "Id", "Type"])
-    expect(page.locator("#case-table tr").last).to_have_text("27 May 2020=0arson")
+    expect(page.locator("#case-table th")).to_have_text(["Time", "Lat, lon", "Id", "Type"])
+    expect(page.locator("#case-table tr").last).to_have_text("27 May 202044.9480, -93.2350=0arson")
     expect(page.locator("#case-table")).to_contain_text(scene.MARKUP)
     assert not re.search(r"(?i)magnitude|\bM ?\d|largest|\d:\d\d", page.locator("main").inner_text())
     steps = [((step["x"] - MIDNIGHT) / DAY, step["y"]) for step in plotted(page, "count-chart")[0][0]]
     assert {(0, 0), (1, 4), (2, 8)} <= set(steps)
+    title, text = tooltip(page, "count-chart", MIDNIGHT + DAY, 3)  # where the first date's step ends
+    assert (title, text.split(",")[0]) == ("27 May 2020", "4 events")
+
+
+@pytest.mark.parametrize("zone", ["America/Chicago", "Asia/Tokyo"])
+def test_a_report_of_dates_without_alarms_shows_dates(visit, tmp_path, zone):
+    midnight = int(datetime(2020, 5, 27, tzinfo=ZoneInfo(zone)).timestamp() * 1000)
+    events = [Event(midnight + days * DAY, 44.9, -93.2) for days in (-1, 0, 0, 1)]
+    options = {"levels": [(midnight, 0.8)], "title": "calm", "timezone": zone}
+    report.write(tmp_path / "r.html", alerts=[], events=events, **options)
+    page = visit((tmp_path / "r.html").as_uri())
+    assert tooltip(page, "level-chart", midnight, 0.4)[0] == "27 May 2020"
+    ticks = page.evaluate("Chart.getChart('level-chart').scales.x.ticks")
+    assert [tick["label"] for tick in ticks][:3] == ["26 May", "27 May", "28 May"]
+
+
+def test_a_page_of_dates_without_alarms_shows_dates(visit, tmp_path):
+    url = f"sqlite:///{tmp_path / 'stscore.db'}"
+    scene.fill(url, [], EVENTS, settings=SETTINGS.to_plain(), clock=MIDNIGHT + DAY)
+    with Server(url) as server:
+        expect(visit(server.url).locator("#clock")).to_have_text("Events up to 28 May 2020")
 
 
 def test_times_are_those_of_the_models_zone_and_not_the_browsers(visit, tmp_path):
     options = {"levels": [], "title": "zone", "timezone": "America/Los_Angeles"}
     report.write(tmp_path / "r.html", alerts=scene.ALERTS, events=scene.EVENTS, **options)
     page = visit(f"{(tmp_path / 'r.html').as_uri()}#alarm={scene.OPEN}")
-    expect(page.locator("#facts")).to_contain_text("Detected (ν)4 Jul 2019, 11:00 PDT")
+    expect(page.locator("#facts")).to_contain_text("Detected4 Jul 2019, 11:00 PDT")
     ticks = page.evaluate("Chart.getChart('count-chart').scales.x.ticks")
     assert {tick["label"]: tick["value"] for tick in ticks}["6 Jul"] == scene.moment("2019-07-06T00:00-07:00")
 

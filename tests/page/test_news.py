@@ -14,7 +14,7 @@ from stream_app.page.server import TOKEN_HEADER
 from stream_app.store.alerts import store_alerts
 from tests.page import scene
 from tests.page.scene import CLOCK, GROWING, MARKUP
-from tests.page.tools import Server, plotted
+from tests.page.tools import Server, series
 
 TOKEN = "open sesame"
 HERE, THERE = GROWING[-1], scene.boxes((-118.1, 35.3, -118, 35.4))
@@ -160,28 +160,28 @@ def test_a_surge_in_an_old_alarm_tops_the_list_and_is_drawn_against_what_was_exp
         f"{RECENT} events in 12 hours where 2 were expected"
     )
     expect(page.locator("#notifications a")).to_have_text(["Surge", "New alarm"])
-    assert [flag["x"] for flag in plotted(page, "count-chart")[0][2]] == [CLOCK - 99 * DAY, CLOCK - HOUR]
-    (bars, expected), _ = plotted(page, "recent-chart")
-    stretch = [bar["y"] for bar in bars if bar["x"] > SINCE]
+    assert [flag["x"] for flag in series(page, "count-chart")["flags"]] == [CLOCK - 99 * DAY, CLOCK - HOUR]
+    bars = series(page, "recent-chart")
+    stretch = [bar["y"] for bar in bars["stretch"] if bar["x"] > SINCE]
     assert sum(stretch) == RECENT > 10
-    assert expected[0]["y"] * len(stretch) == 2
+    assert bars["expected"][0]["y"] * len(stretch) == 2
 
 
 def test_a_shock_is_named_and_marked_where_it_struck_until_it_is_corrected(visit, tmp_path):
     url, struck = f"sqlite:///{tmp_path / 'stscore.db'}", CLOCK - 2 * HOUR
     shock = {"notify": True, "reason": "main_shock", "shock": (struck, 6.8), "news_place": (-117.46, 35.79)}
-    stretch = {"recent_since": struck, "recent_observed": 1, "recent_expected": 0.0}
+    stretch = {"recent_since": struck, "recent_observed": 1, "recent_expected": 0.0, "notified_at": struck}
+    events = [*scene.EVENTS, Event(struck, 35.79, -117.46, 6.8, id="shock")]
     alerts = scene.history(
         "a",
         scene.ONSET,
         ("opened", 6, HERE),
         ("updated", 94, HERE, shock | stretch),
-        ("updated", 95, HERE, stretch),
         ("updated", 93, HERE, {"reason": "corrected", "shock": (struck, 6.8)}),
         place=(-117.59, 35.66),
+        events=events,
     )
-    events = [*scene.EVENTS, Event(struck, 35.79, -117.46, 6.8, id="shock")]
-    engine = scene.fill(url, alerts[:3], events)
+    engine = scene.fill(url, alerts[:2], events)
     with Server(url) as server:
         page = visit(server.url)
         expect(page.locator("#verdict h1")).to_have_text("M6.8 shock")
@@ -190,11 +190,13 @@ def test_a_shock_is_named_and_marked_where_it_struck_until_it_is_corrected(visit
         page.locator("#list a").click()
         expect(page.locator("#summary .news")).to_contain_text("Searles Valley, California: M6.8 shock")
         expect(page.locator("#map .named.new")).to_have_text("M6.8")
-        (bars, expected), _ = plotted(page, "recent-chart")
-        followed = scene.within(HERE, struck, CLOCK, events)
-        assert (sum(bar["y"] for bar in bars if bar["x"] > struck), expected) == (len(followed), [])
+        bars, followed = series(page, "recent-chart"), scene.within(HERE, struck, CLOCK, events)
+        assert (sum(bar["y"] for bar in bars["stretch"] + bars["later"]), bars["expected"]) == (
+            len(followed),
+            [],
+        )
         assert "Searles Valley" in [town[0] for town in server.get("page/alarms/a")["towns"]]
-        publish(engine, alerts[3])
+        publish(engine, alerts[2])
         expect(page.locator("#notifications a")).to_have_text(["Correction", "M6.8 shock", "New alarm"])
         page.get_by_text("All alarms").click()
         expect(page.locator("#list .news")).to_contain_text("was withdrawn")

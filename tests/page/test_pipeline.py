@@ -17,7 +17,7 @@ from detector.units import DAY
 from stream_app import cli, messages
 from stream_app.settings import Settings
 from tests.page import scene
-from tests.page.tools import ALERT, EVENT, ROOT, Server, plotted
+from tests.page.tools import ALERT, EVENT, ROOT, Server, plotted, series
 from tests.service.rig import Rig, wait_for
 
 TAKES = re.compile(r"a shock of M\d\.\d, or about \d+ events in two days in a quiet place\.")
@@ -50,9 +50,7 @@ def expect_swarm(page, alerts):
     assert swarm["observed"] > 25
     page.locator(f"#list a[href$='{swarm['alarm_id']}']").click()
     expect(page.locator("#summary .sentence")).to_contain_text(f"{swarm['observed']} events in")
-    steps = plotted(page, "count-chart")[0][0]
-    counted = max(step["y"] for step in steps if step["x"] <= scene.moment(swarm["time"]))
-    assert counted == pytest.approx(swarm["observed"], rel=0.2)
+    assert series(page, "count-chart")["own"][-1]["y"] == swarm["observed"]
     expect(page.locator("img")).to_have_count(0)
 
 

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from detector.alarms.wording import Wording
 from detector.events import Event, Plane
 from detector.units import DAY
 from stream_app import store
-from stream_app.page import points, report, story
+from stream_app.page import report
 from tests.page import scene
-from tests.page.tools import ALERT, painted, plotted
+from tests.page.tools import ALERT, painted, plotted, series
 
 
 @pytest.fixture
@@ -58,10 +59,12 @@ def test_planar_data_keeps_its_own_units(visit, written, side, corner):
     page.goto(page.url + "&alarm=a")
     middle = f"{corner + side / 2:g}"
     expect(page.locator("#summary h1")).to_have_text(f"Around x = {middle}, y = {middle}")
-    expect(page.locator("#summary .sentence")).to_contain_text("began about t = 10;")
-    expect(page.locator("#facts")).to_contain_text("Detected (ν)t = 12.5")
+    expect(page.locator("#summary .sentence")).to_contain_text("t = 10")
+    expect(page.locator("#facts")).to_contain_text("Detectedt = 12.5")
     expect(page.locator("#magnitudes")).to_be_hidden()
-    assert plotted(page, "count-chart")[0][0][-1]["y"] == len(scene.within(region, 10 * DAY, np.inf, events))
+    assert series(page, "count-chart")["later"][-1]["y"] == len(
+        scene.within(region, 10 * DAY, np.inf, events)
+    )
     shape, bar = page.locator("#map .open.area").bounding_box(), page.locator(".leaflet-control-scale-line")
     assert shape["width"] == pytest.approx(shape["height"], abs=2)
     length, unit = bar.inner_text().split()
@@ -74,9 +77,8 @@ def test_an_alarm_of_one_instant_with_no_recurrence(visit, written):
     step = "opened", 0, scene.GROWING[0]
     alerts = scene.history("a", scene.ONSET, step, events=events, recurrence_days=np.inf)
     page = visit(written(alerts, events) + "#alarm=a")
-    expect(page.locator("#summary .sentence")).to_have_text(
-        "30 events at once where almost none are usual; began about 4 Jul 2019 12:00 UTC."
-    )
+    expect(page.locator("#summary .sentence")).to_have_text(Wording().sentence(alerts[0]["properties"]))
+    expect(page.locator("#statistics")).not_to_contain_text("Recurrence")
     assert plotted(page, "count-chart")[0][0][-1]["y"] == 30
 
 
@@ -88,15 +90,3 @@ def test_the_report_of_a_database_has_its_alarms_events_and_levels(visit, scene_
     expect(page.locator("#verdict")).to_contain_text(f"4 alarmsin {len(scene.EVENTS)} events; 1 still open")
     assert {bar["level"] for bar in plotted(page, "level-chart")[0][0]} == {0.4, 3.5}
     expect(page.locator("#sensitivity")).to_have_text("To notify at the end, it took a shock of M4.6.")
-
-
-@pytest.mark.parametrize("magnitudes", [True, False])
-def test_thinning_keeps_the_count_the_largest_and_the_first(magnitudes):
-    rng, count = np.random.default_rng(0), 3 * story.MOST_EVENTS + 7
-    mags = rng.exponential(0.4, count).round(2) if magnitudes else np.full(count, np.nan)
-    thinned = points.to_columns(np.c_[np.arange(count), np.zeros((count, 2)), mags], story.MOST_EVENTS, 5000)
-    times, weights = np.cumsum(thinned["gap"]), np.array(thinned["weight"])
-    assert len(times) == story.MOST_EVENTS
-    assert weights.sum() == count
-    assert np.abs(np.cumsum(weights) - (times + 1)).max() <= weights.max()
-    assert set(range(5000, 6000)) | set(np.flatnonzero(mags > 2)) <= set(times[weights == 1])

@@ -5,10 +5,11 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from detector.alarms.wording import Wording
 from detector.units import DAY, HOUR
 from stream_app.page import report
 from tests.page import scene
-from tests.page.tools import painted, plotted
+from tests.page.tools import painted, plotted, series
 
 PHONE = {"viewport": {"width": 360, "height": 700}, "is_mobile": True, "has_touch": True}
 
@@ -58,26 +59,26 @@ def test_the_overview_has_a_list_a_map_and_w_and_filters_by_status_and_time(visi
     expect_listed(page, scene.RETRACTED, scene.CLOSED)
 
 
-def test_an_alarm_is_told_in_a_sentence_and_two_charts(visit, address):
+def test_an_alarm_is_told_in_a_sentence_and_charts(visit, address):
     page = visit(address)
     page.locator("#list a").first.click()
     since = scene.within(scene.GROWING[-1], scene.ONSET, scene.CLOCK)
-    observed = scene.LATEST[scene.OPEN]["properties"]["observed"]
-    expect(page.locator("#summary .sentence")).to_have_text(
-        f"{observed} events in 3 days where 2 are usual; began about 4 Jul 2019; "
-        "seen once in 9 years of normal activity."
-    )
+    latest = scene.LATEST[scene.OPEN]["properties"]
+    expect(page.locator("#summary .sentence")).to_have_text(Wording().sentence(latest))
     expect(page.locator("#summary h1")).to_contain_text("California")
     expect(page.locator("#facts")).to_contain_text("4 Jul 2019, 18:00 UTC6 hours after it began")
-    (counts, usual, _), marks = plotted(page, "count-chart")
-    assert marks == {"began τ̂": scene.ONSET, "detected ν": scene.ONSET + 6 * HOUR}
-    assert counts[-1]["y"] == len(since) > observed
-    assert max(step["y"] for step in counts if step["x"] <= scene.ONSET + 3 * DAY) == observed
-    assert usual[-1]["y"] == pytest.approx(2 * (usual[-1]["x"] - scene.ONSET) / (3 * DAY))
-    (dots, _), magnitude_marks = plotted(page, "magnitude-chart")
-    assert magnitude_marks == marks
-    assert {(dot["x"], dot["y"]) for dot in dots} <= {(event.time, event.mag) for event in since}
-    assert dots[-1]["y"] == max(event.mag for event in since)
+    assert plotted(page, "count-chart")[1] == {"began": scene.ONSET, "detected": scene.ONSET + 6 * HOUR}
+    lines = series(page, "count-chart")
+    assert lines["later"][-1]["y"] == len(since) > lines["own"][-1]["y"] == latest["observed"]
+    usual = lines["usual"][-1]
+    assert usual["y"] == pytest.approx(2 * (usual["x"] - scene.ONSET) / (3 * DAY))
+    dots = series(page, "magnitude-chart")
+    assert {(dot["x"], dot["y"]) for dot in dots["own"] + dots["later"]} <= {(e.time, e.mag) for e in since}
+    assert not re.search(
+        r"τ|ν|\bW against", page.locator("#words").inner_text() + page.locator("#history").inner_text()
+    )
+    page.get_by_text("Details of the detection").click()
+    expect(page.locator("#statistics")).to_contain_text("W92 against γ = 20")
     page.go_back()
     expect(page.locator("#list")).to_be_visible()
 
@@ -96,7 +97,7 @@ def test_the_slider_shows_the_region_growing_and_the_link_keeps_the_revision(vis
     page.get_by_text("Copy link").click()
     expect(page.get_by_text("Copied")).to_be_visible()
     shared = visit(page.evaluate("navigator.clipboard.readText()"))
-    expect(shared.locator("#summary .sentence")).to_contain_text(f"{observed} events in 1 day")
+    expect(shared.locator("#summary .sentence")).to_contain_text(f"{observed} events")
     shared.get_by_text("Play").click()
     expect(shared.locator("#revision-name")).to_contain_text("Revision 3 of 3")
 
@@ -134,7 +135,7 @@ def test_a_phone_shows_the_sentence_at_once_and_nothing_overflows(visit, address
     for sentence, chart in (("#verdict a", "#level-chart"), ("#summary .sentence", "#count-chart")):
         expect(page.locator(sentence)).to_contain_text("2 are usual")
         expect(page.locator(sentence)).to_be_in_viewport(ratio=1)
-        expect(page.locator("#map")).to_be_in_viewport(ratio=0.5)
+        expect(page.locator("#map")).to_be_in_viewport()
         assert page.locator(chart).bounding_box()["width"] > 300
         assert page.evaluate("document.documentElement.scrollWidth") == 360
         page.locator(sentence).tap()

@@ -84,6 +84,31 @@ def plotted(page, chart):
     return found[0], {mark["text"]: mark.get("x", mark.get("y")) for mark in found[1]}
 
 
+def series(page, chart):
+    """The points of each of a chart's data sets, by its label."""
+    read = "id => JSON.stringify(Chart.getChart(id).data.datasets.map((set) => [set.label, set.data]))"
+    return dict(json.loads(page.evaluate(read, chart)))  # as text, which is far quicker to pass
+
+
+def tooltip(page, chart, x, y):
+    """The title and the text that a chart shows when the pointer is at these values of its axes."""
+    page.locator(f"#{chart}").scroll_into_view_if_needed()
+    page.mouse.move(*pixel(page, chart, x, y))
+    page.wait_for_function("id => Chart.getChart(id).tooltip.opacity", arg=chart)
+    read = "id => { const { title, body } = Chart.getChart(id).tooltip; return [title, body[0].lines]; }"
+    return [" ".join(lines) for lines in page.evaluate(read, chart)]
+
+
+def pixel(page, chart, x, y):
+    """Where these values of a chart's axes are in the window."""
+    read = """([id, x, y]) => {
+        const { canvas, scales } = Chart.getChart(id);
+        const { left, top } = canvas.getBoundingClientRect();
+        return [left + scales.x.getPixelForValue(x), top + scales.y.getPixelForValue(y)];
+    }"""
+    return page.evaluate(read, [chart, x, y])
+
+
 def painted(page, sheet):
     """The share of one of the map's canvases that has paint on it, once it has any."""
     read = """sheet => {

@@ -15,7 +15,7 @@ function stored(act) {
   }
 }
 
-// Returns a function that offers the form for an alarm's latest alert.
+// Returns a function that offers the form for the revision on show, unless later news `isHidden` from it.
 export function createAcknowledging(source, refresh) {
   let shown = null;
   token.value = (writable && stored((store) => store.getItem(KEPT_AS))) || "";
@@ -35,13 +35,13 @@ export function createAcknowledging(source, refresh) {
     }
   });
 
-  return (latest) => {
+  return (latest, revision, isHidden) => {
     if (shown?.alarm_id !== latest.alarm_id) {
       note.value = "";
       fill(byId("refusal"));
     }
-    shown = latest;
-    form.hidden = !(writable && latest.unseen);
+    shown = { alarm_id: latest.alarm_id, revision };
+    form.hidden = !(writable && latest.unseen) || isHidden;
     byId("read-only").hidden = !source.live || writable || !latest.unseen;
     fill(byId("read-only").lastElementChild, `stscore ack ${latest.alarm_id}`);
   };

@@ -7,7 +7,7 @@ export function link(changes, base = current()) {
   return `#${new URLSearchParams(Object.entries({ ...base, ...changes }).filter(([, value]) => value))}`;
 }
 
-export const linkTo = (alarm) => link({ alarm, revision: null });
+export const linkTo = (alarm, revision = null) => link({ alarm, revision });
 
 function write() {
   if (pending !== null) history.replaceState(null, "", pending);

@@ -1,108 +1,183 @@
-// One alarm over time: observed against usual counts, and magnitudes.
+// One alarm over time, on one time axis: its count, magnitudes, migration, depths and seismic moment.
 import { link } from "address";
 import { flags, plot } from "chart";
 import { byId, colour } from "dom";
-import { amount, counted, magnitude, whole } from "format";
+import { amount, counted, magnitude, rounded, whole } from "format";
+import { longAxis } from "geometry";
 import { total } from "records";
+import { plane } from "setup";
 import { display } from "zone";
 
 const MOST_STEPS = 1500;
-const COLUMNS = 300;
+const [COLUMNS, ROWS] = [300, 80]; // of a chart, in which dots would fall on each other
+const AXIS_WIDTH = 46; // pixels, the same for all, so that the charts line up
+const FEWEST_FOR_AXIS = 10; // events
+const COMPASS = "N NE E SE S".split(" ");
+const LINE = { pointRadius: 0, borderJoinStyle: "round" };
 
-// Counted from τ̂, as the alert counts. The time before it runs below zero. An event that is known only
-// by its date is counted over that day.
-function cumulative(before, since, start, end) {
-  let count = -total(before);
-  const events = [...before, ...since];
-  const steps = events.flatMap(({ time, weight }, at) => {
-    const level = display.interval && time !== events[at - 1]?.time ? [{ x: time, y: count }] : [];
-    count += weight;
-    return display.interval && time === events[at + 1]?.time ? level : [...level, { x: time + display.interval, y: count }];
+const yAxis = (ticks, more) => ({
+  afterFit: (scale) => (scale.width = Math.max(scale.width, AXIS_WIDTH)),
+  bounds: "data",
+  ticks: { maxTicksLimit: 6, includeBounds: false, ...ticks },
+  ...more,
+});
+
+// A running sum, from the point `from` to the time `end`. An event that is known only by its date is added
+// over that day, so a step's `time` is that of its events and may be before its `x`.
+function cumulative(events, valueOf, from, end) {
+  let sum = from.y;
+  const steps = events.flatMap((event, at) => {
+    const { time } = event;
+    const level = display.interval && time !== events[at - 1]?.time ? [{ x: time, y: sum, isRest: true }] : [];
+    sum += valueOf(event);
+    return time === events[at + 1]?.time ? level : [...level, { x: time + display.interval, y: sum, time }];
   });
   const stride = Math.ceil(steps.length / MOST_STEPS);
-  const slice = (time) => Math.floor((MOST_STEPS * (time - start)) / (end - start));
+  const slice = (time) => Math.floor((MOST_STEPS * (time - from.x)) / (end - from.x));
   const matters = (step, at) => at % stride === 0 || slice(step.x) !== slice(steps[at + 1]?.x);
-  return [{ x: start, y: -total(before) }, ...steps.filter(matters), { x: end, y: count }];
+  const last = { x: end, y: sum, time: end - display.interval };
+  return [{ x: from.x, y: from.y, isRest: true }, ...steps.filter(matters), last];
+}
+
+// The lines of a sum over the alarm's own events, and onward over the later ones.
+function sumLines(frame, alert, { own, later }, valueOf) {
+  const stepped = !display.interval && "before";
+  const alerted = alert.time + display.interval;
+  const data = cumulative(own, valueOf, { x: alert.change_time, y: 0 }, alerted);
+  const onward = frame.until > alerted ? cumulative(later, valueOf, data.at(-1), frame.until) : [];
+  return [
+    { ...LINE, label: "own", data, stepped, borderColor: colour("counted"), borderWidth: 2.5 },
+    { ...LINE, label: "later", data: onward, stepped, borderColor: colour("ink"), borderWidth: 1.5 },
+  ];
 }
 
 // Where the events are gone, the alerts still have their own counts.
-const asAlerted = (alert, past) => [
+const asAlerted = (alert, revisions) => [
   { x: alert.change_time, y: 0 },
-  ...past.map(({ time, observed }) => ({ x: time + display.interval, y: observed })),
+  ...revisions
+    .filter(({ revision }) => revision <= alert.revision)
+    .map(({ time, observed }) => ({ x: time + display.interval, y: observed, time })),
 ];
 
-function showCounts(frame, alert, observed, notifications, stepped) {
+function showCounts(frame, { story, alert, notifications, events }) {
+  const weightOf = ({ weight }) => weight;
   const span = alert.time + display.interval - alert.change_time;
-  const rate = span > 0 ? alert.expected / span : 0;
-  const usual = [frame.start, frame.until].map((x) => ({ x, y: rate * (x - alert.change_time) }));
-  const line = { pointRadius: 0, borderJoinStyle: "round" };
-  const low = Math.min(observed[0].y, usual[0].y);
-  const high = Math.max(1, usual[1].y, ...observed.map(({ y }) => y));
+  const usualAt = (x) => (span > 0 ? (alert.expected * (x - alert.change_time)) / span : 0);
+  const usual = [frame.start, frame.until].map((x) => ({ x, y: usualAt(x), isRest: true }));
+  const [own, later] = sumLines(frame, alert, events, weightOf);
+  const before = cumulative(events.before, weightOf, { x: frame.start, y: -total(events.before) }, alert.change_time);
+  const sums = events.pruned
+    ? [{ ...own, data: asAlerted(alert, story.revisions), stepped: false }]
+    : [own, later, { ...own, label: "before", data: before, borderColor: colour("calm") }];
+  const heights = [...sums.flatMap(({ data }) => data), ...usual].map(({ y }) => y);
+  const high = Math.max(1, ...heights);
   plot("count-chart", {
     ...frame,
     type: "line",
     datasets: [
-      { ...line, data: observed, stepped, borderColor: colour("counted"), borderWidth: 2.5 },
-      { ...line, data: usual, borderColor: colour("link"), borderWidth: 2, borderDash: [6, 4] },
+      ...sums,
+      { ...LINE, label: "usual", data: usual, borderColor: colour("link"), borderWidth: 2, borderDash: [6, 4] },
       flags(notifications, 1.08 * high, (told) => alert.unseen && told === notifications.at(-1)),
     ],
     follow: ({ revision }) => link({ revision }),
-    y: {
-      min: Math.min(low, -0.03 * high),
-      suggestedMax: high,
-      ticks: {
-        precision: 0,
-        maxTicksLimit: 7,
-        includeBounds: false,
-        callback: (value) => (value < 0 ? null : whole(value)),
-      },
-    },
-    describe({ x, y }, dataset) {
-      if (x < alert.change_time) return "before the change";
-      const expected = `${amount(rate * (x - alert.change_time))} usual`;
-      return dataset ? expected : `${counted(y, "event")}, ${expected}`;
-    },
+    y: yAxis(
+      { precision: 0, callback: (value) => (value < 0 ? null : whole(value)) },
+      { min: Math.min(-0.03 * high, ...heights), max: 1.1 * high },
+    ),
+    describe: ({ x, y }, dataset) =>
+      sums[dataset].label === "before" ? "before it began" : `${counted(y, "event")}, ${amount(usualAt(x))} usual`,
   });
 }
 
-// Of dots that would fall on each other, one is enough.
-function distinct(events, { start, end }) {
-  const spot = ({ time, mag }) =>
-    `${Math.round((COLUMNS * (time - start)) / (end - start))} ${Math.round(mag * 12)}`;
-  const measured = events.filter(({ mag }) => mag !== null);
-  return [...new Map(measured.map((event) => [spot(event), event])).values()].sort((a, b) => a.mag - b.mag);
+// Of dots that would fall on each other the largest is drawn, with the `count` of them all.
+function distinct(events, valueOf, { start, end }) {
+  const dots = events.map((event) => ({ x: event.time, y: valueOf(event), event })).filter(({ y }) => y !== null);
+  const values = Float64Array.from(dots, ({ y }) => y).sort();
+  const height = (values.at(-1) - values[0]) / ROWS || 1;
+  const spots = new Map();
+  for (const dot of dots) {
+    const spot = `${Math.round((COLUMNS * (dot.x - start)) / (end - start))} ${Math.round(dot.y / height)}`;
+    const other = spots.get(spot);
+    const count = (other?.count ?? 0) + dot.event.weight;
+    spots.set(spot, { ...(other?.event.mag > dot.event.mag ? other : dot), count });
+  }
+  return [...spots.values()].sort((a, b) => a.event.mag - b.event.mag);
 }
 
-function showMagnitudes(frame, before, since, radius) {
-  const dots = (events, tone) => ({
-    data: events.map((event) => ({ x: event.time, y: event.mag })),
-    pointRadius: events.map((event) => Math.min(6, 0.4 + 0.8 * radius(event))),
-    pointBackgroundColor: `${colour(tone)}a0`,
-    pointBorderColor: colour("paper"),
-    pointBorderWidth: events.map((event) => (radius(event) > 4.5 ? 0.7 : 0)),
-    clip: 8,
-  });
-  plot("magnitude-chart", {
+// One value of each event against time, in the colours and sizes of the map.
+function showDots(id, frame, { events, radius }, { valueOf, text, y }) {
+  const dots = (label, fillOf) => {
+    const data = distinct(events[label], valueOf, frame);
+    return {
+      label,
+      data,
+      pointRadius: data.map(({ event }) => Math.min(6, 0.4 + 0.8 * radius(event))),
+      pointBackgroundColor: fillOf ? data.map(({ event }) => `${fillOf(event)}c0`) : "transparent",
+      pointBorderColor: colour(fillOf ? "paper" : "ink"),
+      pointBorderWidth: fillOf ? data.map(({ event }) => (radius(event) > 4.5 ? 0.7 : 0)) : 0.8,
+      clip: 8,
+    };
+  };
+  const grey = colour("calm");
+  plot(id, {
     ...frame,
     type: "scatter",
-    datasets: [dots(distinct(since, frame), "counted"), dots(distinct(before, frame), "event")],
-    y: { ticks: { maxTicksLimit: 9 } },
-    describe: ({ y }) => magnitude(y),
+    datasets: [dots("own", events.colours.of), dots("later"), dots("before", () => grey)],
+    y: yAxis({}, { grace: "6%", ...y }),
+    describe: ({ event, y }) => [event.mag !== null && magnitude(event.mag), text?.(y)].filter(Boolean).join(", "),
   });
 }
 
-// `before` and `since` are the events in the alert's region, before and since τ̂. `past` are the revisions so far.
-export function showHistory({ alert, past, notifications, before, since, start, until: last, radius, gone }) {
-  const marks = [
-    { x: alert.change_time, text: "began τ̂", tone: "ink", before: true, dashed: true },
-    { x: alert.detected_at, text: "detected ν", tone: "faint" },
+function showMigration(frame, view, { azimuth, along }) {
+  const unit = plane ? "" : " km";
+  const towards = COMPASS[Math.round(azimuth / 45)];
+  byId("axis-direction").textContent = `${unit} towards ${towards} (${Math.round(azimuth)}°)`;
+  showDots("distance-chart", frame, view, { valueOf: along, text: (y) => `${rounded(y, 3)}${unit} from the middle` });
+}
+
+// Hanks and Kanamori's relation, in newton metres.
+const momentOf = ({ moment, mag }) => moment ?? (mag === null ? 0 : 10 ** (1.5 * mag + 9.1));
+const asMagnitude = (moment) => magnitude((Math.log10(moment) - 9.1) / 1.5);
+
+function showMoment(frame, { alert, events }) {
+  const datasets = sumLines(frame, alert, events, momentOf);
+  const [own, all] = [datasets[0].data.at(-1).y, datasets.flatMap(({ data }) => data).at(-1).y];
+  const power = Math.floor(Math.log10(all));
+  const raised = String(power).replace(/\d/g, (digit) => "⁰¹²³⁴⁵⁶⁷⁸⁹"[digit]);
+  byId("moment-unit").textContent = `10${raised} N m; equal to one ${asMagnitude(own)}`;
+  plot("moment-chart", {
+    ...frame,
+    type: "line",
+    datasets,
+    y: yAxis({ callback: (value) => rounded(value / 10 ** power) }, { min: 0, max: 1.05 * all }),
+    describe: ({ y }) => (y ? `equal to one ${asMagnitude(y)}` : "none yet"),
+  });
+}
+
+// Each chart is shown only where the events have what it needs.
+export function showHistory(view) {
+  const { story, alert, events } = view;
+  const until = events.until + display.interval;
+  // An alarm that is one instant old would have its events at the very edge.
+  const end = until + (until > alert.change_time ? 0.02 : 1) * (until - events.start);
+  const marks = [{ x: alert.change_time, text: "", tone: "faint", dashed: true }];
+  const frame = { start: events.start, until, end, marks, padding: { top: 8, right: 14 } };
+  const own = events.pruned ? [] : events.own;
+  const has = (name) => own.some((event) => event[name] !== null);
+  const axis = alert.kind !== "regional" && total(own) >= FEWEST_FOR_AXIS && longAxis(own);
+  const depth = { valueOf: (event) => event.depth, text: (y) => `${rounded(y, 3)} km deep`, y: { reverse: true } };
+  const charts = [
+    ["magnitudes", has("mag"), () => showDots("magnitude-chart", frame, view, { valueOf: ({ mag }) => mag })],
+    ["distances", axis, () => showMigration(frame, view, axis)],
+    ["depths", has("depth"), () => showDots("depth-chart", frame, view, depth)],
+    ["moments", story.seismic && has("mag"), () => showMoment(frame, view)],
   ];
-  const until = last + display.interval;
-  // An alarm that is one instant old would have both its marks at the very edge.
-  const end = until + (until > alert.change_time ? 0.02 : 1) * (until - start);
-  const frame = { start, until, end, marks, padding: { top: 22, right: 14 } };
-  const observed = gone ? asAlerted(alert, past) : cumulative(before, since, start, until);
-  byId("magnitudes").hidden = gone || !since.some(({ mag }) => mag !== null);
-  showCounts(frame, alert, observed, notifications, !gone && !display.interval && "before");
-  if (!byId("magnitudes").hidden) showMagnitudes(frame, before, since, radius);
+  for (const [id, isShown] of charts) byId(id).hidden = !isShown;
+  byId("later-key").hidden = events.pruned || events.until <= alert.time;
+  const named = [
+    { ...marks[0], text: "began", tone: "ink", before: true },
+    { x: alert.detected_at, text: "detected", tone: "faint" },
+  ];
+  showCounts({ ...frame, marks: named, padding: { top: 22, right: 14 } }, view);
+  for (const [, isShown, show] of charts) if (isShown) show();
 }

@@ -2,18 +2,47 @@
 import { createAcknowledging } from "acknowledge";
 import * as address from "address";
 import { showHistory } from "alarm_charts";
+import { eventsOf } from "alarm_events";
+import { showFacts } from "alarm_facts";
 import { showWords } from "alarm_words";
 import { showCases } from "cases";
+import { byId, fill } from "dom";
 import { sizer } from "dots";
-import { HOUR, magnitude, moment } from "format";
-import { corners, inside } from "geometry";
-import { hasStretch, showRecent, stretchOf } from "recent_chart";
-import { largest, total } from "records";
+import { counted, magnitude } from "format";
+import { corners } from "geometry";
+import { showTrouble } from "header";
+import { showRecent } from "recent_chart";
+import { isThinned, largest, total } from "records";
 import { createSlider } from "slider";
-import { display } from "zone";
 
-const LEAD_IN = 0.25;
-const LEAD_IN_INTERVALS = 14;
+// The largest shock, and the largest of the latest stretch, which is red if it is part of unacknowledged news.
+function namedShocks(alert, own, radius) {
+  const recent = alert.state === "open" && largest(own.filter(({ time }) => time >= alert.recent_since));
+  return [...new Set([largest(own), recent])].filter(Boolean).map((event) => ({
+    ...event,
+    text: magnitude(event.mag),
+    tone: event === recent && alert.unseen && event.time <= alert.notified_at ? "new" : "",
+    radius: radius(event),
+  }));
+}
+
+function showMap(map, alert, latest, { before, own, later, others, colours }, radius) {
+  const final = alert.revision === latest.revision ? [] : [{ alert: latest, tone: "final" }];
+  const groups = [
+    { events: [...others, ...before], tone: "event", alpha: 0.3 },
+    { events: own, colourOf: colours.of, alpha: 0.8 },
+    { events: later, tone: "ink", alpha: 0.85, hollow: true },
+  ];
+  map.showEvents(groups, radius);
+  map.showRegions([...final, { alert, tone: `${alert.state} own` }], namedShocks(alert, own, radius));
+  map.showKey({
+    counted: `${counted(total(own), "event")} of the alarm${isThinned(own) ? " (small ones thinned)" : ""}`,
+    later: later.length && "since this alert",
+    event: "other events",
+    final: final.length && "latest outline",
+  });
+  fill(byId("time-key"), ...colours.key());
+}
 
 export function createAlarmView(source, map, refresh) {
   let shown = null;
@@ -28,61 +57,25 @@ export function createAlarmView(source, map, refresh) {
   function draw() {
     const { story, status, radius } = shown;
     const latest = story.revisions.at(-1);
-    const asked = Number(address.current().revision);
-    const alert = story.revisions.find(({ revision }) => revision === asked) ?? latest;
-    // An open alarm's events go on after its last alert.
-    const ongoing = alert === latest && alert.state === "open";
-    const until = Math.max(
-      alert.time,
-      ...(ongoing ? [status.clock, story.events.at(-1)?.time].filter(Number.isFinite) : []),
-    );
-    const leadIn = Math.max(LEAD_IN * (until - alert.change_time || HOUR), LEAD_IN_INTERVALS * display.interval);
-    const start = Math.max(story.start, alert.change_time - leadIn);
-    const [before, since, outside] = [[], [], []];
-    const within = inside(alert.polygons);
-    for (const event of story.events) {
-      if (event.time < start || event.time > until) continue;
-      (!within(event) ? outside : event.time < alert.change_time ? before : since).push(event);
-    }
+    const asked = address.current().revision;
+    const found = asked ? story.revisions.find(({ revision }) => String(revision) === asked) : latest;
+    showTrouble(!found && `This alarm has no revision ${asked}. You see its latest, revision ${latest.revision}.`);
+    const stored = found ?? latest;
+    const events = eventsOf(story, stored);
+    const told = story.revisions.filter(({ heading }) => heading);
+    const notifications = told.filter(({ revision }) => revision <= stored.revision);
+    const newer = told.length - notifications.length;
+    const alert = { ...stored, unseen: latest.unseen && !newer };
 
-    const past = story.revisions.filter(({ revision }) => revision <= alert.revision);
-    const notifications = past.filter(({ heading }) => heading);
-    const stored = total(since.filter(({ time }) => time <= alert.time));
-    const pruned = story.pruned_before !== null && story.pruned_before > start && story.pruned_before;
-    const unspared = alert.kind === "regional" && pruned && pruned > alert.change_time;
-    const gone = unspared || (latest.state !== "retracted" && stored < alert.observed / 2);
-    const stretch = stretchOf(past);
-    showWords({ alert, latest, stretch, notifications, events: since, now: status.now, pruned, gone });
-    offerAcknowledging(latest);
-    showCases(story, source.casesLink(latest.alarm_id));
-    showSlider(story.revisions, alert);
-    showRecent(stretch, [...before, ...since], gone ? Infinity : start, until);
-    showHistory({ alert, past, notifications, before, since, start, until, radius, gone });
-    const nearby = story.nearby.filter(({ time }) => start <= time && time <= until);
-    const others = { events: [...nearby, ...outside, ...before], tone: "event", alpha: 0.35 };
-    const isRecent = ({ time }) => alert.state === "open" && hasStretch(alert) && time >= alert.recent_since;
-    const [earlier, recent] = [since.filter((event) => !isRecent(event)), since.filter(isRecent)];
-    const own = [
-      { events: earlier, tone: "counted", alpha: 0.5 },
-      { events: recent, tone: "new", alpha: 0.75 },
-    ];
-    map.showEvents([others, ...own], radius);
-    const final = alert === latest ? [] : [{ alert: latest, tone: "final" }];
-    const shocks = [...new Set([largest(recent), largest(since)])].filter(Boolean).map((event) => ({
-      ...event,
-      text: magnitude(event.mag),
-      tone: isRecent(event) ? "new" : "",
-      radius: radius(event),
-    }));
-    map.showRegions([...final, { alert, tone: `${alert.state} own` }], shocks);
+    showWords({ alert, latest, notifications, newer, events, now: status.now, prunedBefore: story.pruned_before });
+    showFacts(alert, notifications, events);
+    offerAcknowledging(latest, alert.revision, newer > 0);
+    showCases(alert, events, source.casesLink);
+    showSlider(story.revisions, stored);
+    showHistory({ story, alert, notifications, events, radius });
+    showRecent(alert, events);
+    showMap(map, alert, latest, events, radius);
     map.showTowns(story.towns);
-    const thinned = story.events.some(({ weight }) => weight > 1) ? " (small events thinned)" : "";
-    map.showKey({
-      recent: recent.length && `since ${moment(alert.recent_since)}`,
-      counted: `${recent.length ? "earlier " : ""}in the alarm${thinned}`,
-      event: "other events",
-      final: final.length && "latest outline",
-    });
   }
 
   return {

@@ -20,7 +20,7 @@ function paintMark(chart, { x, y, text, tone, before, dashed }) {
   if (y === undefined) {
     const pixel = Math.round(scales.x.getPixelForValue(x)) + 0.5;
     const width = context.measureText(text).width;
-    context.moveTo(pixel, area.top - 18);
+    context.moveTo(pixel, area.top - (text ? 18 : 0));
     context.lineTo(pixel, area.bottom);
     const left = before ? Math.max(0, pixel - width - 4) : pixel + 4;
     context.fillText(text, left + width > chart.width ? pixel - width - 4 : left, area.top - 8);
@@ -63,6 +63,7 @@ function timeAxis(start, end) {
 // Notifications, as a data set of flags at the height `y`. Those that are news are red.
 export const flags = (notifications, y, isNews) => ({
   type: "scatter",
+  label: "flags",
   data: notifications.map((told) => ({ x: told.time, y, told })),
   pointStyle: "triangle",
   pointRotation: 180,
@@ -78,12 +79,13 @@ export const flags = (notifications, y, isNews) => ({
 const wrapped = (text) => text.match(/\S.{0,39}(?=\s|$)|\S+/g);
 
 // `describe` gives the tooltip's text for a point. Each mark has an x or a y. `x` replaces the time axis.
+// A tooltip is headed by the point's `time`, or else its x. A point that `isRest` only shapes a line, and has none.
 // A click on a flag goes to the address that `follow` gives for its notification.
 export function plot(id, { type, datasets, start, end, x, y, marks = [], padding, describe, follow }) {
   Chart.defaults.color = colour("faint");
   Chart.defaults.font.family = getComputedStyle(document.body).fontFamily;
   const callbacks = {
-    title: ([item]) => (x ? "" : moment(item.raw.x)),
+    title: ([item]) => (x || !item ? "" : moment(item.raw.time ?? item.raw.x)),
     label: ({ raw, datasetIndex }) => wrapped(raw.told?.summary ?? describe(raw, datasetIndex)),
   };
   const options = {
@@ -97,13 +99,13 @@ export function plot(id, { type, datasets, start, end, x, y, marks = [], padding
       if (told && Math.hypot(nearest.element.x - x, nearest.element.y - y) < 20) location.assign(follow(told));
     },
     scales: {
-      x: x ? { grid: { display: false }, ...x } : timeAxis(start, end),
+      x: x ? { grid: { display: false }, ...x } : { ...timeAxis(start, end), stacked: y.stacked },
       y: { grid: { color: colour("grid") }, border: { display: false }, ...y },
     },
     plugins: {
       legend: { display: false },
       marks: { lines: marks },
-      tooltip: { displayColors: false, callbacks },
+      tooltip: { displayColors: false, filter: ({ raw }) => !raw.isRest, callbacks },
     },
   };
   Chart.getChart(id)?.destroy();

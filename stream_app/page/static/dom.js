@@ -23,3 +23,11 @@ export const font = (size, weight = 400) =>
   `${weight} ${size}px ${getComputedStyle(document.body).fontFamily}`;
 export const onThemeChange = (redraw) =>
   matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
+
+// The entries of a description list, each from a term, its value and perhaps a note.
+export const terms = (entries) =>
+  entries
+    .filter(Boolean)
+    .map(([term, value, note]) =>
+      element("div", {}, element("dt", {}, term), element("dd", {}, value, note && element("small", {}, note))),
+    );

@@ -24,12 +24,13 @@ function stacked(events) {
   for (const event of events) {
     const spot = event.mag === null ? `${event.x} ${event.y}` : event;
     const { count = 0, time = -Infinity } = dots.get(spot) ?? {};
-    dots.set(spot, count ? { ...event, count: count + 1, time: Math.max(time, event.time) } : { ...event, count: 1 });
+    const { weight = 1 } = event;
+    dots.set(spot, count ? { ...event, count: count + weight, time: Math.max(time, event.time) } : { ...event, count: weight });
   }
   return [...dots.values()];
 }
 
-// Returns a function that shows groups of events, each in its colour, the first lowest.
+// Returns a function that shows groups of events, the first lowest. A group has a `tone`, or a `colourOf` each event.
 export function addDots(map) {
   let groups = [];
   let radius;
@@ -38,8 +39,8 @@ export function addDots(map) {
   const repaint = addSheet(map, "events", (context, size) => {
     const centre = map.getCenter().lng;
     painted = [];
-    for (const { events, tone, alpha } of groups) {
-      Object.assign(context, { fillStyle: colour(tone), strokeStyle: "#000", lineWidth: 0.8 });
+    for (const { events, tone, colourOf, alpha, hollow } of groups) {
+      Object.assign(context, { fillStyle: colour(tone), strokeStyle: hollow ? colour(tone) : "#000", lineWidth: 0.8 });
       const visible = events
         .map((event) => ({
           event,
@@ -49,11 +50,12 @@ export function addDots(map) {
         .filter(({ x, y }) => x > -15 && y > -15 && x < size.x + 15 && y < size.y + 15)
         .sort((a, b) => a.r - b.r);
       context.globalAlpha = alpha;
-      for (const { x, y, r } of visible) {
+      for (const { event, x, y, r } of visible) {
         context.beginPath();
         context.arc(x, y, r, 0, 2 * Math.PI);
-        context.fill();
-        if (r > 4.5) context.stroke();
+        if (colourOf) context.fillStyle = colourOf(event);
+        if (!hollow) context.fill();
+        if (hollow || r > 4.5) context.stroke();
       }
       painted = painted.concat(visible);
     }
@@ -64,9 +66,9 @@ export function addDots(map) {
   map.on("mousemove click", ({ containerPoint: at }) => {
     const dot = painted.findLast(({ x, y, r }) => Math.hypot(x - at.x, y - at.y) <= r + 2);
     if (!dot) return tooltip.remove();
-    const { mag, time, count } = dot.event;
-    const what = count > 1 ? `${counted(count, "event")}, the latest ` : mag !== null && `${magnitude(mag)}, `;
-    tooltip.setContent(element("span", {}, what, moment(time)));
+    const { mag, time, count, depth } = dot.event;
+    const what = mag !== null ? `${magnitude(mag)}, ` : count > 1 && `${counted(count, "event")}, the latest `;
+    tooltip.setContent(element("span", {}, what, moment(time), Number.isFinite(depth) && `, ${depth.toFixed(1)} km deep`));
     return tooltip.setLatLng(map.containerPointToLatLng([dot.x, dot.y])).addTo(map);
   });
 

@@ -22,7 +22,8 @@ export const whole = (number) => GROUPED.format(number);
 export const rounded = (number, digits = 2) => String(Number(number.toPrecision(digits)));
 export const amount = (number) => (number >= 10 ? whole(number) : rounded(number));
 export const counted = (number, noun) => `${whole(number)} ${noun}${number === 1 ? "" : "s"}`;
-export const magnitude = (mag) => `M${mag.toFixed(1)}`;
+// An exact tie goes to the even digit, as in the alerts: 4.25 is M4.2.
+export const magnitude = (mag) => `M${(Math.abs(mag % 1) === 0.25 ? Math.trunc(10 * mag) / 10 : mag).toFixed(1)}`;
 
 export function day(time) {
   if (plane) return `t = ${rounded(time / plane.ms_per_unit, 6)}`;

@@ -1,6 +1,9 @@
 // Regions and points, on a globe that has a seam at 180° or on a plane that has none.
 import { plane } from "setup";
 
+const KM_PER_DEGREE = 111.195;
+const RADIAN = 180 / Math.PI;
+
 // The longitude x, give or take whole turns, that is nearest to `centre`.
 export const near = (x, centre) => (plane ? x : x - 360 * Math.round((x - centre) / 360));
 
@@ -17,28 +20,19 @@ export function extent(points) {
   return { west, east, south: ys[0], north: ys.at(-1), x: (west + east) / 2, y: (ys[0] + ys.at(-1)) / 2 };
 }
 
-// A test of whether a point is in the region.
-export function inside(polygons) {
-  const rings = polygons.flat();
-  const rows = new Map();
-  const { south, north } = extent(corners(polygons));
-  const row = (y) => Math.floor((64 * (y - south)) / (north - south));
-  for (const ring of rings) {
-    for (let at = 1; at < ring.length; at++) {
-      const [low, high] = ring[at - 1][1] < ring[at][1] ? [ring[at - 1], ring[at]] : [ring[at], ring[at - 1]];
-      for (let number = row(low[1]); number <= row(high[1]); number++) {
-        if (!rows.has(number)) rows.set(number, []);
-        rows.get(number).push([...low, ...high]);
-      }
-    }
-  }
-  return ({ x, y }) => {
-    let within = false;
-    for (const [x0, y0, x1, y1] of rows.get(row(y)) ?? []) {
-      if (y0 <= y && y < y1 && x < x0 + ((x1 - x0) * (y - y0)) / (y1 - y0)) within = !within;
-    }
-    return within;
-  };
+// The principal axis of the events, or null if they are all at one point. Its `azimuth` is from 0 to 180°, and
+// `along` gives an event's distance from their middle in that direction: in kilometres, or in a plane's own unit.
+export function longAxis(events) {
+  const [{ x: x0, y: y0 }] = events;
+  if (events.every(({ x, y }) => x === x0 && y === y0)) return null;
+  const count = events.reduce((sum, { weight }) => sum + weight, 0);
+  const mean = (valueOf) => events.reduce((sum, event) => sum + event.weight * valueOf(event), 0) / count;
+  const [middleX, middleY] = [mean(({ x }) => near(x, x0)), mean(({ y }) => y)];
+  const east = ({ x, y }) => (near(x, x0) - middleX) * (plane ? 1 : KM_PER_DEGREE * Math.cos(y / RADIAN));
+  const north = ({ y }) => (y - middleY) * (plane ? 1 : KM_PER_DEGREE);
+  const twice = Math.atan2(2 * mean((one) => east(one) * north(one)), mean((one) => north(one) ** 2 - east(one) ** 2));
+  const angle = (twice / 2 + Math.PI) % Math.PI;
+  return { azimuth: angle * RADIAN, along: (event) => east(event) * Math.sin(angle) + north(event) * Math.cos(angle) };
 }
 
 // A ring as lines, without the cut along 180°, which is no edge of the region.

@@ -28,7 +28,12 @@ export function ago(time, now) {
   return age >= 2 * display.interval && age < LONG_AGO ? `${duration(age)} ago` : moment(time);
 }
 
-export function labels(alert, now, withTime = true) {
+const ARROWS = { rising: "↗", steady: "→", falling: "↘" };
+
+export const trendLabel = (trend) =>
+  Object.hasOwn(ARROWS, trend) && element("span", { class: `trend ${trend}` }, `${ARROWS[trend]} ${trend}`);
+
+export function labels(alert, now, { withTime = true, withTrend = true } = {}) {
   const told = (alert.state === "open" || alert.unseen) && alert.notification;
   return element(
     "div",
@@ -36,6 +41,7 @@ export function labels(alert, now, withTime = true) {
     element("span", { class: "badge" }, alert.unseen && told ? told.heading : alert.state),
     element("span", {}, alert.kind, alert.unseen && alert.state === "closed" && ", now over"),
     alert.max_mag !== null && element("span", { class: "magnitude" }, `max ${magnitude(alert.max_mag)}`),
+    withTrend && trendLabel(alert.at_clock?.trend),
     withTime && element("span", { class: "when" }, told ? ago(told.time, now) : `detected ${day(alert.detected_at)}`),
   );
 }

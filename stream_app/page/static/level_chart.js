@@ -2,7 +2,8 @@
 import { linkTo } from "address";
 import { flags, labelRoom, plot } from "chart";
 import { byId, colour } from "dom";
-import { amount, whole } from "format";
+import { DAY, HOUR, amount, whole } from "format";
+import { plane } from "setup";
 import { display } from "zone";
 
 const RISE = 1.2;
@@ -19,10 +20,13 @@ function bars({ step, peaks }, start, end, most) {
   const highest = new Map();
   for (const [time, level] of peaks) {
     const bin = Math.floor(time / width);
-    if (time + step > start && time < end) highest.set(bin, Math.max(level, highest.get(bin) ?? 0));
+    if (time + step > start && time < end && !(highest.get(bin)?.level >= level)) highest.set(bin, { time, level });
   }
   const centre = (bin) => Math.min(end, Math.max(start, (bin + 0.5) * width));
-  return { width, data: [...highest].sort(([a], [b]) => a - b).map(([bin, level]) => ({ x: centre(bin), level })) };
+  // Stored levels are dated by the full hour, which in some zones is before the midnight of their date.
+  const late = display.interval >= DAY && !plane ? HOUR : 0;
+  const bar = ([bin, { time, level }]) => ({ x: centre(bin), time: time + late, level });
+  return { width, data: [...highest].sort(([a], [b]) => a - b).map(bar) };
 }
 
 export function showLevels({ levels, notifications, start, end: last, pruned_before }, alarms) {
@@ -57,7 +61,7 @@ export function showLevels({ levels, notifications, start, end: last, pruned_bef
     },
     marks: [{ y: 1, text: "threshold", tone: "faint", dashed: true }, ...pruned],
     padding: { top: pruned.length ? 22 : 10, right: labelRoom("threshold") },
-    describe: (bar) => `W reached ${amount(bar.level)} × the threshold`,
-    follow: (told) => linkTo(told.alarm_id),
+    describe: (bar) => `The evidence reached ${amount(bar.level)} × the threshold`,
+    follow: (told) => linkTo(told.alarm_id, told.revision),
   });
 }

@@ -49,7 +49,7 @@ export const liveSource = {
     await ask(ofAlarm(alarm_id, "ack"), { method: "POST", headers, body: JSON.stringify({ note, revision }) });
   },
 
-  casesLink: (id) => ofAlarm(id, "events.geojson"),
+  casesLink: ({ alarm_id, revision }, format) => ofAlarm(alarm_id, `events.${format}?revision=${revision}`),
   zones: () => get("page/zones"),
   ground: (square) => get(`page/ground/${square}`),
 };

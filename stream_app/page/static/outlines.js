@@ -47,13 +47,13 @@ export function addOutlines(map) {
         group.eachLayer((shape) => L.setOptions(shape, { interactive: false }));
       }
       layer.addLayer(group);
-      if (region.name) named.unshift([region.name, group.getBounds()]);
+      if (region.name) named.unshift([region.name, group.getBounds(), region.href]);
       groups.set(region.href, group);
     }
     const pin = pinner(map, layer);
-    for (const [text, bounds] of named) {
+    for (const [text, bounds, href] of named) {
       const { lng } = bounds.getCenter();
-      pin(text, "new", L.latLng(bounds.getNorth(), lng), L.latLng(bounds.getSouth(), lng), RING / 2);
+      pin(text, "new", L.latLng(bounds.getNorth(), lng), L.latLng(bounds.getSouth(), lng), RING / 2, href);
     }
     for (const { text, tone, x, y, radius } of shocks) {
       const point = L.latLng(y, near(x, map.getCenter().lng));

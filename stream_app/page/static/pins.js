@@ -5,10 +5,10 @@ import { element } from "dom";
 const HEIGHT = 26; // pixels
 
 // Returns a function that puts a text above `top`, or else below `bottom`, or leaves it out where both are taken.
-// So the one that matters most comes first.
+// So the one that matters most comes first. A click on it goes to its `href`, and never to what lies under it.
 export function pinner(map, layer) {
   const taken = [];
-  return (text, tone, top, bottom, gap) => {
+  return (text, tone, top, bottom, gap, href) => {
     const [half, width] = [labelRoom(text) * 0.6, map.getSize().x];
     for (const [point, direction, sign] of [[top, "top", -1], [bottom, "bottom", 1]]) {
       const at = map.latLngToContainerPoint(point);
@@ -16,7 +16,9 @@ export function pinner(map, layer) {
       const y = at.y + sign * (gap + HEIGHT / 2);
       if (taken.some((other) => Math.abs(other.x - x) < other.half + half && Math.abs(other.y - y) < HEIGHT)) continue;
       const label = L.tooltip(point, { direction, permanent: true, offset: [x - at.x, sign * gap], className: `named ${tone}` });
-      layer.addLayer(label.setContent(element("b", {}, text)));
+      layer.addLayer(label.setContent(element(href ? "a" : "b", href ? { href } : {}, text)));
+      L.DomEvent.disableClickPropagation(label.getElement());
+      L.DomEvent.on(label.getElement(), "mousemove", L.DomEvent.stopPropagation);
       taken.push({ x, y, half });
       return;
     }

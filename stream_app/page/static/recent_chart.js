@@ -1,66 +1,68 @@
 // The alarm's latest stretch against what was expected of it, with the time before it for comparison.
 import { plot } from "chart";
 import { byId, colour } from "dom";
-import { DAY, amount, counted, duration } from "format";
+import { DAY, amount, counted, duration, moment } from "format";
+import { total } from "records";
 import { display } from "zone";
 
 const BARS_IN_STRETCH = 4;
 const STRETCHES_BEFORE = 6;
-const FIGURES = ["recent_since", "recent_observed", "recent_expected"];
 
-// Whether the stretch is a part of the alarm, and not all of it.
-export const hasStretch = (alert) =>
-  alert.recent_since > alert.change_time && alert.recent_expected !== null;
+// An open alarm's latest stretch, if that is a part of the alarm and not all of it.
+export function stretchOf(alert, { own, pruned }) {
+  const { recent_since: since, recent_expected: expected } = alert;
+  if (pruned || alert.state !== "open" || !(since > alert.change_time) || expected === null) return null;
+  return { since, expected, span: alert.time + display.interval - since, events: own.filter(({ time }) => time >= since) };
+}
 
-// An alert may repeat the stretch of an earlier one. `past` are the revisions so far.
-export const stretchOf = (past) =>
-  past.find((one) => FIGURES.every((name) => one[name] === past.at(-1)[name])) ?? past.at(-1);
+// Dates are never split between bars.
+function barWidth(span) {
+  if (!display.interval) return span / BARS_IN_STRETCH;
+  const intervals = Math.max(1, Math.round(span / display.interval));
+  return display.interval * (intervals <= 3 * BARS_IN_STRETCH ? 1 : Math.ceil(intervals / (2 * BARS_IN_STRETCH)));
+}
 
-// `events` are those in the alert's region from `earliest` on. A shock is one instant, of which nothing
-// is expected, so what has followed it is drawn, for a day or `until` now.
-export function showRecent(alert, events, earliest, until) {
-  const since = alert.recent_since;
-  const isInstant = alert.time + display.interval === since;
-  const last = isInstant ? Math.min(until, since + DAY) : alert.time;
-  const end = last + display.interval;
-  byId("recent").hidden = !hasStretch(alert) || end <= since || since < earliest;
+// A shock is one instant, of which nothing is expected, so what has followed it is drawn, for a day or until now.
+export function showRecent(alert, events) {
+  const stretch = stretchOf(alert, events);
+  const span = stretch && (stretch.span || Math.min(events.until - stretch.since, DAY));
+  byId("recent").hidden = !(span > 0);
   if (byId("recent").hidden) return;
-  const intervals = display.interval ? Math.round((end - since) / display.interval) : Infinity;
-  const parts = intervals <= 3 * BARS_IN_STRETCH ? Math.max(1, intervals) : BARS_IN_STRETCH;
-  const width = (end - since) / parts;
-  const before = Math.min(Math.max(24, parts * STRETCHES_BEFORE), Math.floor((since - earliest) / width));
-  const bars = Array.from({ length: before + parts }, (_, at) => ({ x: since + (at - before + 0.5) * width, y: 0 }));
-  for (const { time, weight } of events) {
-    const bar = time <= last && bars[before + Math.min(parts - 1, Math.floor((time - since) / width))];
-    if (bar) bar.y += weight;
+  const { since } = stretch;
+  const width = barWidth(span);
+  const parts = Math.ceil((span - display.interval / 2) / width - 1e-9);
+  const earlier = Math.min(Math.max(24, parts * STRETCHES_BEFORE), Math.floor((since - events.start) / width));
+
+  function bars(label, members, tone) {
+    const data = Array.from({ length: earlier + parts }, (_, at) => ({ x: since + (at - earlier + 0.5) * width, y: 0 }));
+    for (const { time, weight } of members) {
+      // Days and months differ in length, so each goes by its middle.
+      const bar = data[earlier + Math.min(parts - 1, Math.floor((time + display.interval / 2 - since) / width))];
+      if (bar) Object.assign(bar, { y: bar.y + weight, time: bar.time ?? time });
+    }
+    const style = { backgroundColor: colour(tone), barThickness: "flex", barPercentage: 0.9, categoryPercentage: 1 };
+    return { label, data: data.map((bar) => ({ ...bar, isRest: !bar.y })), ...style, stack: "bars", order: 1 };
   }
-  const expected = alert.recent_expected / parts;
-  byId("bar-width").textContent = `events in each ${duration(width).replace(/^1 /, "")}`;
-  byId("recent").querySelector(".expected").hidden = isInstant;
+
+  const expected = (stretch.expected * width) / span;
+  const line = (stretch.span ? [since, since + span] : []).map((x) => ({ x, y: expected, isRest: true }));
+  const sum = `${counted(total(stretch.events), "event")} since ${moment(since)}`;
+  byId("stretch-key").textContent = stretch.span ? sum : moment(since);
+  byId("bar-width").textContent = `in bars of ${duration(width)}`;
+  byId("recent").querySelector(".expected").hidden = !stretch.span;
   plot("recent-chart", {
     type: "bar",
-    start: since - before * width,
-    end,
+    start: since - earlier * width,
+    end: since + parts * width,
     datasets: [
-      {
-        data: bars,
-        backgroundColor: bars.map(({ x }) => colour(x > since ? "new" : "counted")),
-        barPercentage: 0.9,
-        categoryPercentage: 1,
-        order: 1,
-      },
-      {
-        type: "line",
-        data: (isInstant ? [] : [since, end]).map((x) => ({ x, y: expected })),
-        borderColor: colour("link"),
-        borderWidth: 3,
-        pointRadius: 0,
-        clip: 4,
-      },
+      bars("stretch", stretch.events, alert.unseen ? "new" : "counted"),
+      bars("earlier", [...events.before, ...events.own.filter(({ time }) => time < since)], "calm"),
+      bars("later", events.later.filter(({ time }) => !stretch.span && time <= since + span), "ink"),
+      { label: "expected", type: "line", data: line, borderColor: colour("link"), borderWidth: 3, pointRadius: 0, clip: 4 },
     ],
-    y: { min: 0, ticks: { precision: 0, maxTicksLimit: 6 } },
-    marks: [],
-    padding: { top: 22, right: 14 },
-    describe: ({ y }, dataset) => (dataset ? `${amount(y)} expected` : counted(y, "event")),
+    y: { min: 0, stacked: true, ticks: { precision: 0, maxTicksLimit: 5 } },
+    padding: { top: 8, right: 14 },
+    describe: ({ y }, dataset) => counted(y, "event") + (dataset || !stretch.span ? "" : `, ${amount(expected)} expected`),
   });
+  byId("recent").dataset.tone = alert.unseen ? "new" : "counted";
 }

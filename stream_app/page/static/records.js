@@ -1,5 +1,5 @@
 // Alerts and events as the views use them.
-const TIMES = ["time", "detected_at", "change_time", "recent_since"];
+const TIMES = ["time", "detected_at", "change_time", "recent_since", "notified_at"];
 
 // An alert's properties with times in milliseconds, its polygons, and `state`: opened and updated are open.
 export function toAlert({ properties, geometry }) {
@@ -8,24 +8,37 @@ export function toAlert({ properties, geometry }) {
   return { ...properties, ...times, state, polygons: geometry.coordinates };
 }
 
-// `weight` is how many events one stands for, where there were too many to send.
-export function toEvents({ gap, longitude, latitude, mag, weight }) {
+// A column is a list, or the one value that all events have. Where there were too many events to send,
+// `weight` is how many one stands for, and `moment` is their seismic moment.
+export function toEvents({ gap, longitude, latitude, mag, depth, id, type, weight, moment, membership, memberships }) {
   let time = 0;
   return gap.map((step, at) => {
+    const cell = (column) => (Array.isArray(column) ? column[at] : column) ?? null;
     time += step;
-    return { time, x: longitude[at], y: latitude[at], mag: mag[at], weight: weight?.[at] ?? 1 };
+    return {
+      time,
+      x: cell(longitude),
+      y: cell(latitude),
+      mag: cell(mag),
+      depth: cell(depth),
+      id: cell(id),
+      type: cell(type),
+      weight: cell(weight),
+      moment: cell(moment),
+      membership: memberships?.[cell(membership)],
+    };
   });
 }
 
-export const toStory = ({ revisions, events, nearby, cases, ...rest }) => ({
+export const toStory = ({ revisions, events, nearby, ...rest }) => ({
   ...rest,
   revisions: revisions.map(toAlert),
   events: toEvents(events),
   nearby: toEvents(nearby),
-  cases: cases.map(([time, id, type, mag]) => ({ time, id, type, mag })),
 });
 
 export const largest = (events) =>
   events.reduce((top, event) => (event.mag !== null && event.mag > (top?.mag ?? -Infinity) ? event : top), null);
 
 export const total = (events) => events.reduce((sum, event) => sum + event.weight, 0);
+export const isThinned = (events) => events.some(({ weight }) => weight > 1);

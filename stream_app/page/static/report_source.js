@@ -9,6 +9,7 @@ export function reportSource(report) {
   const notifications = report.stories
     .flatMap((story) => story.revisions.filter(({ properties }) => properties.heading))
     .map(toAlert);
+  const ofAll = { seismic: report.seismic, pruned_before: null };
   const events = toEvents(report.events);
 
   return {
@@ -42,11 +43,10 @@ export function reportSource(report) {
       const end = Math.min(period.end ?? Infinity, report.end);
       const during = events.filter((event) => start <= event.time && event.time < end);
       const told = notifications.filter(({ time }) => start <= time && time < end);
-      return { start, end, total: total(during), events: during, levels: report.levels, notifications: told };
+      return { start, end, total: total(during), events: during, levels: report.levels, notifications: told, pruned_before: null };
     },
 
-    story: async (id) => (stories.has(id) ? toStory(stories.get(id)) : null),
-    casesLink: () => null,
+    story: async (id) => (stories.has(id) ? toStory({ ...stories.get(id), ...ofAll }) : null),
     zones: async () => report.zones,
     ground: async (square) => report.ground[square] ?? null,
   };

@@ -5,6 +5,15 @@ import { moment } from "format";
 const PLAYING_TIME = 6000;
 const [input, button] = [byId("revision"), byId("play")];
 
+// On a phone the parts above the one in view change in height with the revision. Scrolling makes up for that.
+function keepingPlace(change) {
+  const parts = ["head", "ground", "history", "details"].map(byId);
+  const inView = parts.find((part) => part.getBoundingClientRect().bottom > innerHeight / 2) ?? parts.at(-1);
+  const before = inView.getBoundingClientRect().top;
+  change();
+  scrollBy(0, inView.getBoundingClientRect().top - before);
+}
+
 // Calls `choose` with a revision's place in the list, from 1.
 export function createSlider(choose) {
   let timer = null;
@@ -17,7 +26,7 @@ export function createSlider(choose) {
 
   function playFrom(position) {
     const last = Number(input.max);
-    choose(position);
+    keepingPlace(() => choose(position));
     if (position >= last) return stop();
     button.textContent = "Stop";
     timer = setTimeout(playFrom, Math.min(700, PLAYING_TIME / last), position + 1);
@@ -25,7 +34,7 @@ export function createSlider(choose) {
 
   input.addEventListener("input", () => {
     stop();
-    choose(input.valueAsNumber);
+    keepingPlace(() => choose(input.valueAsNumber));
   });
   button.addEventListener("click", () =>
     timer ? stop() : playFrom((input.valueAsNumber % Number(input.max)) + 1),

@@ -6,9 +6,9 @@ export const display = { zone: "UTC", interval: 0 };
 let formats = null;
 
 // Dates that were read without a zone stand at midnight UTC, and must stay those dates.
-export function setDisplay({ timezone, interval_days, clock }) {
+export function setDisplay({ timezone, interval_days, clock, start }) {
   display.interval = Math.round(interval_days * DAY);
-  const zone = display.interval >= DAY && clock % DAY === 0 ? "UTC" : timezone;
+  const zone = display.interval >= DAY && (start ?? clock) % DAY === 0 ? "UTC" : timezone;
   if (zone === display.zone) return;
   const naming = (locale, timeZoneName) => new Intl.DateTimeFormat(locale, { timeZone: zone, timeZoneName });
   try {
