@@ -11,6 +11,7 @@ from detector.alarms.present import Present
 from detector.geometry.shapes import identical
 from detector.geometry.tiles import Point
 from detector.scanning.channels import PAPER, REGIONAL
+from detector.units import DAY
 
 GROWTH = 1.2  # an alarm is drawn anew, and worth an update, once its events have grown so much
 _FLOATS = ("statistic", "threshold", "recurrence_days")  # JSON has no infinity, so these travel as text
@@ -103,7 +104,7 @@ class Alarm(NamedTuple):
     first_kind: str
     news_since: int  # the onset of what it last told of
     urgency: tuple[int, float]  # when its priority was last set, and to what
-    marks: tuple[Disc, ...]  # where its news was, with the zone of each shock
+    marks: tuple[Disc, ...]  # where its news was, with half the length of each shock's rupture
     # These are set whenever the region is drawn:
     usual: float = 0.0  # events a day in the region
     surroundings: Rectangle = Rectangle(0, 0, 0, 0)
@@ -113,6 +114,8 @@ class Alarm(NamedTuple):
     due: tuple[int, int] = (0, 0)  # events in the region, and beside it, until it is drawn again
     is_dated: bool = False  # whether τ̂ stands, whatever the O-step says
     carried_until: int | None = None  # up to this time another model has spoken for it
+    former_rate: float = 0.0  # if its latest news is a tripling: the events a day that it is against
+    zone: Disc | None = None  # the aftershock zone of its largest event
 
     @property
     def merged(self) -> bool:
@@ -135,7 +138,9 @@ class Alarm(NamedTuple):
     def standing(self, clock: int) -> View:
         """What people should have been told last, at this time."""
         if self.until < clock and not self.merged:
-            return self.latest._replace(status=CLOSED, time=self.until, priority=0.0, present=Present())
+            view = self.latest
+            expected = view.expected and view.expected + self.usual * (self.until - view.time) / DAY
+            return view._replace(status=CLOSED, time=self.until, expected=expected, priority=0.0)
         return self.shown
 
     def to_plain(self) -> dict[str, Any]:

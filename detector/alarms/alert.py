@@ -128,7 +128,7 @@ class Alert:
             "kind": self.kind,
             "statistic": _rounded(self.statistic),
             "threshold": _rounded(self.threshold),
-            "recurrence_days": _rounded(self.recurrence_days),
+            "recurrence_days": _rounded(self.recurrence_days) or None,
             "observed": self.observed,
             "expected": _rounded(self.expected),
             "area_km2": _rounded(self.area_km2),

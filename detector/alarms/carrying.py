@@ -7,7 +7,7 @@ from detector import stored
 from detector.alarms import describing, drawing, following
 from detector.alarms.alarm import Alarm, Lease, Origin, View
 from detector.alarms.alert import CLOSED, MERGED, UPDATED
-from detector.alarms.fold import Fold, Standing
+from detector.alarms.fold import Fold
 from detector.alarms.log import EventLog
 from detector.alarms.published import Published
 from detector.alarms.reports import Report
@@ -41,7 +41,7 @@ def carry_on(fold: Fold, state: dict[str, Any], reports: Sequence[Report], floor
     fold.forget(floor)
     last = max(fold.head.time, state["clock"])  # up to here the other model has spoken
     alarms = (_carried(model, fold.log, *one, fold.base.time, last) for one in _alarms(state))
-    base = Standing(fold.base.time, fold.base.rule, {alarm.origin: alarm for alarm in alarms})
+    base = fold.base._replace(alarms={alarm.origin: alarm for alarm in alarms})
     carried = Fold(model, fold.log, base, fold.floor)
     carried.trim()
     return carried

@@ -47,11 +47,12 @@ def described(model: Model, alarm: Alarm, view: View, events: np.ndarray) -> Vie
     since = max(view.change_time, alarm.news_since if is_fresh else round(now - STRETCH * day))
     stretch = events[events["time"].searchsorted(since) :]
     rate = np.divide(*own_past(model, events["time"], np.array([since]), now, view.change_time)).item()
+    rate = (is_fresh and alarm.former_rate) or max(rate, alarm.usual)
     return view._replace(
         expected=alarm.usual * usual_days(model, view.change_time, now),
         recent_since=since,
         recent_observed=len(stretch),
-        recent_expected=max(rate, alarm.usual) * usual_days(model, since, now),
+        recent_expected=rate * usual_days(model, since, now),
         recent_max_mag=largest(stretch),
         priority=priority(alarm, now),
     )

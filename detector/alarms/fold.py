@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detector.alarms import following, news, opening
+from detector.alarms import following, merging, news, opening
 from detector.alarms.alarm import Alarm, Origin, View
 from detector.alarms.alert import MERGED, UPDATED
-from detector.alarms.drawing import draw, joined
+from detector.alarms.drawing import draw, is_whole, joined, with_present
+from detector.alarms.growth import Growth, Tripling
 from detector.alarms.log import EventLog
 from detector.alarms.reports import Report
 from detector.checkpoints import thinned
@@ -17,7 +18,7 @@ from detector.model import Model
 from detector.scanning.channels import MAGNITUDE, WHOLE_AREA
 from detector.scanning.priming import Rule
 from detector.scanning.scored import OUTGROWN
-from detector.units import BEGINNING, DAY
+from detector.units import BEGINNING
 
 Views = dict[Origin, list[View]]
 
@@ -28,6 +29,7 @@ class Standing(NamedTuple):
     time: int
     rule: Rule
     alarms: dict[Origin, Alarm]
+    growth: Growth = Growth()
 
 
 class Fold:
@@ -88,7 +90,7 @@ class Fold:
         return views
 
     def _pass(self, until: int, views: Views) -> Standing:
-        time, rule, alarms = self.head
+        time, rule, alarms, growth = self.head
         needed = (
             one for one in alarms.values() if news.remembered_until(self.model, one) >= min(self.floor, time)
         )
@@ -98,9 +100,12 @@ class Fold:
             self.thresholds[int(events["time"][0])] = rule.thresholds
             if rule.review_at is not None:
                 events = events[: events["time"].searchsorted(rule.review_at)]
-            rule, time = rule.judge(events), int(events["time"][-1])
+            growth, count, tripling = growth.through(self.model, events)
+            rule, time = rule.judge(events := events[:count]), int(events["time"][-1])
             rule = rule.having_notified(step.run(events))
-        return Standing(until, rule, step.alarms)
+            if tripling and (is_told := step.tell_of(tripling)) is not None:
+                growth, rule = growth.having_told(), rule.having_notified(is_told)
+        return Standing(until, rule, step.alarms, growth)
 
 
 class Step:
@@ -127,6 +132,15 @@ class Step:
         self._follow(int(events["time"][-1]))
         return count
 
+    def tell_of(self, tripling: Tripling) -> bool | None:
+        """Whether it notifies; None if it is no general rise, and False if people have just been told."""
+        found = opening.tripled(self.model, self.log, tripling)
+        if not news.is_general(self.model, self.log, self.alarms.values(), found):
+            return None
+        if alarm := news.told_of_tripling(self.model, self.log, self.alarms.values(), found):
+            self._show(alarm._replace(shown=alarm.latest))
+        return alarm is not None
+
     def _follow(self, until: int) -> None:
         """Take every open alarm to this time. Those that fall due on the way are drawn, earliest first."""
         ahead = {
@@ -141,36 +155,39 @@ class Step:
 
     def _redraw(self, alarm: Alarm) -> list[Origin]:
         """Returns the alarms that it has changed: this one, and any that it has met."""
-        now = alarm.seen
-        alarm = draw(self.model, self.log, alarm._replace(latest=alarm.latest._replace(status=UPDATED)))
+        is_grown = min(alarm.due) <= 0 or alarm.latest.max_mag != alarm.shown.max_mag
+        alarm = alarm._replace(latest=alarm.latest._replace(status=UPDATED))
+        alarm = (draw if is_grown else with_present)(self.model, self.log, alarm)
         changed = [alarm.origin]
         for origin in sorted(self.alarms.keys() - {alarm.origin}):
-            if self._meet(alarm, self.alarms[origin]):
-                other, _ = following.follow(self.model, self.log, self.alarms[origin], now)
-                if other.is_open(now):
-                    alarm = self._merged(alarm, other._replace(seen=now))
-                    changed.append(origin)
-        is_news = len(changed) > 1 or alarm.latest.is_news_after(alarm.shown)
+            if merged := self._merged(alarm, self.alarms[origin]):
+                alarm = merged
+                changed.append(origin)
+        is_news = len(changed) > 1 or not is_grown or alarm.latest.is_news_after(alarm.shown)
         if is_news:
             self._show(alarm._replace(shown=alarm.latest))
         else:
             self.alarms[alarm.origin] = alarm
         return changed
 
-    def _meet(self, one: Alarm, other: Alarm) -> bool:
-        is_going_on = other.is_open(other.seen) and not other.is_spoken_for(one.seen)
-        if not (one.is_local and other.is_local and is_going_on):
-            return False
-        is_contemporary = abs(one.origin[0] - other.origin[0]) <= news.YOUNG * self.model.day * DAY
-        return is_contemporary and one.latest.region.intersects(other.latest.region)
-
-    def _merged(self, one: Alarm, other: Alarm) -> Alarm:
-        """Of two alarms, the one with more events goes on for both, and else the older. Returns it."""
-        now = one.seen
-        heir, gone = sorted((one, other), key=lambda alarm: (-alarm.shown.observed, alarm.origin))
+    def _merged(self, one: Alarm, other: Alarm) -> Alarm | None:
+        """The alarm that goes on for both, if they merge at the time that the first has `seen`."""
+        now, model, log = one.seen, self.model, self.log
+        if not (one.is_local and other.is_local and other.is_open(other.seen)) or other.is_spoken_for(now):
+            return None
+        heir, gone = merging.heir_first(one, other)
+        is_one = merging.are_one(model, one, other) and is_whole(model, log, heir, now)
+        if not (is_one or merging.has_taken_over(model, log, one, other)):
+            return None
+        other = following.follow(model, log, other, now)[0]
+        if not other.is_open(now):
+            return None
+        other = other._replace(seen=now)
+        heir, gone = merging.heir_first(one, other) if is_one else (one, other)
         last = gone.latest._replace(status=MERGED, time=now, merged_into=heir.origin, priority=0.0)
         self._show(gone._replace(latest=last, shown=last, until=now))
-        return joined(self.model, self.log, heir._replace(latest=heir.latest._replace(status=UPDATED)), gone)
+        heir = heir._replace(latest=heir.latest._replace(status=UPDATED))
+        return joined(model, log, heir, gone) if is_one else heir
 
     def _show(self, alarm: Alarm) -> None:
         """Only an alarm's last view of a moment is worth an alert."""

@@ -9,6 +9,7 @@ from detector.alarms.alarm import Alarm, Lease, View
 from detector.alarms.log import EventLog
 from detector.alarms.notices import FRESH
 from detector.alarms.outlining import Frame
+from detector.alarms.present import ENOUGH
 from detector.baseline.rates import inside
 from detector.model import Model
 from detector.scanning.channels import HOURS, MAGNITUDE, PAPER, REGIONAL, WHOLE_AREA
@@ -70,6 +71,9 @@ def _step(model: Model, log: EventLog, alarm: Alarm, stop: int) -> tuple[Alarm, 
     untils = np.maximum.accumulate(untils)
     is_due = (is_own.cumsum() >= alarm.due[0]) | ((~is_own).cumsum() >= alarm.due[1])
     is_due |= is_own & (events["mag"] > (-math.inf if view.max_mag is None else view.max_mag))
+    shown = alarm.shown  # a busy alarm says each day how it is going
+    is_busy = view.observed - shown.observed + is_own.cumsum() + (shown.present.last_day or 0) >= ENOUGH
+    is_due |= is_own & is_busy & (time >= shown.time + max(model.day, 1) * DAY)
     count = _first(time > np.append(alarm.until, untils[:-1]))
     if due := _first(is_due) < count:
         stop = int(time[_first(is_due)])

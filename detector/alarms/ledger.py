@@ -27,6 +27,7 @@ from detector.alarms.alert import (
     TakenBack,
 )
 from detector.alarms.fold import Fold, Standing, Views
+from detector.alarms.growth import Growth
 from detector.alarms.log import EventLog
 from detector.alarms.notices import FRESH
 from detector.alarms.published import Published
@@ -335,6 +336,7 @@ class Ledger:
             "clock": self._clock,
             "floor": self._fold.floor,
             "base": [base.time, [alarm.to_plain() for alarm in base.alarms.values()]],
+            "growth": tuple(base.growth),
             "open": [alarm.to_plain() for alarm in going_on],
             "published": [(origin, *one.to_plain()) for origin, one in sorted(self._published.items())],
             "absorbed": [(one.to_plain(), alarm.to_plain()) for one, alarm in self._absorbed],
@@ -352,7 +354,8 @@ class Ledger:
         state, arrays = stored.unpack("ledger", data, model.fingerprint)
         ledger, (time, alarms) = cls._resume(model, state), state["base"]
         rule = model.rule.restore(model.rule.watch, archive.section("rule", arrays))
-        base = Standing(time, rule, {one.origin: one for one in map(Alarm.from_plain, alarms)})
+        growth = Growth.from_plain(state.get("growth", []))
+        base = Standing(time, rule, {one.origin: one for one in map(Alarm.from_plain, alarms)}, growth)
         ledger._fold = Fold(
             model, EventLog.restore(model.day, archive.section("log", arrays)), base, state["floor"]
         )

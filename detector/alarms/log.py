@@ -36,6 +36,11 @@ class EventLog:
         stop = self.index(time)
         return self.events[max(stop - KEPT, self.index(time - self._memory)) : stop]
 
+    def forgotten(self, time: int) -> int:
+        """The latest moment of which `memory` may lack events."""
+        memory = self.memory(time)
+        return int(memory["time"][0]) if len(memory) == KEPT else time - self._memory
+
     def take(self, reports: Sequence[Report]) -> None:
         """Put each report in the place of what it replaces."""
         first = self.index(min(report.since for report in reports) - 1)

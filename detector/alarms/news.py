@@ -6,23 +6,25 @@ from collections.abc import Collection
 import numpy as np
 from scipy import special
 
-from detector.alarms import describing, drawing, following
+from detector.alarms import describing, drawing, following, surroundings
 from detector.alarms.alarm import Alarm, View
 from detector.alarms.alert import MAIN_SHOCK, NEW, SURGE, UPDATED
+from detector.alarms.growth import FACTOR
 from detector.alarms.log import EventLog
+from detector.alarms.merging import YOUNG
 from detector.alarms.notices import FRESH, Notice
-from detector.alarms.outlining import FEWEST, Frame, least_radius
+from detector.alarms.outlining import FEWEST, least_radius
 from detector.alarms.wording import PLAINLY_MORE
-from detector.baseline.rates import inside
+from detector.baseline.rates import inside, total
 from detector.model import Model
 from detector.scanning.channels import CLUSTERING, PAPER, POST_CHANGE, REGIONAL
 from detector.scanning.cusum import LEAST_RISE
 from detector.scanning.peaks import OUTGROWN_AT
 from detector.units import DAY
 
-YOUNG = 90.0  # detector days. News in an older alarm opens one of its own, and the two never merge
 _SURGE_RATIO, _SURGE_EVIDENCE = 3.0, 8.0  # over the place's own past; and the log-likelihood ratio of that
 _AFTERSHOCK_DAYS = 0.25  # after a shock, while the catalog misses most events, a rise is no surge
+_AFTER_SHOCK_SHARE = 0.5  # of its own length: a surge needs so much time since the shock to compare with
 _LARGE = 15  # events beyond thrice the usual number
 _DEVIATIONS = 3.0  # of a Poisson count
 
@@ -34,13 +36,15 @@ def told(
     now = found.seen
     going_on = [alarm for alarm in alarms if alarm.is_open(now)]
     if found.latest.kind == REGIONAL:
-        return found if _is_general(log, going_on, found) else None
+        is_told = any(one.latest.kind == REGIONAL or one.is_spoken_for(now) for one in going_on)
+        return found if not is_told and is_general(model, log, alarms, found) else None
     if not _shows_in_its_counts(found.latest):
         return None
     hosts = [alarm for alarm in going_on if _holds(model, alarm, found)]
-    hosts = hosts or [alarm for alarm in alarms if _has_told(model, alarm, found)]
-    if not hosts:
+    tellers = [alarm for alarm in alarms if _has_told(model, alarm, found)]
+    if not (hosts := hosts or [alarm for alarm in tellers if not alarm.merged]):
         return found
+    told = max((one.latest.notice for one in (*hosts, *tellers)), key=lambda notice: notice.time)
     hosts = [alarm for alarm in hosts if alarm.latest.notice.time == now] or hosts
     alarm = max(hosts, key=lambda one: (_is_young(model, one, now), one.latest.observed, one.origin))
     if alarm.is_spoken_for(now):
@@ -48,10 +52,10 @@ def told(
     if alarm.latest.notice.time == now:  # more of the same observation, whose largest shock has come first
         return drawing.joined(model, log, alarm, found)
     last = alarm.latest.notice
-    since = now if found.latest.notice.shock else _surge_onset(model, log, alarm, found, has_outgrown)
+    since = now if found.latest.notice.shock else _surge_onset(model, log, alarm, found, told, has_outgrown)
     if since is None:
         return None
-    if alarm.is_open(now) and _is_young(model, alarm, now):
+    if alarm.is_open(now) and _is_young(model, alarm, now) and drawing.is_whole(model, log, alarm, now):
         alarm = _within(model, log, alarm, found, since)
         if not (
             alarm.latest.notice.reason == MAIN_SHOCK or alarm.latest.notice.adds_to(last, model.day * DAY)
@@ -60,11 +64,33 @@ def told(
         # A surge that is lost among the alarm's other events gets an alarm of its own.
         if alarm.latest.notice.reason == MAIN_SHOCK or _stands_out(alarm.latest):
             return alarm
+        there = following.own_events(log.between(since - 1, now), found.latest._replace(change_time=since))
+        if 2 * len(there) > (alarm.latest.recent_observed or 0):  # it has only moved
+            return None
     view = found.latest._replace(change_time=since, observed=0)
     found = drawing.draw(model, log, found._replace(latest=view, news_since=since, is_dated=True))
     return found._replace(
         latest=found.latest._replace(notice=view.notice._replace(size=found.latest.observed))
     )
+
+
+def told_of_tripling(model: Model, log: EventLog, alarms: Collection[Alarm], found: Alarm) -> Alarm | None:
+    """The regional alarm that tells of it: a new one, or the open one. None if that has told of as much."""
+    now, view = found.seen, found.latest
+    going_on = [alarm for alarm in alarms if alarm.is_open(now)]
+    if any(alarm.is_spoken_for(now) for alarm in going_on):
+        return None
+    if not (alarm := next((one for one in going_on if one.latest.kind == REGIONAL), None)):
+        return found
+    last = alarm.latest.notice
+    rate = (last.size or 0) / max(describing.usual_days(model, alarm.news_since, last.time), 1e-9)
+    if last.time >= view.change_time or (not alarm.former_rate and rate >= FACTOR * found.former_rate):
+        return None
+    view = alarm.latest._replace(status=UPDATED, notice=Notice(now, SURGE, None, view.observed))
+    alarm = alarm._replace(
+        latest=view, news_since=found.news_since, former_rate=found.former_rate, urgency=found.urgency
+    )
+    return drawing.draw(model, log, alarm)
 
 
 def _is_young(model: Model, alarm: Alarm, time: int) -> bool:
@@ -83,7 +109,8 @@ def _exceeds(observed: int, expected: float) -> bool:
 
 
 def _stands_out(view: View) -> bool:
-    return (view.recent_observed or 0) >= max(PLAINLY_MORE * (view.recent_expected or 0), FEWEST)
+    observed, expected = view.recent_observed or 0, view.recent_expected or 0
+    return observed >= max(PLAINLY_MORE * expected, FEWEST) and _exceeds(observed, expected)
 
 
 def _holds(model: Model, alarm: Alarm, found: Alarm) -> bool:
@@ -93,14 +120,15 @@ def _holds(model: Model, alarm: Alarm, found: Alarm) -> bool:
         return False
     is_fresh = found.seen - view.notice.time <= FRESH * model.day * DAY
     if is_fresh or view.observed >= _LARGE + _SURGE_RATIO * (view.expected or 0):
-        is_near = alarm.surroundings.holds(Frame(model.grid, alarm.anchor).km(*anchor))[0]
-        return bool(is_near) or view.region.intersects(found.latest.region)
+        return bool(surroundings.holds(model, alarm, *anchor)[0]) or view.region.intersects(
+            found.latest.region
+        )
     return bool(inside(view.region, *anchor)[0])
 
 
 def _has_told(model: Model, alarm: Alarm, found: Alarm) -> bool:
     """Whether a change began in an alarm that has ended since, so that part of its evidence has been told."""
-    if alarm.merged or not alarm.is_local:
+    if not alarm.is_local:
         return False
     is_in_time = found.latest.change_time < alarm.latest.time and found.seen <= remembered_until(model, alarm)
     return is_in_time and bool(inside(alarm.latest.region, *np.array([found.anchor]).T)[0])
@@ -111,15 +139,17 @@ def remembered_until(model: Model, alarm: Alarm) -> int:
     return alarm.until + round(following.LONGEST * model.day * DAY)
 
 
-def _is_general(log: EventLog, alarms: list[Alarm], found: Alarm) -> bool:
-    """Whether a rise of the whole area is untold, and remains without the events of local alarms."""
-    if any(alarm.latest.kind == REGIONAL or alarm.is_spoken_for(found.seen) for alarm in alarms):
-        return False
-    events = following.own_events(log.memory(found.seen), found.latest)
-    for alarm in alarms:
-        events = events.compress(~inside(alarm.latest.region, events["x"], events["y"]))
-    elsewhere = max(1 - sum(alarm.usual for alarm in alarms) / found.usual, 0.1)
-    return _exceeds(len(events), (found.latest.expected or 0) * elsewhere)
+def is_general(model: Model, log: EventLog, alarms: Collection[Alarm], found: Alarm) -> bool:
+    """Whether a rise of the whole area remains without the surroundings of local alarms."""
+    now, view = found.seen, found.latest
+    local = [one for one in alarms if one.is_local and not one.merged and one.until >= view.change_time]
+    events, rates = following.own_events(log.memory(now), view), model.rates
+    is_elsewhere, was_elsewhere = np.ones(len(events), bool), np.ones(len(rates.weights), bool)
+    for alarm in local:
+        is_elsewhere &= ~surroundings.holds(model, alarm, events["x"], events["y"])
+        was_elsewhere &= ~surroundings.holds(model, alarm, rates.longitude, rates.latitude)
+    share = max(total(rates.weights[was_elsewhere]) / rates.total, 0.1)
+    return _exceeds(round(is_elsewhere.mean() * view.observed), (view.expected or 0) * share)
 
 
 def _within(model: Model, log: EventLog, alarm: Alarm, found: Alarm, since: int) -> Alarm:
@@ -139,15 +169,21 @@ def _within(model: Model, log: EventLog, alarm: Alarm, found: Alarm, since: int)
     return alarm._replace(latest=alarm.latest._replace(notice=notice))
 
 
-def _surge_onset(model: Model, log: EventLog, alarm: Alarm, found: Alarm, has_outgrown: bool) -> int | None:
-    """Since when the place that crossed stands out most from its own past, if it does so enough."""
+def _surge_onset(
+    model: Model, log: EventLog, alarm: Alarm, found: Alarm, told: Notice, has_outgrown: bool
+) -> int | None:
+    """Since when the place that crossed stands out most from its own past, if it does so enough.
+
+    `told` is the latest notice of any alarm about the place.
+    """
     now, view = found.seen, alarm.latest
     time = following.own_events(log.memory(now), found.latest._replace(change_time=view.change_time))["time"]
-    wait = _AFTERSHOCK_DAYS * model.day * DAY if view.notice.reason == MAIN_SHOCK else 0
-    starts = np.unique(time[time > view.notice.time + wait])
+    is_shock = told.reason == MAIN_SHOCK  # what came before a shock is no measure for its aftershocks
+    wait, began = (_AFTERSHOCK_DAYS * model.day * DAY, told.time) if is_shock else (0, view.change_time)
+    starts = np.unique(time[time > told.time + wait])
     if not len(starts):
         return None
-    before, days_before = describing.own_past(model, time, starts, now, view.change_time)
+    before, days_before = describing.own_past(model, time, starts, now, began)
     before = np.maximum(before, found.usual * days_before)
     days = (now - starts + 1) / DAY + model.interval_days
     count = len(time) - time.searchsorted(starts) - (not model.interval_days)  # a start is no evidence itself
@@ -156,7 +192,8 @@ def _surge_onset(model: Model, log: EventLog, alarm: Alarm, found: Alarm, has_ou
     evidence = special.xlogy(count, count / days / common)
     evidence += special.xlogy(before, before / days_before / common)
     evidence[count / days < _SURGE_RATIO * before / days_before] = 0
+    evidence[is_shock & (days_before < _AFTER_SHOCK_SHARE * days)] = 0
     if evidence.max() >= _SURGE_EVIDENCE:
         return int(starts[evidence.argmax()])
     is_far_larger = has_outgrown and view.observed >= OUTGROWN_AT / 2 * (view.notice.size or view.observed)
-    return view.change_time if is_far_larger and view.notice.reason == NEW else None
+    return view.change_time if is_far_larger and told == view.notice and told.reason == NEW else None

@@ -9,19 +9,20 @@ from detector.alarms import describing, following, outlining
 from detector.alarms.alarm import Alarm, View
 from detector.alarms.alert import MAIN_SHOCK, NEW, OPENED
 from detector.alarms.drawing import DATED, draw
+from detector.alarms.growth import FACTOR, Tripling
+from detector.alarms.kinds import YOUNG_BURST
 from detector.alarms.log import EventLog
 from detector.alarms.notices import Notice
 from detector.alarms.outlining import Background, Frame, square
 from detector.geometry.tiles import Point
 from detector.model import Model
 from detector.scanning import channels, localization, paper
-from detector.scanning.bar import zone_km
+from detector.scanning.bar import rupture_km
 from detector.scanning.channels import BURST, FADING, MAGNITUDE, PACES, PLACE, REGIONAL, WHOLE_AREA
 from detector.scores.history import HALF_WIDTHS
 from detector.units import DAY
 
 _LOOK_BACK = 3 * FADING  # paces, after which an event has left W
-_BURST_DAYS = 4.0  # a change that has shown within so many detector days is a burst, whichever pace crossed
 _PAPER_ARLS, _PAPER_KM = 0.05, 2500.0  # how long an alarm of the literal statistic lasts, and its reach
 
 
@@ -38,6 +39,19 @@ def opened(model: Model, log: EventLog, event: np.void) -> Alarm:
     notice = view.notice._replace(size=view.observed)
     view = view._replace(notice=notice, priority=describing.priority(alarm, view.time))
     return alarm._replace(latest=view)
+
+
+def tripled(model: Model, log: EventLog, tripling: Tripling) -> Alarm:
+    """The alarm that a lasting growth would open. Its statistic is the factor by which the rate has grown."""
+    event, since, former_rate = tripling
+    since = max(since, log.forgotten(int(event["time"])) + 1)
+    alarm = _whole_area(model, log, event, since, former_rate)
+    view = alarm.latest
+    ratio = view.observed / (former_rate * describing.usual_days(model, since, view.time))
+    notice = view.notice._replace(size=view.observed)
+    return alarm._replace(
+        latest=view._replace(statistic=ratio, threshold=FACTOR, recurrence_days=0.0, notice=notice)
+    )
 
 
 def _change(model: Model, log: EventLog, event: np.void) -> Alarm:
@@ -63,14 +77,14 @@ def _change(model: Model, log: EventLog, event: np.void) -> Alarm:
     if channel == PLACE:
         kind = channels.POST_CHANGE if model.parameters.f1 else view.kind
     else:
-        is_burst = view.time - view.change_time <= _BURST_DAYS * day
+        is_burst = view.time - view.change_time <= YOUNG_BURST * day
         kind = BURST if is_burst and BURST in (model.settings.kinds or [BURST]) else view.kind
     return alarm._replace(latest=view._replace(kind=kind), first_kind=kind)
 
 
 def _shock(model: Model, log: EventLog, event: np.void) -> Alarm:
     now, anchor, mag = int(event["time"]), _point(event), float(event["mag"])
-    radius = max(float(zone_km(model.settings, mag)), outlining.least_radius(model.grid))
+    radius = max(rupture_km(model.settings, mag), outlining.least_radius(model.grid))
     alarm = _blank(
         model, event, anchor, model.grid.region(shapely.Point(0, 0).buffer(radius, 4), anchor), now, BURST
     )
@@ -87,8 +101,14 @@ def _regional(model: Model, log: EventLog, event: np.void) -> Alarm:
     first, _ = localization.o_step(
         time, 1 - 1.5 * usual * np.diff(days, append=days[-1] + model.interval_days)
     )
-    alarm = _blank(model, event, frame.anchor, model.whole_area, int(time[first]), REGIONAL)
-    return draw(model, log, alarm._replace(latest=alarm.latest._replace(place=None), is_dated=True))
+    return _whole_area(model, log, event, int(time[first]))
+
+
+def _whole_area(model: Model, log: EventLog, event: np.void, since: int, former_rate: float = 0.0) -> Alarm:
+    assert model.whole_area is not None
+    alarm = _blank(model, event, _point(event), model.whole_area, since, REGIONAL)
+    view = alarm.latest._replace(place=None)
+    return draw(model, log, alarm._replace(latest=view, is_dated=True, former_rate=former_rate))
 
 
 def _literal(model: Model, log: EventLog, event: np.void) -> Alarm:
@@ -117,7 +137,7 @@ def _past(model: Model, log: EventLog, event: np.void) -> np.ndarray:
     """The events that can have a part in the crossing's W."""
     now, memory = int(event["time"]), log.memory(int(event["time"]))
     since = now - round(_LOOK_BACK * PACES[event["channel"]] * model.day * DAY)
-    return memory[memory["time"].searchsorted(since) :]
+    return memory[memory["time"].searchsorted(min(max(since, log.forgotten(now) + 1), now)) :]
 
 
 def _middle(frame: Frame, events: np.ndarray) -> Point:

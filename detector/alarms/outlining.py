@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from scipy import ndimage
 
 from detector.alarms.alarm import Disc, Rectangle
 from detector.alarms.describing import usual_days
@@ -70,6 +71,10 @@ class Frame(NamedTuple):
         """The events in a rectangle."""
         return events.take(self.locate(area, events["x"], events["y"])[0])
 
+    def shape(self, region: shapely.Geometry) -> shapely.Geometry:
+        """A region of the map, in kilometres."""
+        return shapely.transform(region, lambda points: self.km(*points.T).T)
+
     def bounds(self, region: shapely.Geometry) -> Rectangle:
         """The rectangle around a region of the map."""
         points = self.km(*shapely.get_coordinates(region).T)
@@ -102,15 +107,15 @@ class Background:
         self._x, self._y = np.append(x, past["x"]), np.append(y, past["y"])
         self._weight = np.append(fading * weight, past["weight"])
 
-    def follow_rhythm(self, region: shapely.Geometry, events: np.ndarray, own: np.ndarray, now: int) -> None:
-        """Scale the rates by that outside a region over its usual one, in an area large enough to have one.
+    def follow_rhythm(self, events: np.ndarray, nearby: np.ndarray, now: int) -> None:
+        """Scale the rates by that elsewhere over its usual one, in an area large enough to have one.
 
-        `events` are all since the onset, and `own` are the weights of those in the region.
+        `events` are all since the onset, and `nearby` are the weights of those in this background's area.
         """
         if not self._model.whole_area:
             return
-        seen = total(events["weight"]) - total(own)
-        usual = (self._total - self._weight[inside(region, self._x, self._y)].sum()) / self._days
+        seen = total(events["weight"]) - total(nearby)
+        usual = (self._total - self._weight.sum()) / self._days
         since = self._onset if len(events) < KEPT else int(events["time"][0])
         self._days *= (usual * usual_days(self._model, since, now) + _RHYTHM_PRIOR) / (seen + _RHYTHM_PRIOR)
 
@@ -164,6 +169,10 @@ class Raster:
         for x, y, radius in discs:
             cells |= np.hypot(east - x, north - y) <= max(radius, 0.71 * self.side)
         return cells
+
+    def around(self, cells: np.ndarray, km: float) -> np.ndarray:
+        """The cells within a distance of any of these."""
+        return ndimage.distance_transform_edt(~cells) * self.side <= km + self.side if cells.any() else cells
 
     def outline(self, cells: np.ndarray) -> shapely.MultiPolygon:
         """The region of the map that these cells cover."""

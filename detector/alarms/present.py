@@ -39,7 +39,7 @@ def present(
     first, stop = time.searchsorted((onset, now + 1)).tolist()
     hour, day = (_counts(time, now, span) if interval <= span else (None, None) for span in (HOUR, DAY))
     top = float(np.fmax.reduce(mag[stop - (day[0] or 0) : stop], initial=np.nan))
-    found = Present(None, *hour, *day, None if math.isnan(top) else top)
+    found = Present(None, hour[0], hour[1], day[0], day[1], None if math.isnan(top) else top)
     if first == stop:
         return found
     time, km, depth = time[first:stop], km[:, first:stop], depth[first:stop]
@@ -47,7 +47,7 @@ def present(
     latest = depth[time.searchsorted(now - period, "right") :]
     known = latest[~np.isnan(latest)]
     found = found._replace(depth_km=round(float(np.median(known)), 2) if len(known) else None)
-    if now - 2 * period + 1 < time[0] - interval:  # there is nothing yet to compare it with
+    if now - 2 * period < time[0] - interval or period < HOUR // 2:  # there is nothing yet to compare it with
         return found
     found = found._replace(trend=_trend(*_counts(time, now, period)))
     return _with_migration(found, time, km, depth, (now - time) // period)
@@ -60,12 +60,12 @@ def _counts(time: np.ndarray, now: int, span: int) -> tuple[int, int]:
 
 
 def _period(time: np.ndarray, now: int, interval: int) -> int:
-    """The time that counts as now: a day, or an hour in an alarm's first two days.
+    """The time that counts as now: a day, or half of the alarm's time if that is less.
 
     It is doubled until it and the period before hold twice `ENOUGH` events, or would reach beyond the first.
     """
     age = now - int(time[0]) + interval
-    period = max(DAY if age >= 2 * DAY else HOUR, interval)
+    period = max(min(DAY, age // 2), interval, 1)
     while sum(_counts(time, now, period)) < 2 * ENOUGH and 4 * period <= age:
         period *= 2
     return period

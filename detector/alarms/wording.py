@@ -88,7 +88,10 @@ def _count(alert: Properties, *, recent: bool = False, period: bool = True) -> s
     observed, expected, since = (
         alert[name] for name in (names if recent else ("observed", "expected", "change_time"))
     )
-    span = moment(alert["time"]) + _interval(alert) - moment(since)
+    span = whole = moment(alert["time"]) + _interval(alert) - moment(since)
+    if alert.get("status") == "closed" and alert.get("last_event_at"):  # the calm at its end is no part of it
+        span = moment(alert["last_event_at"]) + _interval(alert) - moment(since)
+        expected = expected and expected * span / whole
     if _interval(alert) in _ONE_YEAR:
         length = f" in {counted(round(span / YEAR), 'year')}"
     elif _interval(alert) in _ONE_MONTH and span < 2 * YEAR:
@@ -124,12 +127,13 @@ def _depth(km: float) -> str:
     return f"about {_kilometres(km)} deep" if km >= 0.05 else "near the surface"
 
 
-def _rarity(days: float | None) -> str | None:
-    if days is None:
+def _rarity(alert: Properties) -> str | None:
+    if (days := alert["recurrence_days"]) is None:
         return None
     if days * DAY > RAREST_YEARS * YEAR:
         return f"rarer than once in {RAREST_YEARS:,} years of normal activity"
-    return f"seen once in {duration(days * DAY)} of normal activity"
+    how = "rarer than" if alert.get("recurrence_is_bound") else "seen"
+    return f"{how} once in {duration(days * DAY)} of normal activity"
 
 
 def heading(alert: Properties) -> str:
@@ -187,7 +191,7 @@ class Wording(NamedTuple):
     def sentence(self, alert: Properties) -> str:
         """The whole alarm: its count, its onset and its rarity."""
         onset = f"began about {self._time(alert, 'change_time')}"
-        return "; ".join(filter(None, (_count(alert), onset, _rarity(alert["recurrence_days"])))) + "."
+        return "; ".join(filter(None, (_count(alert), onset, _rarity(alert)))) + "."
 
     def now(self, alert: Properties) -> str | None:
         """What is happening as of the alert: all that `Present` has to say, in sentences."""
@@ -206,6 +210,20 @@ class Wording(NamedTuple):
         if moved := self._migration(alert):
             parts.append(f"it has {moved}")
         return " ".join(f"{part[0].upper()}{part[1:]}." for part in parts) or None
+
+    def _lately(self, alert: Properties) -> str:
+        """The gist of `now`, to follow a sentence about the whole alarm."""
+        parts = []
+        age = moment(alert["time"]) + _interval(alert) - moment(alert["change_time"])
+        name = "day" if age >= 2 * DAY else "hour" if age >= 2 * HOUR else None
+        if count := alert.get(f"last_{name}"):
+            largest = _largest(alert["last_day_max_mag"]) if name == "day" else ""
+            parts.append(
+                f"{count:,} in the last {name} ({alert[f'{name}_before']:,} the {name} before){largest}"
+            )
+        parts += filter(None, (alert.get("trend"), self._migration(alert)))
+        words = "; ".join(parts)
+        return f" {words[0].upper()}{words[1:]}." if words else ""
 
     def _migration(self, alert: Properties) -> str | None:
         """As in "moved 12 km NE and 3 km shallower in 5 days"."""
@@ -264,6 +282,9 @@ class Wording(NamedTuple):
         match alert["reason"]:
             case "main_shock" if shock:
                 return self._shock(alert, *shock)
+            case "new" | "surge" if alert["kind"] == "regional" and alert.get("recent_since"):
+                name = "a general rise" if alert["revision"] == 1 else "a further general rise"
+                return self._rise(alert, name, recent=True)
             case "surge" | "main_shock" if alert["revision"] > 1 and alert.get("recent_since"):
                 return self._rise(alert, "surge", recent=True)
             case "new" | "surge" | "main_shock":
@@ -277,14 +298,14 @@ class Wording(NamedTuple):
             case "retracted":
                 return f"retracted, as revised events no longer support the alarm that began {began}."
             case "ended" if alert["observed"] == 1 and alert["max_mag"] is not None:
-                return f"back to normal; nothing followed the M{alert['max_mag']:.1f} shock of {began}."
+                return f"back to normal after the M{alert['max_mag']:.1f} shock of {began}."
             case "ended":
                 return f"back to normal after {whole}."
             case "settled":
                 return f"the activity since {began} has lasted, and now counts as normal."
             case "revised":
                 return f"revised to {whole}."
-        return f"now {whole}."
+        return f"now {whole}.{self._lately(alert)}"
 
     def summary(
         self,
@@ -292,6 +313,6 @@ class Wording(NamedTuple):
         shock: tuple[int, float] | None = None,
         point: tuple[float, float] | None = None,
     ) -> str:
-        """The place and the news, short enough for a text message. `point` is where the news is."""
+        """The place and the news. A notification fits a text message. `point` is where the news is."""
         there = {"longitude": point[0], "latitude": point[1]} if point else {}
         return f"{self.place({**alert, **there})}: {self.news(alert, shock)}"

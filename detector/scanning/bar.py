@@ -231,4 +231,13 @@ class Bar:
 
 def zone_km(settings: ModelSettings, mag: np.ndarray | float) -> np.ndarray:
     """How far a shock's aftershocks lie. Magnitudes that are not an earthquake's say nothing of that."""
-    return np.fmax(shocks.zone_km(mag), 0) * bool(settings.selection.seismic and not settings.plane)
+    return np.fmax(shocks.zone_km(mag), 0) * _is_seismic(settings)
+
+
+def rupture_km(settings: ModelSettings, mag: float) -> float:
+    """Half the length of a shock's rupture, if it is an earthquake."""
+    return float(shocks.rupture_km(mag)) * _is_seismic(settings)
+
+
+def _is_seismic(settings: ModelSettings) -> bool:
+    return bool(settings.selection.seismic and not settings.plane)

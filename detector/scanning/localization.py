@@ -10,7 +10,7 @@ MARGIN = 8  # cells by which the smoothing can reach beyond the events
 # In events within the smoothing's width. A lone event passes the first. Beyond twice the background, the
 # second is always enough, so that the dense core of a sequence does not cut off the rest of it.
 _LOWEST_EDGE, _HIGHEST_EDGE = 0.5, 4.0
-_APART = 8.0  # events beyond twice the background, for a patch that does not touch the region to join it
+APART = 8.0  # events beyond twice the background, for a patch that does not touch the region to join it
 
 
 def o_step(time: np.ndarray, delta: np.ndarray) -> tuple[int, float]:
@@ -54,7 +54,7 @@ def i_step(counts: np.ndarray, expected: np.ndarray, seeds: np.ndarray) -> np.nd
     def by_patch(values: np.ndarray) -> np.ndarray:
         return np.bincount(patches.ravel(), values.ravel(), count + 1)
 
-    kept = (by_patch(seeds) > 0) | (by_patch(counts - 2 * expected) >= _APART)
+    kept = (by_patch(seeds) > 0) | (by_patch(counts - 2 * expected) >= APART)
     kept[0] = False
     return kept[patches]
 

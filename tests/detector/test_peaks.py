@@ -52,11 +52,13 @@ def by_the_rule(hits):
         elif not told:
             news.append(NO_NEWS if (PACES[others[others <= MAGNITUDE]] <= PACES[channel]).any() else FIRST)
             one["told"] *= news[-1] == FIRST or channel == HOURS
-        elif channel in (HOURS, WHOLE_AREA) and one["height"] >= OUTGROWN_AT * told:
+        elif channel == HOURS and one["height"] >= OUTGROWN_AT * told:
             news.append(OUTGROWN)
         else:
             news.append(NO_NEWS)
             one["told"] = min(told, one["height"])
+        if channel == MAGNITUDE and alike.any() and news[-1] == NO_NEWS:
+            one["mag"] -= shocks.MARGIN
     return news, peaks
 
 
@@ -122,6 +124,12 @@ def test_the_peaks_at_a_height_are_the_first_news_that_such_a_threshold_gives(ch
 )
 def test_a_crossing_is_news_unless_something_nearby_and_as_fast_is_going_on(earlier, later, expected):
     assert sifted([earlier, later])[0][1] == expected
+
+
+def test_shocks_that_grow_by_small_steps_are_news_each_time_that_they_pass_the_last_news():
+    mags = [5.0, 5.1, 5.2, 5.3, 5.4, 5.2, 5.5, 5.6]
+    news = sifted([hit(k / 10, MAGNITUDE, shocks.height(mag, 2.99)) for k, mag in enumerate(mags)])[0]
+    assert [mag for mag, one in zip(mags, news, strict=True) if one] == [5.0, 5.3, 5.6]
 
 
 def test_a_rising_statistic_is_remembered_once():

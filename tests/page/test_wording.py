@@ -7,7 +7,8 @@ from dataclasses import replace
 import pytest
 
 from detector.alarms.alert import Alert
-from detector.alarms.wording import moment, sensitivity
+from detector.alarms.present import Present
+from detector.alarms.wording import Wording, moment, sensitivity
 from detector.events import Plane
 from detector.scanning.sensitivity import Sensitivity
 from detector.units import DAY, HOUR
@@ -36,7 +37,7 @@ NEWS = [
     (replace(LATER, reason="main_shock", shock=(LATER.time, 5.9)), "M5.9 shock, 3 Aug 2019 10:00 PDT; one of 3,000 events since 4 Jul 2019, up to M6.4."),
     (replace(LATER, reason="surge"), "surge since 3 Aug 2019 05:00 PDT, 40 events in 5 hours where 2 were expected, up to M5.9."),
     (replace(LATER, reason="corrected", shock=(LATER.time, 6.8)), "the M6.8 shock of 3 Aug 2019 10:00 PDT was withdrawn, downgraded or moved. The alarm stays, with 3,000 events, up to M6.4."),
-    (replace(LATER, reason="ended", observed=1), "back to normal; nothing followed the M6.4 shock of 4 Jul 2019."),
+    (replace(LATER, reason="ended", observed=1), "back to normal after the M6.4 shock of 4 Jul 2019."),
     (replace(LATER, reason="grown"), f"now {WHOLE}"),
     (replace(LATER, reason="revised"), f"revised to {WHOLE}"),
     (replace(LATER, status="closed", reason="ended"), f"back to normal after {WHOLE}"),
@@ -50,6 +51,39 @@ NEWS = [
 def test_each_reason_has_its_sentence(alert, news):
     assert alert.summary == f"15 km NE of Ridgecrest, California: {news}"
     assert len(alert.summary) <= 160
+    ALERT.validate(alert.to_feature())
+
+
+def test_a_closed_alarm_is_as_long_as_its_events():
+    closed = replace(
+        FIRST, status="closed", reason="ended", time=ONSET + 21 * DAY, expected=0.4, max_mag=None
+    )
+    closed = replace(closed, last_event_at=ONSET + HOUR // 60)
+    assert closed.summary.endswith(
+        ": back to normal after 14 events in 1 minute where almost none are usual."
+    )
+
+
+@pytest.mark.parametrize(("is_bound", "words"), [(False, "seen"), (True, "rarer than")])
+def test_a_recurrence_that_was_cut_off_is_no_estimate(is_bound, words):
+    properties = replace(FIRST, recurrence_is_bound=is_bound).to_feature()["properties"]
+    assert Wording().sentence(properties).endswith(f"; {words} once in 13 months of normal activity.")
+
+
+def test_an_update_says_what_is_happening_now():
+    now = Present("rising", 12, 8, 240, 110, 4.9, 9.4, 12.2, 50.0, -3.1, 5.2)._asdict()
+    alert, moved = replace(LATER, reason="grown", **now), "moved 12 km NE and 3 km shallower in 5 days."
+    assert alert.summary.endswith(
+        f"{WHOLE} 240 in the last day (110 the day before), up to M4.9; rising; {moved}"
+    )
+    young = replace(alert, change_time=alert.time - DAY, trend=None, moved_days=None)
+    assert young.summary.endswith("up to M6.4. 12 in the last hour (8 the hour before).")
+    assert Wording().now(alert.to_feature()["properties"]) == (
+        "In the last hour 12 events, after 8 in the one before. "
+        "In the last day 240 events, up to M4.9, after 110 in the one before. "
+        f"Activity is rising. It is about 9 km deep. It has {moved}"
+    )
+    assert Wording().now(LATER.to_feature()["properties"]) is None
     ALERT.validate(alert.to_feature())
 
 

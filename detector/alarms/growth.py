@@ -1,0 +1,85 @@
+"""A lasting growth of the whole area's rate, which is news each time that the rate has tripled.
+
+The whole area's CUSUM cannot tell of it, since its background and its threshold both follow the growth.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from detector.baseline.rates import inside
+from detector.model import Model
+from detector.scanning.channels import WHOLE_AREA
+from detector.units import DAY
+
+FACTOR = 3.0
+_PERIOD_DAYS, _PERIOD_EVENTS = 30.0, 10  # a period has at least so many detector days, and so many events
+_LASTING = 3  # periods, each of which must have the tripled rate
+_CALM = 12  # periods, after which a lower rate is the one to compare with
+
+
+class Tripling(NamedTuple):
+    """The rate has been at least `FACTOR` times `former_rate` from `since` up to this `SCORED` event."""
+
+    event: np.void
+    since: int
+    former_rate: float
+
+
+class Growth(NamedTuple):
+    """Rates are events for each day of usual activity, so that a season is no growth."""
+
+    told_rate: float | None = None  # None is the reference's
+    periods: tuple[tuple[int, float], ...] = ()  # when each of the latest began, and its rate
+    since: int | None = None  # when the present period began,
+    events: int = 0  # and how many it has so far
+
+    @classmethod
+    def from_plain(cls, plain: list) -> "Growth":
+        """From JSON's lists."""
+        growth = cls(*plain)
+        return growth._replace(periods=tuple((since, rate) for since, rate in growth.periods))
+
+    def through(self, model: Model, events: np.ndarray) -> tuple["Growth", int, Tripling | None]:
+        """Take `SCORED` events up to the first tripling. Also returns their number, and the tripling."""
+        if model.whole_area is None or not model.rule.watch.shares[WHOLE_AREA]:
+            return self, len(events), None
+        at = np.flatnonzero(inside(model.whole_area, events["x"], events["y"]))
+        growth, time, first = self, events["time"][at], 0
+        while first < len(time):
+            since = int(time[0]) - 1 if growth.since is None else growth.since
+            ripe = int(time.searchsorted(since + round(_PERIOD_DAYS * model.day * DAY)))
+            last = max(ripe, first + max(_PERIOD_EVENTS - growth.events - 1, 0))
+            if last >= len(time):
+                return (
+                    growth._replace(since=since, events=growth.events + len(time) - first),
+                    len(events),
+                    None,
+                )
+            now = int(time[last])
+            count, first = growth.events - first + (stop := int(time.searchsorted(now, "right"))), stop
+            days = float(np.diff(model.parameters.calendar.days(np.array([since, now])))[0])
+            growth = growth._after(model, (since, count / days), now)
+            if tripling := growth._tripling(events[at[stop - 1]]):
+                return growth, int(events["time"].searchsorted(now, "right")), tripling
+        return growth, len(events), None
+
+    def _after(self, model: Model, period: tuple[int, float], now: int) -> "Growth":
+        assert model.whole_area is not None
+        periods, told = (
+            (*self.periods, period)[-_CALM:],
+            self.told_rate or model.usual_per_day(model.whole_area),
+        )
+        if len(periods) == _CALM and max(rate for _, rate in periods) < told:
+            told = float(np.mean([rate for _, rate in periods]))
+        return Growth(told, periods, now, 0)
+
+    def _tripling(self, event: np.void) -> Tripling | None:
+        starts, rates = zip(*self.periods[-_LASTING:], strict=True)
+        if len(rates) < _LASTING or self.told_rate is None or min(rates) < FACTOR * self.told_rate:
+            return None
+        return Tripling(event, starts[0] + 1, self.told_rate)
+
+    def having_told(self) -> "Growth":
+        """The same, once people know of the rate that has lasted."""
+        return self._replace(told_rate=min(rate for _, rate in self.periods[-_LASTING:]))
