@@ -3,7 +3,6 @@
 from detector.alarms import following
 from detector.alarms.alarm import Alarm
 from detector.alarms.log import EventLog
-from detector.alarms.published import FAR_LARGER
 from detector.alarms.surroundings import zone_meets
 from detector.baseline.rates import inside
 from detector.model import Model
@@ -11,6 +10,7 @@ from detector.units import DAY
 
 YOUNG = 90.0  # detector days. News in an older alarm opens one of its own
 TAKEOVER_DAYS = 30.0  # for which an alarm must have had most events of an older one, to go on in its place
+_DWARFING = 1.0  # magnitudes by which a shock must exceed the events of an alarm, to take it in
 
 
 def are_one(model: Model, one: Alarm, other: Alarm) -> bool:
@@ -29,7 +29,7 @@ def heir_first(one: Alarm, other: Alarm) -> tuple[Alarm, Alarm]:
 
 def _dwarfs(alarm: Alarm, other: Alarm) -> bool:
     shock, mag = alarm.shown.notice.shock, other.shown.max_mag
-    return shock is not None and (mag is None or shock[1] >= mag + FAR_LARGER)
+    return shock is not None and (mag is None or shock[1] >= mag + _DWARFING)
 
 
 def has_taken_over(model: Model, log: EventLog, alarm: Alarm, older: Alarm) -> bool:
