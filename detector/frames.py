@@ -58,4 +58,4 @@ def _columns() -> list[str]:
 
     # The fields that an alert does not publish are also left out of its repr.
     names = [field.name for field in fields(Alert) if field.repr and field.name != "place"]
-    return ["schema", *names, "longitude", "latitude", "summary", "geometry"]
+    return ["schema", *names, "takes_back", "longitude", "latitude", "summary", "geometry"]

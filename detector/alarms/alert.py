@@ -95,7 +95,7 @@ class Alert:
     moved_azimuth: float | None = None
     moved_down_km: float | None = None
     moved_days: float | None = None
-    taken_back: TakenBack | None = None
+    taken_back: TakenBack | None = field(default=None, repr=False)  # published as `takes_back`
 
     def __post_init__(self) -> None:
         if not self.reason:

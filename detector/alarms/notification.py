@@ -15,7 +15,7 @@ from detector.baseline.rates import inside
 from detector.geometry.bounds import Bounds
 from detector.geometry.tiles import Point
 from detector.model import Model
-from detector.scanning.bar import zone_km
+from detector.scanning.bar import rupture_km
 from detector.scanning.channels import REGIONAL
 from detector.scanning.shocks import NEIGHBOURHOOD
 
@@ -94,7 +94,7 @@ class Notification(NamedTuple):
         late, larger = abs(shock[0] - self.shock[0]) / SAME_SHOCK, round(shock[1] - self.shock[1], 6) / FAR
         if late > 1 or not larger > -1:
             return math.inf
-        reach = max(NEIGHBOURHOOD * model.grid.delta_km, 2 * float(zone_km(model.settings, self.shock[1])))
+        reach = max(NEIGHBOURHOOD * model.grid.delta_km, 2 * rupture_km(model.settings, self.shock[1]))
         apart = self.km_to(model, place) / reach
         return math.inf if apart > 1 else late + abs(larger) + apart
 

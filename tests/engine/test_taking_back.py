@@ -50,7 +50,7 @@ def scene(model, name):
     elif name == "with aftershocks":
         events = small(sequence(time, EAST, 0, 6.0, 120)[1:])
     elif name == "merged since":
-        events = sequence(time - 2 * DAY, EAST, 0.25, 5.0, 200)
+        events = sequence(time - 2 * DAY, EAST, 0.25, 5.1, 200)
         events += [Event(time + HOUR + k * 60_000, k * 0.618 % 1 / 4, EAST, 1.5) for k in range(300)]
     events += [Event(time + day * DAY, -0.28, -179.72, 1.5) for day in range(-9, 3)]
     if name == "closed since":
