@@ -1,20 +1,29 @@
 """An alarm's figures, counted from its events."""
 
+import math
+
 import numpy as np
 
 from detector.alarms.alarm import Alarm, View
 from detector.alarms.notices import FRESH
 from detector.model import Model
+from detector.scanning.cusum import LEAST_RISE
 from detector.units import DAY
 
 STRETCH = 7.0  # detector days that count as recent, when there is no news
 HALF_LIFE = 7 * DAY  # of an alarm's priority
+_DEVIATIONS = 3.0  # of a Poisson count
 
 
 def largest(events: np.ndarray, at_least: float | None = None) -> float | None:
     """The largest magnitude, if there is any."""
     mag = float(np.fmax.reduce(events["mag"], initial=np.nan if at_least is None else at_least))
     return None if np.isnan(mag) else mag
+
+
+def exceeds(observed: int, expected: float) -> bool:
+    """Whether a count is above the expected one by more than chance or drift."""
+    return observed >= expected + max(LEAST_RISE * expected, _DEVIATIONS * math.sqrt(expected))
 
 
 def usual_days(model: Model, since: int, until: int) -> float:

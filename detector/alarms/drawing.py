@@ -12,10 +12,10 @@ from detector.alarms.holding import wound
 from detector.alarms.kinds import kind_of
 from detector.alarms.log import EventLog
 from detector.alarms.outlining import FEWEST, Background, Frame, Raster, least_radius
-from detector.alarms.present import present
+from detector.alarms.present import look_back, present
 from detector.baseline.rates import inside
 from detector.model import Model
-from detector.scanning import localization, scored
+from detector.scanning import localization
 from detector.scanning.bar import zone_km
 from detector.scanning.channels import REGIONAL
 from detector.units import DAY
@@ -47,7 +47,7 @@ def draw(model: Model, log: EventLog, alarm: Alarm) -> Alarm:
         view = view._replace(change_time=onset)
         alarm = alarm._replace(news_since=view.change_time)
     own = following.own_events(memory, view)
-    return _counted(model, log, alarm._replace(latest=view), own, 0, background)
+    return _counted(model, alarm._replace(latest=view), own, 0, background)
 
 
 def is_whole(model: Model, log: EventLog, alarm: Alarm, now: int) -> bool:
@@ -81,12 +81,10 @@ def recount(model: Model, log: EventLog, alarm: Alarm) -> Alarm:
     else:
         background = _around(model, alarm, surroundings.rectangle(model, alarm), memory)[0]
     alarm = alarm._replace(usual=background.in_region(view.region))
-    return _counted(model, log, alarm, own, max(view.observed - len(own), 0), background)
+    return _counted(model, alarm, own, max(view.observed - len(own), 0), background)
 
 
-def _counted(
-    model: Model, log: EventLog, alarm: Alarm, own: np.ndarray, forgotten: int, background: Background
-) -> Alarm:
+def _counted(model: Model, alarm: Alarm, own: np.ndarray, forgotten: int, background: Background) -> Alarm:
     """The alarm with all that follows from its `own` events, and so many more that the log has forgotten."""
     view = alarm.latest._replace(
         time=alarm.seen,
@@ -99,7 +97,7 @@ def _counted(
     alarm = alarm._replace(surroundings=surroundings.rectangle(model, alarm))
     usual_around = alarm.usual if view.kind == REGIONAL else background.in_rectangle(alarm.surroundings)
     alarm = wound(model, alarm, usual_around)
-    return with_present(model, log, alarm._replace(latest=describing.described(model, alarm, view, own)), own)
+    return alarm._replace(latest=describing.described(model, alarm, view, own))
 
 
 def _zone(model: Model, alarm: Alarm, own: np.ndarray) -> Disc | None:
@@ -111,12 +109,16 @@ def _zone(model: Model, alarm: Alarm, own: np.ndarray) -> Disc | None:
     return (east, north, radius) if radius else None
 
 
-def with_present(model: Model, log: EventLog, alarm: Alarm, own: np.ndarray | None = None) -> Alarm:
+def with_present(model: Model, log: EventLog, alarm: Alarm) -> Alarm:
     """The alarm with what is happening at the time that it has `seen`."""
     view, now, interval = alarm.latest, alarm.seen, round(model.interval_days * DAY)
-    own = following.own_events(log.memory(now), view) if own is None else own
-    before = log.between(now - 2 * DAY, view.change_time - 1)
-    events = scored.joined([before.compress(inside(view.region, before["x"], before["y"])), own])
+    memory = log.memory(now)
+
+    def since(time: float) -> np.ndarray:
+        return following.own_events(memory, view._replace(change_time=int(time)))
+
+    events = since(now - 2 * DAY + 1)
+    events = since(min(max(view.change_time, now - look_back(len(events), interval)), now - 2 * DAY))
     km = Frame(model.grid, alarm.anchor).km(events["x"], events["y"])
     found = present(events["time"], km, events["mag"], events["depth"], view.change_time, now, interval)
     return alarm._replace(latest=view._replace(present=found))

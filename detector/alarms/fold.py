@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detector.alarms import following, merging, news, opening
+from detector.alarms import following, general_rise, merging, news, opening
 from detector.alarms.alarm import Alarm, Origin, View
 from detector.alarms.alert import MERGED, UPDATED
 from detector.alarms.drawing import draw, is_whole, joined, with_present
@@ -126,7 +126,7 @@ class Step:
             for event in together[np.lexsort((-together["statistic"], rank))]:
                 found, has_outgrown = opening.opened(self.model, self.log, event), event["news"] == OUTGROWN
                 if alarm := news.told(self.model, self.log, self.alarms.values(), found, has_outgrown):
-                    self._show(alarm._replace(shown=alarm.latest))
+                    self._update(alarm)
                     told.add(alarm.origin)
             count += len(told)
         self._follow(int(events["time"][-1]))
@@ -135,10 +135,10 @@ class Step:
     def tell_of(self, tripling: Tripling) -> bool | None:
         """Whether it notifies; None if it is no general rise, and False if people have just been told."""
         found = opening.tripled(self.model, self.log, tripling)
-        if not news.is_general(self.model, self.log, self.alarms.values(), found):
+        if not general_rise.is_general(self.model, self.log, self.alarms.values(), found):
             return None
-        if alarm := news.told_of_tripling(self.model, self.log, self.alarms.values(), found):
-            self._show(alarm._replace(shown=alarm.latest))
+        if alarm := general_rise.told_of_tripling(self.model, self.log, self.alarms.values(), found):
+            self._update(alarm)
         return alarm is not None
 
     def _follow(self, until: int) -> None:
@@ -157,7 +157,7 @@ class Step:
         """Returns the alarms that it has changed: this one, and any that it has met."""
         is_grown = min(alarm.due) <= 0 or alarm.latest.max_mag != alarm.shown.max_mag
         alarm = alarm._replace(latest=alarm.latest._replace(status=UPDATED))
-        alarm = (draw if is_grown else with_present)(self.model, self.log, alarm)
+        alarm = draw(self.model, self.log, alarm) if is_grown else alarm
         changed = [alarm.origin]
         for origin in sorted(self.alarms.keys() - {alarm.origin}):
             if merged := self._merged(alarm, self.alarms[origin]):
@@ -165,7 +165,7 @@ class Step:
                 changed.append(origin)
         is_news = len(changed) > 1 or not is_grown or alarm.latest.is_news_after(alarm.shown)
         if is_news:
-            self._show(alarm._replace(shown=alarm.latest))
+            self._update(alarm)
         else:
             self.alarms[alarm.origin] = alarm
         return changed
@@ -175,8 +175,8 @@ class Step:
         now, model, log = one.seen, self.model, self.log
         if not (one.is_local and other.is_local and other.is_open(other.seen)) or other.is_spoken_for(now):
             return None
-        heir, gone = merging.heir_first(one, other)
-        is_one = merging.are_one(model, one, other) and is_whole(model, log, heir, now)
+        is_one = merging.are_one(model, one, other)
+        is_one = is_one and all(is_whole(model, log, alarm, now) for alarm in (one, other))
         if not (is_one or merging.has_taken_over(model, log, one, other)):
             return None
         other = following.follow(model, log, other, now)[0]
@@ -188,6 +188,11 @@ class Step:
         self._show(gone._replace(latest=last, shown=last, until=now))
         heir = heir._replace(latest=heir.latest._replace(status=UPDATED))
         return joined(model, log, heir, gone) if is_one else heir
+
+    def _update(self, alarm: Alarm) -> None:
+        """Make its latest view worth an alert."""
+        alarm = with_present(self.model, self.log, alarm)
+        self._show(alarm._replace(shown=alarm.latest))
 
     def _show(self, alarm: Alarm) -> None:
         """Only an alarm's last view of a moment is worth an alert."""

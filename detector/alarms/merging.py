@@ -28,8 +28,10 @@ def heir_first(one: Alarm, other: Alarm) -> tuple[Alarm, Alarm]:
 
 
 def _dwarfs(alarm: Alarm, other: Alarm) -> bool:
-    shock, mag = alarm.shown.notice.shock, other.shown.max_mag
-    return shock is not None and (mag is None or shock[1] >= mag + _DWARFING)
+    mag, other_mag = alarm.latest.max_mag, other.shown.max_mag
+    if alarm.latest.notice.shock is None or mag is None:
+        return False
+    return other_mag is None or mag >= other_mag + _DWARFING
 
 
 def has_taken_over(model: Model, log: EventLog, alarm: Alarm, older: Alarm) -> bool:

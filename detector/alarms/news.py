@@ -1,24 +1,21 @@
 """What becomes of a crossing that is news: it opens an alarm, or is told within one."""
 
-import math
 from collections.abc import Collection
 
 import numpy as np
 from scipy import special
 
-from detector.alarms import describing, drawing, following, surroundings
+from detector.alarms import describing, drawing, following, general_rise, surroundings
 from detector.alarms.alarm import Alarm, View
 from detector.alarms.alert import MAIN_SHOCK, NEW, SURGE, UPDATED
-from detector.alarms.growth import FACTOR
 from detector.alarms.log import EventLog
 from detector.alarms.merging import YOUNG
 from detector.alarms.notices import FRESH, Notice
 from detector.alarms.outlining import FEWEST, least_radius
 from detector.alarms.wording import PLAINLY_MORE
-from detector.baseline.rates import inside, total
+from detector.baseline.rates import inside
 from detector.model import Model
 from detector.scanning.channels import CLUSTERING, PAPER, POST_CHANGE, REGIONAL
-from detector.scanning.cusum import LEAST_RISE
 from detector.scanning.peaks import OUTGROWN_AT
 from detector.units import DAY
 
@@ -26,7 +23,6 @@ _SURGE_RATIO, _SURGE_EVIDENCE = 3.0, 8.0  # over the place's own past; and the l
 _AFTERSHOCK_DAYS = 0.25  # after a shock, while the catalog misses most events, a rise is no surge
 _AFTER_SHOCK_SHARE = 0.5  # of its own length: a surge needs so much time since the shock to compare with
 _LARGE = 15  # events beyond thrice the usual number
-_DEVIATIONS = 3.0  # of a Poisson count
 
 
 def told(
@@ -36,8 +32,7 @@ def told(
     now = found.seen
     going_on = [alarm for alarm in alarms if alarm.is_open(now)]
     if found.latest.kind == REGIONAL:
-        is_told = any(one.latest.kind == REGIONAL or one.is_spoken_for(now) for one in going_on)
-        return found if not is_told and is_general(model, log, alarms, found) else None
+        return found if general_rise.is_news(model, log, alarms, found) else None
     if not _shows_in_its_counts(found.latest):
         return None
     hosts = [alarm for alarm in going_on if _holds(model, alarm, found)]
@@ -74,25 +69,6 @@ def told(
     )
 
 
-def told_of_tripling(model: Model, log: EventLog, alarms: Collection[Alarm], found: Alarm) -> Alarm | None:
-    """The regional alarm that tells of it: a new one, or the open one. None if that has told of as much."""
-    now, view = found.seen, found.latest
-    going_on = [alarm for alarm in alarms if alarm.is_open(now)]
-    if any(alarm.is_spoken_for(now) for alarm in going_on):
-        return None
-    if not (alarm := next((one for one in going_on if one.latest.kind == REGIONAL), None)):
-        return found
-    last = alarm.latest.notice
-    rate = (last.size or 0) / max(describing.usual_days(model, alarm.news_since, last.time), 1e-9)
-    if last.time >= view.change_time or (not alarm.former_rate and rate >= FACTOR * found.former_rate):
-        return None
-    view = alarm.latest._replace(status=UPDATED, notice=Notice(now, SURGE, None, view.observed))
-    alarm = alarm._replace(
-        latest=view, news_since=found.news_since, former_rate=found.former_rate, urgency=found.urgency
-    )
-    return drawing.draw(model, log, alarm)
-
-
 def _is_young(model: Model, alarm: Alarm, time: int) -> bool:
     """Whether an alarm still takes in news, and other alarms."""
     return time - (alarm.carried_until or alarm.origin[0]) <= YOUNG * model.day * DAY
@@ -101,16 +77,12 @@ def _is_young(model: Model, alarm: Alarm, time: int) -> bool:
 def _shows_in_its_counts(view: View) -> bool:
     """A rise must. A wide box may owe its W to a sequence that has long been told, or to its neighbours."""
     is_rise = view.kind not in (CLUSTERING, POST_CHANGE, PAPER) and not view.notice.shock
-    return not is_rise or _exceeds(view.observed, view.expected or 0)
-
-
-def _exceeds(observed: int, expected: float) -> bool:
-    return observed >= expected + max(LEAST_RISE * expected, _DEVIATIONS * math.sqrt(expected))
+    return not is_rise or describing.exceeds(view.observed, view.expected or 0)
 
 
 def _stands_out(view: View) -> bool:
     observed, expected = view.recent_observed or 0, view.recent_expected or 0
-    return observed >= max(PLAINLY_MORE * expected, FEWEST) and _exceeds(observed, expected)
+    return observed >= max(PLAINLY_MORE * expected, FEWEST) and describing.exceeds(observed, expected)
 
 
 def _holds(model: Model, alarm: Alarm, found: Alarm) -> bool:
@@ -120,9 +92,7 @@ def _holds(model: Model, alarm: Alarm, found: Alarm) -> bool:
         return False
     is_fresh = found.seen - view.notice.time <= FRESH * model.day * DAY
     if is_fresh or view.observed >= _LARGE + _SURGE_RATIO * (view.expected or 0):
-        return bool(surroundings.holds(model, alarm, *anchor)[0]) or view.region.intersects(
-            found.latest.region
-        )
+        return surroundings.holds(model, alarm, found.anchor) or view.region.intersects(found.latest.region)
     return bool(inside(view.region, *anchor)[0])
 
 
@@ -137,19 +107,6 @@ def _has_told(model: Model, alarm: Alarm, found: Alarm) -> bool:
 def remembered_until(model: Model, alarm: Alarm) -> int:
     """Until when an alarm that has ended can keep its evidence from being told again."""
     return alarm.until + round(following.LONGEST * model.day * DAY)
-
-
-def is_general(model: Model, log: EventLog, alarms: Collection[Alarm], found: Alarm) -> bool:
-    """Whether a rise of the whole area remains without the surroundings of local alarms."""
-    now, view = found.seen, found.latest
-    local = [one for one in alarms if one.is_local and not one.merged and one.until >= view.change_time]
-    events, rates = following.own_events(log.memory(now), view), model.rates
-    is_elsewhere, was_elsewhere = np.ones(len(events), bool), np.ones(len(rates.weights), bool)
-    for alarm in local:
-        is_elsewhere &= ~surroundings.holds(model, alarm, events["x"], events["y"])
-        was_elsewhere &= ~surroundings.holds(model, alarm, rates.longitude, rates.latitude)
-    share = max(total(rates.weights[was_elsewhere]) / rates.total, 0.1)
-    return _exceeds(round(is_elsewhere.mean() * view.observed), (view.expected or 0) * share)
 
 
 def _within(model: Model, log: EventLog, alarm: Alarm, found: Alarm, since: int) -> Alarm:

@@ -43,14 +43,19 @@ def present(
     if first == stop:
         return found
     time, km, depth = time[first:stop], km[:, first:stop], depth[first:stop]
-    period = _period(time, now, interval)
+    period = _period(time, now - onset + interval, now, interval)
     latest = depth[time.searchsorted(now - period, "right") :]
     known = latest[~np.isnan(latest)]
     found = found._replace(depth_km=round(float(np.median(known)), 2) if len(known) else None)
-    if now - 2 * period < time[0] - interval or period < HOUR // 2:  # there is nothing yet to compare it with
+    if now - 2 * period < onset - interval or period < HOUR // 2:  # there is nothing yet to compare it with
         return found
     found = found._replace(trend=_trend(*_counts(time, now, period)))
     return _with_migration(found, time, km, depth, (now - time) // period)
+
+
+def look_back(lately: int, interval: int) -> float:
+    """How far back `present` needs the events of an alarm that has had so many in the last two days."""
+    return (_PERIODS + 1) * DAY if lately >= 2 * ENOUGH and interval <= DAY else math.inf
 
 
 def _counts(time: np.ndarray, now: int, span: int) -> tuple[int, int]:
@@ -59,12 +64,11 @@ def _counts(time: np.ndarray, now: int, span: int) -> tuple[int, int]:
     return stop - middle, middle - first
 
 
-def _period(time: np.ndarray, now: int, interval: int) -> int:
+def _period(time: np.ndarray, age: int, now: int, interval: int) -> int:
     """The time that counts as now: a day, or half of the alarm's time if that is less.
 
-    It is doubled until it and the period before hold twice `ENOUGH` events, or would reach beyond the first.
+    It is doubled until it and the period before hold twice `ENOUGH` events, or would reach beyond the onset.
     """
-    age = now - int(time[0]) + interval
     period = max(min(DAY, age // 2), interval, 1)
     while sum(_counts(time, now, period)) < 2 * ENOUGH and 4 * period <= age:
         period *= 2

@@ -1,45 +1,52 @@
-"""An alarm's surroundings: all within its reach of the region, and the aftershock zones of its shocks."""
+"""An alarm's surroundings: all within its reach of the region, and its aftershock zone."""
 
 import math
 
 import numpy as np
 import shapely
 
-from detector.alarms.alarm import Alarm, Disc, Rectangle
+from detector.alarms.alarm import Alarm, Rectangle
 from detector.alarms.outlining import Frame, enclosing, square
 from detector.baseline.rates import inside
+from detector.geometry.tiles import Point
 from detector.model import Model
 
-REACH = 0.5  # times the radius of a disc with the region's area
+_REACH = 0.5  # times the radius of a disc with the region's area
 
 
 def reach(model: Model, alarm: Alarm) -> float:
     """In kilometres. It is δ, unless the alarm is far larger than that."""
     radius = math.sqrt(model.grid.area_km2(alarm.latest.region) / math.pi)
-    return max(model.grid.delta_km, REACH * radius)
-
-
-def zones(alarm: Alarm) -> list[Disc]:
-    """Its marks, and the aftershock zone of its largest event."""
-    return [*alarm.marks, *([alarm.zone] if alarm.zone else [])]
+    return max(model.grid.delta_km, _REACH * radius)
 
 
 def rectangle(model: Model, alarm: Alarm) -> Rectangle:
     """The rectangle around the surroundings."""
     bounds = Frame(model.grid, alarm.anchor).bounds(alarm.latest.region)
     around = enclosing(bounds, margin=reach(model, alarm))
-    return enclosing(around, *(square(*zone) for zone in zones(alarm)))
+    return enclosing(around, *(square(*disc) for disc in (*alarm.marks, alarm.zone) if disc))
 
 
-def holds(model: Model, alarm: Alarm, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Which points of the map lie in the surroundings."""
-    frame, found = Frame(model.grid, alarm.anchor), np.zeros(len(x), bool)
+def holds(model: Model, alarm: Alarm, point: Point) -> bool:
+    """Whether a point of the map lies in the surroundings."""
+    frame, (x, y) = Frame(model.grid, alarm.anchor), np.array([point]).T
     near, km = frame.locate(alarm.surroundings, x, y)
-    for east, north, radius in zones(alarm):
+    if not len(near):
+        return False
+    if explains(model, alarm, x, y)[0]:
+        return True
+    return bool(
+        shapely.dwithin(frame.shape(alarm.latest.region), shapely.Point(km.ravel()), reach(model, alarm))
+    )
+
+
+def explains(model: Model, alarm: Alarm, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Which points of the map lie in the region or in the aftershock zone."""
+    found = inside(alarm.latest.region, x, y)
+    if alarm.zone:
+        east, north, radius = alarm.zone
+        near, km = Frame(model.grid, alarm.anchor).locate(square(*alarm.zone), x, y)
         found[near] |= np.hypot(km[0] - east, km[1] - north) <= radius
-    if (rest := ~found[near]).any():
-        region = frame.shape(alarm.latest.region).buffer(reach(model, alarm), 4)
-        found[near[rest]] = inside(region, *km[:, rest])
     return found
 
 

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from detector.compiling import compiled
-from detector.scanning.channels import HOURS, MAGNITUDE, PACES, QUIET
+from detector.scanning.channels import HOURS, MAGNITUDE, PACES, QUIET, WHOLE_AREA
 from detector.scanning.scored import FIRST, NO_NEWS, OUTGROWN
 from detector.scanning.shocks import MARGIN, MEMORY_DAYS, outranks
 
 HEIGHTS = np.geomspace(1, 1e4, 97)  # at which peaks are counted
-OUTGROWN_AT = 7.0  # a surge is news again at so many times its lowest W since it last was
+OUTGROWN_AT = 7.0  # a surge or a general rise is news again at so many times its lowest W since it last was
 
 # A statistic that is high enough to be counted. Positions are in kilometres, and `day` is the detector's.
 HIT = np.dtype(
@@ -67,7 +67,7 @@ def sift(hits: np.ndarray, going: np.ndarray, count: int, peaks: np.ndarray, new
         if hit.told > 0:
             if told == 0 and not is_masked:
                 news[k] = FIRST
-            elif hit.channel == HOURS and hit.height >= OUTGROWN_AT * told > 0:
+            elif hit.channel in (HOURS, WHOLE_AREA) and hit.height >= OUTGROWN_AT * told > 0:
                 news[k] = OUTGROWN
             elif told > 0:
                 hit.told = min(told, hit.height)

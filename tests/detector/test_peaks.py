@@ -52,7 +52,7 @@ def by_the_rule(hits):
         elif not told:
             news.append(NO_NEWS if (PACES[others[others <= MAGNITUDE]] <= PACES[channel]).any() else FIRST)
             one["told"] *= news[-1] == FIRST or channel == HOURS
-        elif channel == HOURS and one["height"] >= OUTGROWN_AT * told:
+        elif channel in (HOURS, WHOLE_AREA) and one["height"] >= OUTGROWN_AT * told:
             news.append(OUTGROWN)
         else:
             news.append(NO_NEWS)

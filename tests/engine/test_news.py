@@ -154,7 +154,7 @@ def test_a_false_shock_in_an_open_alarm_is_taken_back_and_a_surge_is_told_where_
 
 def test_any_delivery_ends_in_the_alarms_of_the_final_catalog(case):
     (model, scene), rng = case, np.random.default_rng(0)
-    elsewhere = swarm(model.reference_end + 9 * DAY, 179.75, 0.25, rate=80)
+    elsewhere = swarm(model.reference_end + 9 * DAY, 179.7, 0.3, rate=80)  # beyond the aftershock zone
     events = scene(model, 130)[0] + (as_dates(elsewhere) if model.interval_days else elsewhere)
     messages = deliveries(named(events), rng)
     expected = standing(replay(model, messages))
