@@ -45,7 +45,7 @@ def test_an_alarm_opens_is_updated_when_it_matters_and_closes(desk):
     assert (opened.status, opened.detected_at, opened.observed) == ("opened", at(1), 20)
     assert (opened.change_time, opened.statistic) == (desk.events["time"][0], HIGH)
     assert not desk.tell(quiet(1.5))
-    assert [alert.observed for alert in desk.tell(quiet(3, count=3))] == [24]
+    assert [alert.observed for alert in desk.tell(quiet(1.9, count=3))] == [24]
     assert [alert.max_mag for alert in desk.tell(shock(4, 1.0))] == [1.0]
     assert holds(desk.tell(quiet(5, 5, count=30))[-1], 5.5)
     assert not desk.tell(clock=8)
