@@ -1,4 +1,4 @@
-"""Deletes old events and levels, a stretch at a time. Alarms and their own events are kept for good."""
+"""Deletes old events and levels, a stretch at a time. Alarms are kept, with the events of every revision."""
 
 import threading
 from collections import defaultdict
@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import shapely.geometry
-from sqlalchemy import Connection, Engine, Row, select
+from sqlalchemy import Connection, Engine, Row, func, select
 from typing_extensions import override
 
 from detector.alarms.alert import OPENED, UPDATED
@@ -81,7 +81,7 @@ class Pruning(Stage):
         for history in self._histories(connection, rows[0].time, rows[-1].time):
             onset, end = min(one.change_time for one in history), max(one.time for one in history)
             box = Bounds.of_geojson([shapely.geometry.mapping(one.region) for one in history], planar=planar)
-            during = time >= onset - LEAD_IN * (end - onset or HOUR)
+            during = time >= _shown_from(onset, end)
             if history[-1].status not in (OPENED, UPDATED):
                 during &= time <= end
             needed |= during & box.holds(longitude, latitude, planar=planar)
@@ -92,15 +92,21 @@ class Pruning(Stage):
 
         Regional alarms are left out: their views count the whole area, so nothing could be pruned.
         """
-        recent = (alarms.c.time >= start) | alarms.c.status.in_([OPENED, UPDATED])
-        query = select(alarms.c.alarm_id, alarms.c.change_time, alarms.c.time).filter_by(
-            monitor=self._monitor
+        alerts, is_open = alarm_revisions.c, alarms.c.status.in_([OPENED, UPDATED])
+        open_ids = select(alarms.c.alarm_id).filter_by(monitor=self._monitor).where(is_open)
+        spans = (
+            select(alerts.alarm_id, func.min(alerts.change_time), func.max(alerts.time))
+            .where(alerts.monitor == self._monitor, alerts.kind != "regional")
+            .group_by(alerts.alarm_id)
+            .having((func.max(alerts.time) >= start) | alerts.alarm_id.in_(open_ids))
         )
-        found = connection.execute(query.where(recent, alarms.c.kind != "regional"))
-        # Twice the lead, since an earlier revision may have given an earlier change time.
-        ids = [name for name, onset, last in found if onset - 2 * LEAD_IN * (last - onset + HOUR) <= end]
+        ids = [name for name, onset, last in connection.execute(spans) if _shown_from(onset, last) <= end]
         query = select(alarm_revisions).filter_by(monitor=self._monitor).order_by(alarm_revisions.c.revision)
         histories = defaultdict(list)
         for row in connection.execute(query.where(alarm_revisions.c.alarm_id.in_(ids))):
             histories[row.alarm_id].append(row)
         return list(histories.values())
+
+
+def _shown_from(onset: int, last: int) -> float:
+    return onset - LEAD_IN * (last - onset or HOUR)
