@@ -30,7 +30,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=("latest", "priority"),
         help="of the open alarms: by their latest alert (default), or by what matters now",
     )
-    add("--events", action="store_true", help="with --id, print the alarm's events with their ids and types")
+    add("--events", action="store_true", help="with --id, print the events that the alarm's alert counts")
+    add("--up-to-now", action="store_true", help="with --events, add an open alarm's events since then")
+    add("--revision", metavar="N", type=int, help="with --id, take this alert of the alarm, not the latest")
     add("--revisions", action="store_true", help="print every revision of each alarm, not just the latest")
     add(
         "--format",
@@ -47,8 +49,7 @@ def run(args: argparse.Namespace) -> None:
     from stream_app.store import schema
 
     wanted, given = criteria.parse(vars(args), "--"), settings.from_args(args)
-    if args.events and (args.id is None or args.revisions or args.format == "cap"):
-        raise UsageError("--events needs --id ALARM, and goes with neither --revisions nor --format cap")
+    _check_call(args)
     engine = store.connect(given.database_url)
     schema.require_current(engine)
     # Printed once the transaction is over, which a slow reader such as a pager must not hold open.
@@ -58,13 +59,33 @@ def run(args: argparse.Namespace) -> None:
         note = None if rows else queries.absent_monitor_note(connection, given.monitor)
         if args.id is not None and not rows:
             raise StscoreError(note or f"monitor {given.monitor} has no alarm {args.id!r} that matches")
+        if args.revision is not None:
+            rows = [_revision(connection, rows[0], args.revision)]
         if args.events:
-            count = _write_events(connection, rows[0], args.format, out)
+            count = _write_events(connection, rows[0], args, out)
         else:
             count = _write_alarms(connection, given.monitor, rows, matched, args, out)
     engine.dispose()
     sys.stdout.write(out.getvalue())
     print(note or count, file=sys.stderr)
+
+
+def _check_call(args: argparse.Namespace) -> None:
+    if args.events and (args.id is None or args.revisions or args.format == "cap"):
+        raise UsageError("--events needs --id ALARM, and goes with neither --revisions nor --format cap")
+    if args.revision is not None and (args.id is None or args.revisions):
+        raise UsageError("--revision needs --id ALARM, and does not go with --revisions")
+    if args.up_to_now and (not args.events or args.revision is not None):
+        raise UsageError("--up-to-now needs --events, and does not go with --revision")
+
+
+def _revision(connection: "Connection", alarm: "Row", number: int) -> "Row":
+    from stream_app.exports import queries
+
+    for row in queries.find_revisions(connection, alarm.monitor, [alarm.alarm_id])[alarm.alarm_id]:
+        if row.revision == number:
+            return row
+    raise StscoreError(f"alarm {alarm.alarm_id!r} has no revision {number}: its latest is {alarm.revision}")
 
 
 def _write_alarms(
@@ -103,28 +124,42 @@ def _write_alarms(
         bare = args.id is not None and not args.revisions
         print(cap.to_xml(messages[0] if bare else cap.feed(monitor, rows, messages, writes.now())), file=out)
     elif rows:
-        unseen = () if args.revisions else attention.find_unseen(connection, monitor)
+        unseen = () if args.revisions or args.revision else attention.find_unseen(connection, monitor)
         tabular.write_table(rows, out, queries.display_zone(connection, monitor), unseen)
     shown = "" if len(ids) == matched else f"{len(ids):,} of "
     return f"{shown}{wording.counted(matched, 'alarm')}."
 
 
-def _write_events(connection: "Connection", alarm: "Row", form: str, out: IO[str]) -> str:
+def _write_events(connection: "Connection", alert: "Row", args: argparse.Namespace, out: IO[str]) -> str:
     """Returns the closing line."""
-    from detector.alarms import wording
     from stream_app.exports import features, queries, tabular
 
-    cases = queries.find_cases(connection, alarm)
-    if form == "geojson":
+    own = queries.find_alert_events(connection, alert)
+    later = queries.find_events_since(connection, alert) if args.revision is None else []
+    cases = own + later if args.up_to_now else own
+    if args.format == "geojson":
         points = [features.event_feature(case) for case in cases]
         print(orjson.dumps(features.collection(points, len(points))).decode(), file=out)
-    elif form == "csv":
+    elif args.format == "csv":
         tabular.write_case_csv(cases, out)
     elif cases:
-        tabular.write_case_table(alarm, cases, out, queries.display_zone(connection, alarm.monitor))
-    count = wording.counted(len(cases), "event")
-    pruned = queries.pruned_before(connection, alarm.monitor)
-    is_unspared = alarm.kind == "regional" and pruned is not None and pruned > alarm.change_time
-    if is_unspared or len(cases) < (alarm.observed or 0) / 2:
-        return f"{count}. Its latest alert counted {alarm.observed:,}: the rest were pruned or revised."
-    return f"{count}."
+        tabular.write_case_table(alert, cases, out, queries.display_zone(connection, alert.monitor))
+    line = _counts(len(own), len(later), args.up_to_now)
+    if len(own) == alert.observed:
+        return line
+    pruned = queries.pruned_before(connection, alert.monitor)
+    if len(own) < alert.observed and pruned is not None and pruned > alert.change_time:
+        cause = "the rest were pruned or revised"
+    else:
+        cause = "the stored events have changed since"
+    return f"{line} {'That' if args.revision else 'Its latest'} alert counted {alert.observed:,}: {cause}."
+
+
+def _counts(own: int, later: int, up_to_now: bool) -> str:
+    from detector.alarms.wording import counted
+
+    if not later:
+        return f"{counted(own, 'event')}."
+    if up_to_now:
+        return f"{counted(own + later, 'event')}, {later:,} of them since the latest alert."
+    return f"{counted(own, 'event')}, and {later:,} more since the latest alert, which --up-to-now adds."

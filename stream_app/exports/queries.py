@@ -19,6 +19,7 @@ from sqlalchemy import (
     select,
 )
 
+from detector.alarms.alert import Alert
 from detector.geometry.bounds import Bounds
 from stream_app import store
 from stream_app.exports import attention
@@ -164,6 +165,18 @@ def find_within(
             if most and len(found) >= most:
                 break
     return found[:most][::-1]
+
+
+def find_alert_events(connection: Connection, alert: Row | Alert) -> list[Row]:
+    """The events that an alert counts, as in the view `alarm_events`."""
+    return find_within(connection, alert.monitor, alert.region, alert.change_time, alert.time)
+
+
+def find_events_since(connection: Connection, alarm: Row) -> list[Row]:
+    """The events in an open alarm's region since its latest alert. An alarm that has ended has none."""
+    if alarm.status not in OPEN:
+        return []
+    return find_within(connection, alarm.monitor, alarm.region, alarm.time + 1, None)
 
 
 def find_cases(connection: Connection, alarm: Row) -> list[Row]:

@@ -163,9 +163,30 @@ def test_cap_messages_follow_the_standard(alarms):
     assert "".join(alone.itertext()).split() == "".join(messages[latest[0]].itertext()).split()
 
 
+def test_one_revision_is_printed_as_it_was_published(alarms):
+    (feature,) = json.loads(alarms("--id", OPEN, "--revision", "2", "--format", "geojson").out)["features"]
+    assert [feature] == [one for one in scene.ALERTS if one["id"] == f"{OPEN}:2"]
+
+
+def test_an_open_alarms_events_are_its_latest_alerts_unless_more_are_asked_for(alarms):
+    def listed(*flags):
+        out, err = alarms("--id", OPEN, "--events", "--format", "csv", *flags)
+        return [row["id"] for row in csv.DictReader(io.StringIO(out))], err.strip()
+
+    so_far = [one.id for one in scene.within(scene.GROWING[-1], scene.ONSET, scene.CLOCK)]
+    observed = scene.LATEST[OPEN]["properties"]["observed"]
+    later = len(so_far) - observed
+    assert listed() == (
+        so_far[:observed],
+        f"{observed} events, and {later} more since the latest alert, which --up-to-now adds.",
+    )
+    assert listed("--up-to-now") == (so_far, f"{len(so_far)} events, {later} of them since the latest alert.")
+    assert listed("--revision", "3") == (so_far[:observed], f"{observed} events.")
+
+
 def test_the_commands_of_the_manual_print_something(alarms):
     commands = re.findall(r"^    stscore alarms (.*)", (ROOT / "docs/messages.md").read_text(), re.MULTILINE)
-    assert len(commands) == 5
+    assert len(commands) == 6
     for command in commands:
         assert ("earthquake" if "--events" in command else OPEN) in alarms(*shlex.split(command)).out
 
@@ -182,6 +203,10 @@ def test_the_commands_of_the_manual_print_something(alarms):
         ("--start 2020 --end 2019", "--start must be before --end"),
         ("--end soon", "--end 'soon' is not a time"),
         ("--limit 0", "whole number"),
+        ("--revision 1", "--revision needs --id"),
+        ("--id a --revision 1 --revisions", "not go with --revisions"),
+        ("--id a --up-to-now", "--up-to-now needs --events"),
+        ("--id a --events --up-to-now --revision 1", "not go with --revision"),
     ],
 )
 def test_a_wrong_call_names_its_cause(capsys, flags, cause):
@@ -191,6 +216,10 @@ def test_a_wrong_call_names_its_cause(capsys, flags, cause):
 
 def test_an_unknown_alarm_or_monitor_is_named(alarms):
     assert "has no alarm 'x'" in alarms("--id", "x", status=1).err
+    assert (
+        "no revision 4: its latest is 3" in alarms("--id", OPEN, "--events", "--revision", "4", status=1).err
+    )
+    assert "no revision 0" in alarms("--id", OPEN, "--revision", "0", status=1).err
     assert "It has neighbour, stscore" in alarms("--monitor", "other").err
 
 

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from detector.units import DAY
 from stream_app import store
 from tests.page import scene
 from tests.page.scene import CLOSED, MERGED, OPEN, RETRACTED
@@ -11,6 +12,7 @@ from tests.page.tools import ROOT
 
 PAGE = (ROOT / "docs/sql.md").read_text()
 RECIPES = dict(re.findall(r"^## (.*?)\n.*?```sql\n(.*?)```", PAGE, re.MULTILINE | re.DOTALL))
+LAST_ALERT = scene.ONSET + 3 * DAY
 
 # For each recipe, some of its columns and the rows that they must give.
 ANSWERS = {
@@ -23,7 +25,11 @@ ANSWERS = {
     "One alarm's growth": ("revision added_km2", [(1, None), (2, 75), (3, 125)]),
     "One alarm's events": (
         "id",
-        [(one.id,) for one in scene.within(scene.GROWING[-1], scene.ONSET, scene.CLOCK)],
+        [(one.id,) for one in scene.within(scene.GROWING[-1], scene.ONSET, LAST_ALERT)],
+    ),
+    "Events since an open alarm's latest alert": (
+        "id",
+        [(one.id,) for one in scene.within(scene.GROWING[-1], LAST_ALERT + 1, scene.CLOCK)],
     ),
 }
 
