@@ -118,7 +118,7 @@ def _write_alarms(
     elif args.format == "csv":
         tabular.write_csv(rows, out)
     elif args.format == "cap":
-        columns = alarm_revisions.c.revision, alarm_revisions.c.stored_at
+        columns = alarm_revisions.c.revision, alarm_revisions.c.stored_at, alarm_revisions.c.max_mag
         history = queries.find_revisions(connection, monitor, ids, *columns)
         messages = [cap.message(row, history[row.alarm_id]) for row in rows]
         bare = args.id is not None and not args.revisions

@@ -55,7 +55,7 @@ def _headline(alert: wording.Properties) -> str:
 
 
 def message(row: Row, revisions: Sequence[Row]) -> Element:
-    """`revisions` are the alarm's, with `revision` and `stored_at`. The message supersedes the earlier."""
+    """`revisions` are the alarm's, with `revision`, `stored_at` and `max_mag`. It supersedes the earlier."""
     sender, properties = _sender(row.monitor), alert_properties(row)
     earlier = [one for one in revisions if one.revision < row.revision]
     alert = Element("alert", xmlns=CAP)
@@ -75,7 +75,7 @@ def message(row: Row, revisions: Sequence[Row]) -> Element:
         alert,
         "info",
         language="en",
-        category="Other" if row.max_mag is None else "Geo",
+        category="Other" if all(one.max_mag is None for one in (row, *earlier)) else "Geo",
         event="Change in activity",
         responseType="Assess" if row.status in OPEN else "None",
         urgency="Past" if row.status not in OPEN else "Expected" if row.notify else "Unknown",

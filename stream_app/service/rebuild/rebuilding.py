@@ -1,6 +1,7 @@
 """Scans all stored events again, those that came after the horizon too, and corrects the alarms."""
 
 from dataclasses import asdict, replace
+from functools import partial
 from typing import NamedTuple
 
 from sqlalchemy import Connection, Engine, Row, func, select
@@ -12,6 +13,7 @@ from detector.errors import UsageError
 from detector.events import Event
 from detector.model import Model
 from detector.units import BEGINNING
+from stream_app.exports import queries
 from stream_app.service.admin import registration, takeover
 from stream_app.service.publish.outbox import add_alerts
 from stream_app.service.rebuild.evidence import find_losses, stored_events
@@ -72,7 +74,8 @@ def rebuild(engine: Engine, name: str, since: int, model: Model | None = None) -
         clock = or_beginning(router.clock)
         scope = Scope(since, seen_from, pruned, clock, news_from=clock - monitor.horizon_ms)
         losses = find_losses(connection, name, model, before, replayed)
-        outcome = Reconciler(model, scope, published, replayed, losses).reconcile()
+        events_of = partial(queries.find_alert_events, connection)
+        outcome = Reconciler(model, scope, published, replayed, losses, events_of).reconcile()
         ledger.rename(outcome.names, {})
         takeover.store_ledger(connection, monitor, ledger)
         add_alerts(connection, name, [alert.to_feature() for alert in outcome.alerts])

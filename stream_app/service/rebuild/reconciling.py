@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 from typing import NamedTuple
 
@@ -49,10 +49,19 @@ class Reconciler:
     """Pairs each alarm of the new scan with the published one that is most like it, whose id it takes."""
 
     def __init__(
-        self, model: Model, scope: Scope, published: Sequence[Row], replayed: Sequence[Alert], losses: Losses
+        self,
+        model: Model,
+        scope: Scope,
+        published: Sequence[Row],
+        replayed: Sequence[Alert],
+        losses: Losses,
+        events_of: Callable[[Alert], list[Row]],
     ) -> None:
-        """`published` are rows of `alarms`. The ids in `replayed` must differ from all of theirs."""
-        self._model, self._scope, self._losses = model, scope, losses
+        """`published` are rows of `alarms`. The ids in `replayed` must differ from all of theirs.
+
+        `events_of` gives the stored events of an alert, in time order.
+        """
+        self._model, self._scope, self._losses, self._events_of = model, scope, losses, events_of
         self._old = {row.alarm_id: self._as_alert(row) for row in published if row.status != RETRACTED}
         self._histories: dict[str, list[Alert]] = defaultdict(list)
         for alert in replayed:
@@ -197,16 +206,36 @@ class Reconciler:
         heir = None if old.alarm_id in self._losses.void else next(heirs, None)
         lost = self._losses.taken_back.get(old.alarm_id, [])
         if heir and (old.merged_into == heir or old.merged_into in self._ids.values()):
-            return self._corrections(old, old)
+            return self._corrections(old, self._recounted(old))
         status = MERGED if heir else RETRACTED if self._fully_seen(old) else CLOSED
         time = old.time if self._is_over(old) else max(old.time, self._scope.clock)
         last = replace(old, status=status, reason=PLAIN_REASONS[status], merged_into=heir, priority=0.0)
-        last = replace(last, revision=old.revision + 1, time=time, notify=False)
+        last = replace(last, revision=old.revision + 1, time=time, notify=False, **Present()._asdict())
+        last = self._recounted(last)
         if status != RETRACTED:
             return self._corrections(old, last) or [last]
         named = max(lost, key=lambda one: one.magnitude, default=None)
         is_old_news = self._is_over(old) and not (named and named.shock)
         return [replace(last, taken_back=named, reason=REVISED if is_old_news else RETRACTED)]
+
+    def _recounted(self, alert: Alert) -> Alert:
+        """The alert with the counts of the events that now stand, unless some may have been pruned."""
+        if alert.change_time < self._scope.pruned_before:
+            return alert
+        own = self._events_of(alert)
+        recent = [event for event in own if event.time >= (alert.recent_since or alert.change_time)]
+        return replace(
+            alert,
+            observed=len(own),
+            max_mag=_largest(own),
+            recent_observed=len(recent),
+            recent_max_mag=_largest(recent),
+            last_event_at=own[-1].time if own else None,
+        )
+
+
+def _largest(events: Sequence[Row]) -> float | None:
+    return max((event.mag for event in events if event.mag is not None), default=None)
 
 
 def _is_open(alarm: Alert) -> bool:
