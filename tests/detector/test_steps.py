@@ -38,7 +38,7 @@ def test_the_i_step_finds_the_square_whose_rate_has_risen(rng, usual, added, see
 
 
 @pytest.mark.parametrize(
-    ("events", "joins"), [(localization._APART / 2, False), (2 * localization._APART, True)]
+    ("events", "joins"), [(localization.APART / 2, False), (2 * localization.APART, True)]
 )
 def test_a_patch_apart_from_the_seeds_joins_only_with_evidence_of_its_own(events, joins):
     counts = 0.3 * mask(SQUARE) + events * mask(FAR) / mask(FAR).sum()

@@ -151,3 +151,9 @@ def test_one_sequence_is_no_general_rise(desk):
     aftershocks["wide_weight"], aftershocks["y"] = 1, 0.3 * np.sin(np.arange(4000))
     desk.tell(shock(1, 7.0, km), aftershocks)
     assert {alert.kind for alert in desk.alerts} <= {"burst", "swarm"}
+
+
+def test_a_recurrence_is_marked_where_it_is_only_a_bound(desk):
+    slight, great = desk.tell(shock(1, desk.ledger.sensitivity().magnitude + 0.1, 500), shock(2, 8.0))
+    assert (slight.recurrence_is_bound, great.recurrence_is_bound) == (False, True)
+    assert slight.recurrence_days < great.recurrence_days == pytest.approx(3000, rel=0.01)
