@@ -296,6 +296,20 @@ def test_a_flag_opens_its_own_revision_and_an_unknown_one_is_named(visit, report
     expect(page.get_by_role("alert")).to_be_hidden()
 
 
+def test_a_link_that_is_followed_just_after_the_slider_has_moved_is_not_undone(visit, reported):
+    page = visit(f"{reported}#alarm=heir")
+    page.evaluate("""() => {
+        const [slider, later, delayed] = [document.getElementById("revision"), setTimeout, []];
+        window.setTimeout = (act) => delayed.push(act);
+        slider.value = 2;
+        slider.dispatchEvent(new Event("input"));
+        window.setTimeout = later;
+        location.assign("#alarm=taken");
+        delayed.forEach((act) => act());
+    }""")
+    expect(page.locator("#facts dd").last).to_have_text("taken")
+
+
 def test_a_name_on_the_map_opens_its_own_alarm_and_not_the_one_under_it(visit, tmp_path):
     wide = scene.history("wide", ONSET - 9 * DAY, ("opened", 1, boxes((-118, 35.3, -117, 36))))
     page = visit(written(tmp_path, [*wide, *ALERTS[:4]]))

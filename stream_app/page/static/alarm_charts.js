@@ -6,19 +6,26 @@ import { amount, counted, magnitude, rounded, whole } from "format";
 import { longAxis } from "geometry";
 import { total } from "records";
 import { plane } from "setup";
+import { multiples, roundStep } from "ticks";
 import { display } from "zone";
 
 const MOST_STEPS = 1500;
 const [COLUMNS, ROWS] = [300, 80]; // of a chart, in which dots would fall on each other
-const AXIS_WIDTH = 46; // pixels, the same for all, so that the charts line up
+const AXIS_WIDTH = 50; // pixels, the same for all, so that the charts line up
+const MOST_TICKS = 6;
 const FEWEST_FOR_AXIS = 10; // events
 const COMPASS = "N NE E SE S".split(" ");
 const LINE = { pointRadius: 0, borderJoinStyle: "round" };
 
-const yAxis = (ticks, more) => ({
-  afterFit: (scale) => (scale.width = Math.max(scale.width, AXIS_WIDTH)),
+// It spans the data and no more, with ticks at round values that are at least `finest` apart.
+const yAxis = ({ finest = 0, callback = (value) => rounded(value, 6), ...more }) => ({
   bounds: "data",
-  ticks: { maxTicksLimit: 6, includeBounds: false, ...ticks },
+  afterBuildTicks(scale) {
+    const step = roundStep(Math.max(finest, (scale.max - scale.min) / MOST_TICKS));
+    scale.ticks = multiples(step, scale.min, scale.max).map((value) => ({ value }));
+  },
+  afterFit: (scale) => (scale.width = Math.max(scale.width, AXIS_WIDTH)),
+  ticks: { callback },
   ...more,
 });
 
@@ -80,10 +87,12 @@ function showCounts(frame, { story, alert, notifications, events }) {
       flags(notifications, 1.08 * high, (told) => alert.unseen && told === notifications.at(-1)),
     ],
     follow: ({ revision }) => link({ revision }),
-    y: yAxis(
-      { precision: 0, callback: (value) => (value < 0 ? null : whole(value)) },
-      { min: Math.min(-0.03 * high, ...heights), max: 1.1 * high },
-    ),
+    y: yAxis({
+      finest: 1,
+      callback: (value) => (value < 0 ? null : whole(Math.abs(value))),
+      min: Math.min(-0.03 * high, ...heights),
+      max: 1.1 * high,
+    }),
     describe: ({ x, y }, dataset) =>
       sums[dataset].label === "before" ? "before it began" : `${counted(y, "event")}, ${amount(usualAt(x))} usual`,
   });
@@ -123,7 +132,7 @@ function showDots(id, frame, { events, radius }, { valueOf, text, y }) {
     ...frame,
     type: "scatter",
     datasets: [dots("own", events.colours.of), dots("later"), dots("before", () => grey)],
-    y: yAxis({}, { grace: "6%", ...y }),
+    y: yAxis({ grace: "6%", ...y }),
     describe: ({ event, y }) => [event.mag !== null && magnitude(event.mag), text?.(y)].filter(Boolean).join(", "),
   });
 }
@@ -149,7 +158,7 @@ function showMoment(frame, { alert, events }) {
     ...frame,
     type: "line",
     datasets,
-    y: yAxis({ callback: (value) => rounded(value / 10 ** power) }, { min: 0, max: 1.05 * all }),
+    y: yAxis({ callback: (value) => rounded(value / 10 ** power), min: 0, max: 1.05 * all }),
     describe: ({ y }) => (y ? `equal to one ${asMagnitude(y)}` : "none yet"),
   });
 }
