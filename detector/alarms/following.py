@@ -45,6 +45,21 @@ def own_events(events: np.ndarray, view: View) -> np.ndarray:
     return events.compress(inside(view.region, events["x"], events["y"]))
 
 
+def counted_anew(model: Model, log: EventLog, view: View, usual: float) -> View:
+    """The view of an alarm that a rewind has undone, with the events that its region now has."""
+    own = own_events(log.between(view.change_time - 1, view.time), view)
+    return view._replace(
+        observed=len(own),
+        max_mag=describing.largest(own),
+        last_event_at=int(own["time"][-1]) if len(own) else None,
+        expected=usual * describing.usual_days(model, view.change_time, view.time) or view.expected,
+        recent_since=None,
+        recent_observed=None,
+        recent_expected=None,
+        recent_max_mag=None,
+    )
+
+
 def _recount(log: EventLog, alarm: Alarm, stop: int) -> Alarm:
     """While another model speaks for an alarm, only its count follows the events."""
     view = alarm.latest

@@ -45,34 +45,30 @@ class Growth(NamedTuple):
         if model.whole_area is None or not model.rule.watch.shares[WHOLE_AREA]:
             return self, len(events), None
         at = np.flatnonzero(inside(model.whole_area, events["x"], events["y"]))
-        growth, time, first = self, events["time"][at], 0
-        while first < len(time):
+        growth, time = self, events["time"][at]
+        while len(time):
             since = int(time[0]) - 1 if growth.since is None else growth.since
             ripe = int(time.searchsorted(since + round(_PERIOD_DAYS * model.day * DAY)))
-            last = max(ripe, first + max(_PERIOD_EVENTS - growth.events - 1, 0))
+            last = max(ripe, _PERIOD_EVENTS - growth.events - 1)
             if last >= len(time):
-                return (
-                    growth._replace(since=since, events=growth.events + len(time) - first),
-                    len(events),
-                    None,
-                )
+                return growth._replace(since=since, events=growth.events + len(time)), len(events), None
             now = int(time[last])
-            count, first = growth.events - first + (stop := int(time.searchsorted(now, "right"))), stop
-            days = float(np.diff(model.parameters.calendar.days(np.array([since, now])))[0])
-            growth = growth._after(model, (since, count / days), now)
-            if tripling := growth._tripling(events[at[stop - 1]]):
+            count = int(time.searchsorted(now, "right"))
+            growth = growth._after(model, since, now, growth.events + count)
+            if tripling := growth._tripling(events[at[count - 1]]):
                 return growth, int(events["time"].searchsorted(now, "right")), tripling
+            time, at = time[count:], at[count:]
         return growth, len(events), None
 
-    def _after(self, model: Model, period: tuple[int, float], now: int) -> "Growth":
+    def _after(self, model: Model, since: int, until: int, count: int) -> "Growth":
+        """The same, once a period of so many events has ended."""
         assert model.whole_area is not None
-        periods, told = (
-            (*self.periods, period)[-_CALM:],
-            self.told_rate or model.usual_per_day(model.whole_area),
-        )
-        if len(periods) == _CALM and max(rate for _, rate in periods) < told:
-            told = float(np.mean([rate for _, rate in periods]))
-        return Growth(told, periods, now, 0)
+        first, last = model.parameters.calendar.days(np.array([since, until])).tolist()
+        periods = (*self.periods, (since, count / (last - first)))[-_CALM:]
+        told, rates = self.told_rate or model.usual_per_day(model.whole_area), [rate for _, rate in periods]
+        if len(rates) == _CALM and max(rates) < told:
+            told = sum(rates) / _CALM
+        return Growth(told, periods, until, 0)
 
     def _tripling(self, event: np.void) -> Tripling | None:
         starts, rates = zip(*self.periods[-_LASTING:], strict=True)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from detector import archive, stored
-from detector.alarms import carrying
+from detector.alarms import carrying, following
 from detector.alarms.alarm import Alarm, Origin, View
 from detector.alarms.alert import (
     CLOSED,
@@ -262,6 +262,8 @@ class Ledger:
         )
         heir = next((self._published[origin].alarm_id for origin in heirs), None)
         view = last.view._replace(time=max(last.view.time, self._clock), priority=0.0)
+        if orphan.alarm.carried_until is None:  # else the log may never have had its first events
+            view = following.counted_anew(self.model, self._fold.log, view, orphan.alarm.usual)
         if not heir or self._notifications.is_void(last.alarm_id):
             self._notifications.retract(last.alarm_id)
             named = max(lost, key=lambda one: one.magnitude, default=None)

@@ -39,7 +39,7 @@ def told(
     tellers = [alarm for alarm in alarms if _has_told(model, alarm, found)]
     if not (hosts := hosts or [alarm for alarm in tellers if not alarm.merged]):
         return found
-    told = max((one.latest.notice for one in (*hosts, *tellers)), key=lambda notice: notice.time)
+    latest = max((one.latest.notice for one in (*hosts, *tellers)), key=lambda notice: notice.time)
     hosts = [alarm for alarm in hosts if alarm.latest.notice.time == now] or hosts
     alarm = max(hosts, key=lambda one: (_is_young(model, one, now), one.latest.observed, one.origin))
     if alarm.is_spoken_for(now):
@@ -47,7 +47,7 @@ def told(
     if alarm.latest.notice.time == now:  # more of the same observation, whose largest shock has come first
         return drawing.joined(model, log, alarm, found)
     last = alarm.latest.notice
-    since = now if found.latest.notice.shock else _surge_onset(model, log, alarm, found, told, has_outgrown)
+    since = now if found.latest.notice.shock else _surge_onset(model, log, alarm, found, latest, has_outgrown)
     if since is None:
         return None
     if alarm.is_open(now) and _is_young(model, alarm, now) and drawing.is_whole(model, log, alarm, now):

@@ -21,7 +21,7 @@ from stream_app.service.rebuild.rebuilding import rebuild
 from stream_app.store import schema, tables
 from stream_app.store.alerts import store_alerts
 from stream_app.store.events import store_events
-from tests.engine.streams import BOX, histories, named, sequence, standing, swarm
+from tests.engine.streams import BOX, assert_counted, columns, histories, named, sequence, standing, swarm
 
 EAST = 179.9  # where the scenes are
 ROUTES = {
@@ -312,3 +312,11 @@ def test_each_notified_shock_stands_or_was_taken_back(model, seed):
     for event in catalog.values():
         if (event.time, event.mag) in news and any(is_like(told, event) for told in doubted):
             assert any(is_like(told, event) for told in believed)
+
+
+def test_a_retraction_counts_the_events_that_are_left(model):
+    events, monitor = named(swarm(model.reference_end + DAY, 180, 0)), Monitor(model)
+    monitor.feed(events)
+    (retracted,) = monitor.feed(Withdrawal(event.id) for event in events[1:])
+    assert retracted.status == "retracted"
+    assert_counted([retracted], columns(events[:1]))

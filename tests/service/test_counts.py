@@ -116,14 +116,6 @@ def published(rig, known):
     return new
 
 
-def repeats_its_counts(alert, known):
-    """A rewind that merges or retracts an alarm does not count its events again."""
-    if alert.status not in ("merged", "retracted"):
-        return False
-    before = known[alert.alarm_id, alert.revision - 1]
-    return (alert.observed, alert.max_mag) == (before.observed, before.max_mag)
-
-
 @pytest.mark.parametrize(("tick", "seed"), [(1, 0), (DAY, 0)], ids=["instants", "dates"])
 def test_every_revision_has_the_catalogs_events(
     tick, seed, broker, postgis_url, monitor_name, tmp_path, capsys
@@ -144,7 +136,7 @@ def test_every_revision_has_the_catalogs_events(
             rig.drain()
             catalog.take(batch)
             new = published(rig, known)
-            catalog.assert_counted([one for one in new if not repeats_its_counts(one, known)])
+            catalog.assert_counted(new)
             catalog.assert_counted(standing(rig))
             assert_listed(rig, catalog, new, capsys)
         assert rig.reading().monitor.rejected == 0 < rig.reading().monitor.late
