@@ -181,15 +181,17 @@ def revision_collection(connection: Connection, monitor: str, alarm_id: str) -> 
 
 
 def _cases(connection: Connection, monitor: str, alarm_id: str, revision: int | None) -> list[Row] | None:
-    """An alarm's events at a revision, or else as `stscore alarms --events` gives them."""
+    """An alarm's events at a revision, or else at its latest and since."""
     rows = queries.find_revisions(connection, monitor, [alarm_id])[alarm_id]
     if not rows:
         return None
     if revision is None:
-        return queries.find_cases(connection, rows[-1])
+        return queries.find_alert_events(connection, rows[-1]) + queries.find_events_since(
+            connection, rows[-1]
+        )
     for row in rows:
         if row.revision == revision:
-            return queries.find_within(connection, monitor, row.region, row.change_time, row.time)
+            return queries.find_alert_events(connection, row)
     raise UsageError(f"alarm {alarm_id} has no revision {revision}; its latest is {rows[-1].revision}")
 
 

@@ -213,6 +213,7 @@ def test_the_route_gives_the_events_of_each_revision(server):
             "alarms/{alarm_id}/events.geojson?revision={revision}".format(**alert["properties"])
         )
         assert [one["properties"]["id"] for one in found["features"]] == [one.id for one in own(alert)]
+    assert server.get("alarms/heir/events.geojson")["numberMatched"] == len(own(ALERTS[3]) + LATER)
     for query, cause in (
         ("revision=5", "no revision 5"),
         ("revision=x", "whole number"),

@@ -138,6 +138,10 @@ def test_the_button_turns_the_banner_green_until_the_next_surge(visit, postgis_u
         expect(page.locator("#verdict[data-tone=new]")).to_be_visible()
         expect(page.locator("#list .badge")).to_have_text("Surge")
         expect(page.locator("img")).to_have_count(0)
+        page.locator("#list a").click()
+        expect(page.locator("#acknowledge")).to_be_visible()
+        page.get_by_role("slider").fill("2")  # which does not show the new surge
+        expect(page.locator("#acknowledge")).to_be_hidden()
 
 
 def test_without_a_token_the_page_names_the_command(visit, server_on_sqlite):
