@@ -50,18 +50,17 @@ def told(
     since = now if found.latest.notice.shock else _surge_onset(model, log, alarm, found, latest, has_outgrown)
     if since is None:
         return None
-    if alarm.is_open(now) and _is_young(model, alarm, now) and drawing.is_whole(model, log, alarm, now):
-        alarm = _within(model, log, alarm, found, since)
-        if not (
-            alarm.latest.notice.reason == MAIN_SHOCK or alarm.latest.notice.adds_to(last, model.day * DAY)
-        ):
+    if alarm.is_open(now):
+        within = _within(model, log, alarm, found, since)
+        is_plain = within.latest.notice.reason == MAIN_SHOCK or _stands_out(within.latest)
+        if not is_plain and _has_only_moved(log, within.latest, found.latest._replace(change_time=since)):
             return None
-        # A surge that is lost among the alarm's other events gets an alarm of its own.
-        if alarm.latest.notice.reason == MAIN_SHOCK or _stands_out(alarm.latest):
-            return alarm
-        there = following.own_events(log.between(since - 1, now), found.latest._replace(change_time=since))
-        if 2 * len(there) > (alarm.latest.recent_observed or 0):  # it has only moved
-            return None
+        if _is_young(model, alarm, now) and drawing.is_whole(model, log, alarm, now):
+            notice = within.latest.notice
+            if not (notice.reason == MAIN_SHOCK or notice.adds_to(last, model.day * DAY)):
+                return None
+            if is_plain:  # a surge that is lost among the alarm's other events gets an alarm of its own
+                return within
     view = found.latest._replace(change_time=since, observed=0)
     found = drawing.draw(model, log, found._replace(latest=view, news_since=since, is_dated=True))
     return found._replace(
@@ -83,6 +82,12 @@ def _shows_in_its_counts(view: View) -> bool:
 def _stands_out(view: View) -> bool:
     observed, expected = view.recent_observed or 0, view.recent_expected or 0
     return observed >= max(PLAINLY_MORE * expected, FEWEST) and describing.exceeds(observed, expected)
+
+
+def _has_only_moved(log: EventLog, whole: View, surge: View) -> bool:
+    """Whether a surge that leaves an alarm's rate as it was has most of its events."""
+    events = following.own_events(log.between(surge.change_time - 1, surge.time), surge)
+    return 2 * len(events) > (whole.recent_observed or 0)
 
 
 def _holds(model: Model, alarm: Alarm, found: Alarm) -> bool:

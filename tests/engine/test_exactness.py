@@ -18,7 +18,6 @@ from tests.engine.streams import (
     catalog,
     columns,
     deliveries,
-    histories,
     named,
     plain_count,
     sequence,
@@ -88,23 +87,13 @@ def test_every_alert_counts_the_events_in_its_region_since_its_onset(model, seed
     assert sum(plain_count(largest, table[tiles == tile])[0] > 0 for tile in set(tiles)) > 1
 
 
-def test_with_a_short_log_the_order_still_does_not_matter_and_no_event_is_invented(model, monkeypatch):
-    """Where a region grows, the events that the log has dropped are not counted."""
+def test_with_a_short_log_the_order_still_does_not_matter_and_counts_are_exact(model, monkeypatch):
     monkeypatch.setattr(log, "KEPT", 60)
     rng = np.random.default_rng(0)
     events = crowded(model, rng)
-    table, expected = columns(events), replay.replay(model, events)
-    forgetful = 0
-    for history in histories(expected).values():
-        for alert in history:
-            count, mag = plain_count(alert, table)
-            if ((alert.change_time <= table["time"]) & (table["time"] <= alert.time)).sum() <= log.KEPT:
-                assert (alert.observed, alert.max_mag) == (count, mag)
-            elif alert.kind != "regional":
-                forgetful += 1
-                assert count / 2 <= alert.observed <= count
-                assert alert.max_mag <= mag
-    assert forgetful
+    expected = replay.replay(model, events)
+    assert max(alert.observed for alert in expected if alert.kind != "regional") > log.KEPT
+    assert_counted(expected, columns(events))
     monitor, alerts = restarted(model, deliveries(events, rng), rng, 40)
     assert standing(alerts) == standing(expected)
     assert len(monitor._ledger.events) < len(events) * 2 / 3
