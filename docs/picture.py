@@ -44,6 +44,7 @@ def main() -> None:
             page = browser.new_page(viewport={"width": 1280, "height": 760}, device_scale_factor=1.25)
             page.goto(Path(folder, "replay.html").as_uri())
             photograph(page, "overview.png")
+            page.set_viewport_size({"width": 1440, "height": 880})  # room for all its charts
             page.locator("#list a").first.click()
             page.mouse.move(0, 0)
             photograph(page, "alarm.png")

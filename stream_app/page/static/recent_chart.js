@@ -40,7 +40,7 @@ export function showRecent(alert, events) {
       const bar = data[earlier + Math.min(parts - 1, Math.floor((time + display.interval / 2 - since) / width))];
       if (bar) Object.assign(bar, { y: bar.y + weight, time: bar.time ?? time });
     }
-    const style = { backgroundColor: colour(tone), barThickness: "flex", barPercentage: 0.9, categoryPercentage: 1 };
+    const style = { backgroundColor: colour(tone), inflateAmount: 0, barPercentage: 0.9, categoryPercentage: 1 };
     return { label, data: data.map((bar) => ({ ...bar, isRest: !bar.y })), ...style, stack: "bars", order: 1 };
   }
 
