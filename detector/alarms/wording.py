@@ -82,6 +82,10 @@ def _interval(alert: Properties) -> int:
     return round((alert.get("interval_days") or 0) * DAY)
 
 
+def _age(alert: Properties) -> int:
+    return moment(alert["time"]) + _interval(alert) - moment(alert["change_time"])
+
+
 def _count(alert: Properties, *, recent: bool = False, period: bool = True) -> str:
     """The events against the usual number: since the change, or in the latest stretch."""
     names = ("recent_observed", "recent_expected", "recent_since")
@@ -204,7 +208,8 @@ class Wording(NamedTuple):
                     f"in the last {name} {events}, after {alert[f'{name}_before']:,} in the one before"
                 )
         if alert.get("trend"):
-            parts.append(f"activity is {alert['trend']}")
+            is_by_days = _age(alert) >= 2 * DAY and alert["last_day"] is not None
+            parts.append(f"{'from day to day, ' * is_by_days}activity is {alert['trend']}")
         if alert.get("depth_km") is not None:
             parts.append(f"it is {_depth(alert['depth_km'])}")
         if moved := self._migration(alert):
@@ -214,8 +219,7 @@ class Wording(NamedTuple):
     def _lately(self, alert: Properties) -> str:
         """The gist of `now`, to follow a sentence about the whole alarm."""
         parts = []
-        age = moment(alert["time"]) + _interval(alert) - moment(alert["change_time"])
-        name = "day" if age >= 2 * DAY else "hour" if age >= 2 * HOUR else None
+        name = "day" if _age(alert) >= 2 * DAY else "hour" if _age(alert) >= 2 * HOUR else None
         if count := alert.get(f"last_{name}"):
             largest = _largest(alert["last_day_max_mag"]) if name == "day" else ""
             parts.append(
@@ -240,13 +244,15 @@ class Wording(NamedTuple):
     def _shock(self, alert: Properties, time: int, mag: float) -> str:
         """The shock first, and then what it is a part of."""
         shock, top = f"M{mag:.1f} shock, {self.when(time, _interval(alert))}", alert["max_mag"]
-        larger = _largest(top) if top is not None and top > mag else ""
+        is_largest = top is None or top <= mag
+        larger = "" if is_largest or _largest(top) == _largest(mag) else _largest(top)
         if alert["observed"] <= 1:
             return f"{shock}."
         if alert["revision"] == 1:
             return f"{shock}; {_count(alert)}{larger}."
         events = f"{counted(alert['observed'], 'event')} since {self._time(alert, 'change_time')}"
-        return f"{shock}; {'one' if larger else 'the largest'} of {events}{larger}."
+        rank = "the largest" if is_largest else "one" if larger else "one of the largest"
+        return f"{shock}; {rank} of {events}{larger}."
 
     def _rise(self, alert: Properties, name: str, *, recent: bool = False) -> str:
         """What has risen since when, and by how much. One date, month or year is named, and not measured."""

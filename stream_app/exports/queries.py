@@ -177,9 +177,3 @@ def find_events_since(connection: Connection, alarm: Row) -> list[Row]:
     if alarm.status not in OPEN:
         return []
     return find_within(connection, alarm.monitor, alarm.region, alarm.time + 1, None)
-
-
-def find_cases(connection: Connection, alarm: Row) -> list[Row]:
-    """The events in an alarm's latest region from the change on: to its end, or to now while it is open."""
-    end = None if alarm.status in OPEN else alarm.time
-    return find_within(connection, alarm.monitor, alarm.region, alarm.change_time, end)

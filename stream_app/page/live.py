@@ -142,6 +142,13 @@ def _attention(connection: Connection, monitor: str, alarm_ids: Sequence[str]) -
         for one in sorted(_notifications(connection, monitor, named), key=itemgetter("revision"))
     }
     unseen = attention.find_unseen(connection, monitor)
+    for heir in unseen.keys() & latest.keys():  # the news may be that of an alarm which it has taken in
+        if unseen[heir] != latest[heir]["time"]:
+            merged = select(alarms.c.alarm_id).where(
+                alarms.c.monitor == monitor, alarms.c.merged_into == heir
+            )
+            theirs = alarm_revisions.c.alarm_id.in_(merged), alarm_revisions.c.time == unseen[heir]
+            latest[heir] = next(iter(_notifications(connection, monitor, *theirs)), latest[heir])
     answers = attention.find_acknowledgements(connection, monitor, alarm_ids)
     return {
         one: {

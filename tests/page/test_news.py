@@ -9,7 +9,8 @@ from detector.events import Event
 from detector.units import DAY, HOUR
 from stream_app import cli
 from stream_app.exports import attention, queries
-from stream_app.page import report
+from stream_app.exports.criteria import Criteria
+from stream_app.page import live, report
 from stream_app.page.server import TOKEN_HEADER
 from stream_app.store.alerts import store_alerts
 from tests.page import scene
@@ -74,6 +75,9 @@ def test_a_merged_alarm_leaves_its_news_to_its_heir(database_url):
     assert cli.main(acknowledge) == 0
     publish(engine, *merging)
     assert unseen(engine) == {scene.OPEN}
+    with engine.connect() as connection:
+        (listed,) = live.alarm_list(connection, "stscore", Criteria(alarm_id=scene.OPEN))["features"]
+    assert listed["properties"]["notification"]["summary"] == merging[0]["properties"]["summary"]
     assert cli.main(acknowledge) == 0
     assert unseen(engine) == set()
 

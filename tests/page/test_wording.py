@@ -35,6 +35,7 @@ NEWS = [
     (replace(FIRST, reason="main_shock", shock=(FIRST.time - HOUR // 2, 6.4)), "M6.4 shock, 4 Jul 2019 12:30 PDT; 14 events in 3 hours where almost none are usual."),
     (replace(LATER, reason="main_shock", shock=(LATER.time, 6.4)), "M6.4 shock, 3 Aug 2019 10:00 PDT; the largest of 3,000 events since 4 Jul 2019."),
     (replace(LATER, reason="main_shock", shock=(LATER.time, 5.9)), "M5.9 shock, 3 Aug 2019 10:00 PDT; one of 3,000 events since 4 Jul 2019, up to M6.4."),
+    (replace(LATER, reason="main_shock", shock=(LATER.time, 6.38)), "M6.4 shock, 3 Aug 2019 10:00 PDT; one of the largest of 3,000 events since 4 Jul 2019."),
     (replace(LATER, reason="surge"), "surge since 3 Aug 2019 05:00 PDT, 40 events in 5 hours where 2 were expected, up to M5.9."),
     (replace(LATER, reason="corrected", shock=(LATER.time, 6.8)), "the M6.8 shock of 3 Aug 2019 10:00 PDT was withdrawn, downgraded or moved. The alarm stays, with 3,000 events, up to M6.4."),
     (replace(LATER, reason="ended", observed=1), "back to normal after the M6.4 shock of 4 Jul 2019."),
@@ -81,7 +82,7 @@ def test_an_update_says_what_is_happening_now():
     assert Wording().now(alert.to_feature()["properties"]) == (
         "In the last hour 12 events, after 8 in the one before. "
         "In the last day 240 events, up to M4.9, after 110 in the one before. "
-        f"Activity is rising. It is about 9 km deep. It has {moved}"
+        f"From day to day, activity is rising. It is about 9 km deep. It has {moved}"
     )
     assert Wording().now(LATER.to_feature()["properties"]) is None
     ALERT.validate(alert.to_feature())
