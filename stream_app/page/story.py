@@ -14,7 +14,7 @@ from detector.baseline.rates import inside
 from detector.events import Plane
 from detector.geometry import projection, towns
 from detector.geometry.bounds import Bounds
-from detector.units import DAY, HOUR
+from detector.units import DAY, HOUR, format_time
 from stream_app.exports.criteria import OPEN
 from stream_app.exports.features import Feature
 from stream_app.page import membership, points
@@ -75,7 +75,8 @@ def at_clock(alert: Feature, source: EventSource, words: Wording, clock: int) ->
     km = np.array([x, y]) * plane.km_per_unit if plane else np.array(projection.to_km(x, y, *box.centre()))
     interval = round((properties["interval_days"] or 0) * DAY)
     found = present(events.time, km, events.mag, events.depth, onset, now, interval)
-    return {"time": now, "trend": found.trend, "happening": words.now(properties | found._asdict())}
+    happening = words.now(properties | found._asdict() | {"time": format_time(now)})
+    return {"time": now, "trend": found.trend, "happening": happening}
 
 
 def extent(revisions: Sequence[Feature], plane: Plane | None) -> tuple[Bounds, int, int | None]:

@@ -124,7 +124,7 @@ def test_in_order_the_batches_do_not_matter_and_each_thing_is_told_once(case):
     assert histories(one_by_one) == histories(Monitor(model).feed(events)) == histories(expected)
 
 
-@pytest.mark.parametrize("seed", [100, 110, 120])
+@pytest.mark.parametrize("seed", [100, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (110, 120))])
 def test_late_and_revised_events_tell_each_thing_once(case, seed):
     (model, scene), rng = case, np.random.default_rng(seed)
     events, news = scene(model, seed)

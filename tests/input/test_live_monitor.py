@@ -26,7 +26,8 @@ def test_from_nothing_to_an_alarm_and_its_retraction(broker, monitor_name, tmp_p
     settings = Settings(broker, f"sqlite:///{tmp_path / 'stscore.db'}", monitor_name)
 
     def statuses():
-        return [row.status for row in rig.rows("alarms") if row.kind == "burst" and row.observed > 10]
+        large = {row.alarm_id for row in rig.rows("alarm_revisions") if row.observed > 10}
+        return [row.status for row in rig.rows("alarms") if row.kind == "burst" and row.alarm_id in large]
 
     with (
         Agency(replace(DIALECTS["usgs"], most=20_000), usual) as agency,

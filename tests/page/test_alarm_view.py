@@ -241,7 +241,7 @@ def test_an_open_alarm_speaks_of_the_clock_and_each_revision_of_its_own_time(vis
     for figure in (f"{len(day)} events", "M5.9", str(len(before))):
         expect(page.locator("#happening p").first).to_contain_text(figure)
     expect(page.locator("#since")).to_have_text(f"Since this alert: {len(LATER)} events, up to M5.9.")
-    expect(page.locator("#facts")).to_contain_text(Wording().now(RISING))
+    expect(page.locator("#facts")).to_contain_text("300 events, up to M5.4, after 100 in the one before")
     expect(page.locator("#statistics")).to_contain_text("Recurrencemore than 9 years")
     page.get_by_role("slider").fill("3")
     expect(page.locator("#happening")).to_have_count(0)  # as in an alert of an earlier release
@@ -252,7 +252,7 @@ def test_an_earlier_revision_says_what_was_happening_then(visit, tmp_path):
     alerts = scene.history("a", ONSET, ("opened", 6, FIRST, RISING), ("closed", 30, FIRST), events=EVENTS)
     page = visit(written(tmp_path, alerts, selection=Selection(seismic=False)) + "#alarm=a&revision=1")
     expect(page.locator("#happening small")).to_have_text("At this alert, 4 Jul 2019, 18:00 UTC↗ rising")
-    expect(page.locator("#happening p")).to_have_text(Wording().now(RISING))
+    expect(page.locator("#happening p")).to_have_text(Wording().now(alerts[0]["properties"]))
     expect(page.locator("#magnitudes")).to_be_visible()
     expect(page.locator("#moments")).to_be_hidden()  # these are no earthquakes
 

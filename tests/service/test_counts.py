@@ -116,7 +116,9 @@ def published(rig, known):
     return new
 
 
-@pytest.mark.parametrize(("tick", "seed"), [(1, 0), (DAY, 0)], ids=["instants", "dates"])
+@pytest.mark.parametrize(
+    ("tick", "seed"), [(1, 0), pytest.param(DAY, 0, marks=pytest.mark.slow)], ids=["instants", "dates"]
+)
 def test_every_revision_has_the_catalogs_events(
     tick, seed, broker, postgis_url, monitor_name, tmp_path, capsys
 ):
