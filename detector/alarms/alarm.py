@@ -65,7 +65,7 @@ class View(NamedTuple):
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "View":
         """A view of format 1 has notified only when it opened."""
-        fields: dict[str, Any] = _tuples(plain) | {name: float(plain[name]) for name in _FLOATS}
+        fields: dict[str, Any] = with_tuples(plain) | {name: float(plain[name]) for name in _FLOATS}
         fields["notice"] = Notice.from_plain(plain.get("notice") or (plain["detected_at"], NEW, None))
         fields["present"] = Present(*plain.get("present", ()))
         fields["region"] = shapely.from_wkb(plain["region"])
@@ -152,7 +152,7 @@ class Alarm(NamedTuple):
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Alarm":
         """Undoes `to_plain`."""
-        fields: dict[str, Any] = _tuples(plain) | {
+        fields: dict[str, Any] = with_tuples(plain) | {
             name: View.from_plain(plain[name]) for name in ("latest", "shown")
         }
         fields["surroundings"] = Rectangle(*plain["surroundings"])
@@ -161,5 +161,6 @@ class Alarm(NamedTuple):
         return cls(**fields)
 
 
-def _tuples(plain: dict[str, Any]) -> dict[str, Any]:
+def with_tuples(plain: dict[str, Any]) -> dict[str, Any]:
+    """JSON's lists as the tuples that they were."""
     return {name: tuple(value) if isinstance(value, list) else value for name, value in plain.items()}

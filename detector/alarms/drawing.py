@@ -12,7 +12,7 @@ from detector.alarms.holding import wound
 from detector.alarms.kinds import kind_of
 from detector.alarms.log import EventLog
 from detector.alarms.outlining import FEWEST, Background, Frame, Raster, least_radius
-from detector.alarms.present import look_back, present
+from detector.alarms.present import needed_from, present
 from detector.baseline.rates import inside
 from detector.model import Model
 from detector.scanning import localization
@@ -114,11 +114,10 @@ def with_present(model: Model, log: EventLog, alarm: Alarm) -> Alarm:
     view, now, interval = alarm.latest, alarm.seen, round(model.interval_days * DAY)
     memory = log.memory(now)
 
-    def since(time: float) -> np.ndarray:
-        return following.own_events(memory, view._replace(change_time=int(time)))
+    def since(time: int) -> np.ndarray:
+        return following.own_events(memory, view._replace(change_time=time))
 
-    events = since(now - 2 * DAY + 1)
-    events = since(min(max(view.change_time, now - look_back(len(events), interval)), now - 2 * DAY))
+    events = since(needed_from(since(now - 2 * DAY)["time"], view.change_time, now, interval))
     km = Frame(model.grid, alarm.anchor).km(events["x"], events["y"])
     found = present(events["time"], km, events["mag"], events["depth"], view.change_time, now, interval)
     return alarm._replace(latest=view._replace(present=found))

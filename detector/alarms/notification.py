@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from detector.alarms.alarm import Origin, View
+from detector.alarms.alarm import Origin, View, with_tuples
 from detector.alarms.alert import MAIN_SHOCK, TakenBack
 from detector.alarms.notices import SAME_SHOCK, Notice, Shock
 from detector.alarms.outlining import Frame, enclosing
@@ -128,9 +128,7 @@ class Notification(NamedTuple):
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Notification":
         """Undoes `to_plain`."""
-        fields: dict[str, Any] = {
-            name: tuple(value) if isinstance(value, list) else value for name, value in plain.items()
-        }
+        fields = with_tuples(plain)
         fields["notice"], fields["region"] = (
             Notice.from_plain(plain["notice"]),
             shapely.from_wkb(plain["region"]),

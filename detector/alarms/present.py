@@ -32,7 +32,7 @@ class Present(NamedTuple):
 def present(
     time: np.ndarray, km: np.ndarray, mag: np.ndarray, depth: np.ndarray, onset: int, now: int, interval: int
 ) -> Present:
-    """Of a region's events in time order, from the `onset` or from two days ago, whichever is earlier.
+    """Of a region's events in time order, from `needed_from` on.
 
     `km` has two rows, east and north. `interval` is the observation interval, in milliseconds like the times.
     """
@@ -53,9 +53,10 @@ def present(
     return _with_migration(found, time, km, depth, (now - time) // period)
 
 
-def look_back(lately: int, interval: int) -> float:
-    """How far back `present` needs the events of an alarm that has had so many in the last two days."""
-    return (_PERIODS + 1) * DAY if lately >= 2 * ENOUGH and interval <= DAY else math.inf
+def needed_from(time: np.ndarray, onset: int, now: int, interval: int) -> int:
+    """From when on `present` needs a region's events. `time` has at least those of the last two days."""
+    is_daily = sum(_counts(time, now, DAY)) >= 2 * ENOUGH and interval <= DAY  # the period is not doubled
+    return min(max(onset, now - (_PERIODS + 1) * DAY) if is_daily else onset, now - 2 * DAY)
 
 
 def _counts(time: np.ndarray, now: int, span: int) -> tuple[int, int]:

@@ -8,7 +8,7 @@ import shapely
 
 from detector.alarms import wording
 from detector.alarms.alert import CORRECTED
-from detector.alarms.present import present
+from detector.alarms.present import needed_from, present
 from detector.alarms.wording import Properties, Wording
 from detector.baseline.rates import inside
 from detector.events import Plane
@@ -68,12 +68,17 @@ def at_clock(alert: Feature, source: EventSource, words: Wording, clock: int) ->
         return None
     region, onset = shapely.geometry.shape(alert["geometry"]), wording.moment(properties["change_time"])
     box, now = Bounds.around(region, bool(plane)), max(clock, wording.moment(properties["time"]))
-    events = source(box, min(onset, now - 2 * DAY), None)
-    events = events.take(inside(region, events.longitude, events.latitude))
-    now = int(events.time.max(initial=now))  # the clock trails the stream by two events
+    interval = round((properties["interval_days"] or 0) * DAY)
+
+    def since(time: int) -> Points:
+        near = source(box, time, None)
+        return near.take(inside(region, near.longitude, near.latitude))
+
+    lately = since(now - 2 * DAY).time
+    now = int(lately.max(initial=now))  # the clock trails the stream by two events
+    events = since(needed_from(lately, onset, now, interval))
     x, y = events.longitude, events.latitude
     km = np.array([x, y]) * plane.km_per_unit if plane else np.array(projection.to_km(x, y, *box.centre()))
-    interval = round((properties["interval_days"] or 0) * DAY)
     found = present(events.time, km, events.mag, events.depth, onset, now, interval)
     happening = words.now(properties | found._asdict() | {"time": format_time(now)})
     return {"time": now, "trend": found.trend, "happening": happening}
