@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -119,6 +120,12 @@ def type_key(event_type: str | None, seismic: bool) -> str:
     """
     plain = _plain(event_type or "")
     return (_CODES.get(plain, plain) or "earthquake") if seismic else plain
+
+
+@lru_cache(maxsize=1024)
+def type_code(event_type: str | None, seismic: bool) -> int:
+    """A number for the `type_key`, by which a type reaches the ledger. It is 0 only for no type at all."""
+    return zlib.crc32(type_key(event_type, seismic).encode(errors="replace"))
 
 
 def is_seismic(events: Sequence[Event | Withdrawal]) -> bool:

@@ -58,4 +58,5 @@ def _columns() -> list[str]:
 
     # The fields that an alert does not publish are also left out of its repr.
     names = [field.name for field in fields(Alert) if field.repr and field.name != "place"]
-    return ["schema", *names, "takes_back", "longitude", "latitude", "summary", "geometry"]
+    taking_back = ["takes_back", "rules_taken_back", "takes_back_partly"]
+    return ["schema", *names, *taking_back, "longitude", "latitude", "summary", "geometry"]

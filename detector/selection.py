@@ -46,7 +46,7 @@ class Selection:
         """An event without a magnitude passes `min_mag`: nothing says that it is too small."""
         if self.min_mag is not None and event.mag is not None and event.mag < self.min_mag:
             return False
-        return self._accepts_type(event.type) and self.covers(event.longitude, event.latitude)
+        return self.accepts_type(event.type) and self.covers(event.longitude, event.latitude)
 
     def covers(self, longitude: float, latitude: float) -> bool:
         """Whether a place is watched."""
@@ -62,7 +62,7 @@ class Selection:
     def filter(self, events: Sequence[Event]) -> list[Event]:
         """The events that `accepts` would take, found much sooner."""
         kept = list(events)
-        if unwanted := {kind for kind in {event.type for event in kept} if not self._accepts_type(kind)}:
+        if unwanted := {kind for kind in {event.type for event in kept} if not self.accepts_type(kind)}:
             kept = [event for event in kept if event.type not in unwanted]
         if self.min_mag is not None:
             kept = [event for event in kept if event.mag is None or event.mag >= self.min_mag]
@@ -91,7 +91,8 @@ class Selection:
     def _type_keys(self) -> frozenset[str]:
         return frozenset(type_key(kind, self.seismic) for kind in self.types)
 
-    def _accepts_type(self, kind: str | None) -> bool:
+    def accepts_type(self, kind: str | None) -> bool:
+        """Whether events of this type are watched."""
         if self.types:
             return type_key(kind, self.seismic) in self._type_keys
         return kind is None or self.all_types or not self.seismic or not is_non_earthquake(kind)

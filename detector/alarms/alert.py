@@ -17,6 +17,7 @@ SCHEMA = 1
 OPENED, UPDATED, CLOSED, MERGED, RETRACTED = "opened", "updated", "closed", "merged", "retracted"
 NEW, SURGE, MAIN_SHOCK, GROWN, REVISED = "new", "surge", "main_shock", "grown", "revised"
 ENDED, SETTLED, CORRECTED = "ended", "settled", "corrected"  # with those, MERGED and RETRACTED, the reasons
+RULE = "rule"  # the reason if only a fixed rule notifies, and the kind of an alarm that one has opened
 PLAIN_REASONS = {OPENED: NEW, UPDATED: GROWN, CLOSED: ENDED, MERGED: MERGED, RETRACTED: RETRACTED}
 
 
@@ -34,6 +35,8 @@ class TakenBack(NamedTuple):
     notified_at: int
     shock: tuple[int, float] | None  # its time and magnitude. None for a rise
     place: tuple[float, float] | None
+    rules: tuple[str, ...] = ()
+    is_partial: bool = False  # whether the rest of the notification stands
 
     @property
     def magnitude(self) -> float:
@@ -96,6 +99,9 @@ class Alert:
     moved_down_km: float | None = None
     moved_days: float | None = None
     taken_back: TakenBack | None = field(default=None, repr=False)  # published as `takes_back`
+    severity: str = "warning"
+    rules: tuple[str, ...] = ()
+    zones: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.reason:
@@ -148,10 +154,15 @@ class Alert:
             "last_event_at": _formatted(self.last_event_at),
             "recurrence_is_bound": self.recurrence_is_bound,
             **{name: getattr(self, name) for name in Present._fields},
+            "severity": self.severity,
+            "rules": list(self.rules),
+            "zones": list(self.zones),
+            "rules_taken_back": list(self.taken_back.rules if self.taken_back else ()),
+            "takes_back_partly": bool(self.taken_back and self.taken_back.is_partial),
         }
         shock, point = self.shock, self.news_place if self.notify else None
         if self.taken_back:
-            _, shock, point = self.taken_back
+            shock, point = self.taken_back.shock, self.taken_back.place
         properties["summary"] = Wording(self.timezone, self.plane).summary(properties, shock, point)
         if self.plane:
             properties |= {f"{name}_value": time / self.plane.ms_per_unit for name, time in times.items()}

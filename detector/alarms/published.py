@@ -38,5 +38,5 @@ class Published(NamedTuple):
             _, reason, notify, _, *shock = said
             said = [reason, notify, (shock[0][0], shock[0], None) if reason == CORRECTED else None]
         reason, notify, lost = said
-        taken_back = lost and TakenBack(lost[0], *(one and tuple(one) for one in lost[1:]))
+        taken_back = lost and TakenBack(lost[0], lost[1] and tuple(lost[1]), lost[2] and tuple(lost[2]))
         return cls(alarm_id, revision, view, merged_into, reason, notify, taken_back)

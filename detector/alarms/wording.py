@@ -143,12 +143,16 @@ def _rarity(alert: Properties) -> str | None:
 def heading(alert: Properties) -> str:
     """An alert's reason as a title. A shock goes by its magnitude, as it may follow a larger one.
 
+    Where only fixed rules notify, the title is their names.
+
     >>> heading({"reason": "main_shock", "summary": "Norcia, Umbria: M4.7 shock, 3 Nov 2016 01:35 CET."})
     'M4.7 shock'
     """
     reason, shock = alert["reason"], _SHOCK.search(alert["summary"])
     if reason == "main_shock" and shock:
         return shock[1]
+    if reason == "rule" and alert.get("rules"):
+        return ", ".join(alert["rules"])
     return _HEADINGS.get(reason) or reason.replace("_", " ").capitalize()
 
 

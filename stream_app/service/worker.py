@@ -11,10 +11,12 @@ from dataclasses import dataclass
 
 from detector.errors import StscoreError
 from detector.model import Model
+from detector.rules.rule import Rules
 from stream_app import kafka, store
 from stream_app.service.admin import registration
 from stream_app.service.admin.pruning import Pruning
 from stream_app.service.admin.replacement import upgrade_monitor
+from stream_app.service.admin.rules import change_rules
 from stream_app.service.consumer.agents import Agents
 from stream_app.service.health import probe
 from stream_app.service.publish.relay import BatchRelay, OutboxRelay
@@ -42,6 +44,7 @@ class WorkerOptions:
     keep: int | None = None  # how long events and levels are kept; None is for good
     partitions: int | None = None  # of the tiles topic, if it has to be created
     model_file: bytes | None = None  # is stored with the monitor, for `stscore rebuild`
+    rules: Rules | None = None  # None leaves the monitor's rules as they are
 
 
 class Worker:
@@ -93,6 +96,7 @@ class Worker:
         if upgraded := upgrade_monitor(self.engine, name, self._model):
             details = {"events": upgraded.events, "open_alarms": upgraded.open_alarms}
             log.info("upgraded the state of an earlier release", extra=details)
+        change_rules(self.engine, name, self._model, options.rules)
         if options.model_file:
             with self.engine.begin() as connection:
                 registration.keep_model(connection, name, self._model, options.model_file)

@@ -1,6 +1,7 @@
 """The tables. `migrations/` creates them, and on PostGIS adds `events.point`, GiST indexes and a view."""
 
 from sqlalchemy import (
+    ARRAY,
     JSON,
     BigInteger,
     Boolean,
@@ -19,6 +20,8 @@ from sqlalchemy import (
 from stream_app.store.columns import Region, Time
 
 metadata = MetaData()
+
+_NAMES = JSON(none_as_null=True).with_variant(ARRAY(Text), "postgresql")
 
 
 def _table(name: str, *columns: Column | Index) -> Table:
@@ -72,6 +75,11 @@ def _alert_table(name: str, *, every_revision: bool) -> Table:
         Column("moved_down_km", Double),
         Column("moved_days", Double),
         Column("takes_back", Time),
+        Column("severity", Text),
+        Column("rules", _NAMES),
+        Column("zones", _NAMES),
+        Column("rules_taken_back", _NAMES),
+        Column("takes_back_partly", Boolean),
         Index(f"{name}_by_time", "monitor", "time"),
     )
 
@@ -147,6 +155,15 @@ monitors = _table(
 
 # The file of the model that the workers run, for `rebuild` and for `migrate` to compare with.
 models = _table("models", Column("model", Text, nullable=False), Column("file", LargeBinary, nullable=False))
+
+# How far `stscore notify` has brought each destination. Kafka forgets that after some days without it.
+deliveries = _table(
+    "deliveries",
+    Column("destination", Text, primary_key=True),  # a hash of its URL
+    Column("partition", Integer, primary_key=True),  # of the alerts topic
+    Column("next_offset", BigInteger, nullable=False),
+    Column("progress", Text, nullable=False),
+)
 
 # What follows is the workers' own.
 

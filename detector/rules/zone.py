@@ -1,0 +1,45 @@
+"""A zone that has a name: a circle, or the polygons of a file."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from detector.geometry.projection import EARTH_KM
+from detector.geometry.tiles import Grid, Point
+from detector.geometry.zones import Zone
+
+_QUARTER_SEGMENTS = 32  # of the polygon that stands for a circle, which is then 0.03% wider
+
+
+@dataclass(frozen=True)
+class NamedZone:
+    """It has either a `wkt`, or a `centre` and a `radius_km`. Its border is part of it."""
+
+    name: str
+    wkt: str | None = None
+    centre: Point | None = None  # longitude and latitude, or x and y on a plane
+    radius_km: float = 0.0
+
+    @cached_property
+    def _polygons(self) -> Zone:
+        return Zone(self.wkt or "")
+
+    def _projected_radius(self, grid: Grid) -> float:
+        """The globe's projection turns a distance from its centre into the chord."""
+        return self.radius_km if grid.is_flat else 2 * EARTH_KM * math.sin(self.radius_km / 2 / EARTH_KM)
+
+    def holds(self, grid: Grid, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Which points are in it. A circle goes by the distance itself, along the great circle."""
+        if self.centre is None:
+            return self._polygons.mask(x, y)
+        return np.hypot(*grid.to_km(x, y, *self.centre)) <= self._projected_radius(grid)
+
+    def shape(self, grid: Grid) -> shapely.MultiPolygon:
+        """Polygons that cover all that it `holds`."""
+        if self.centre is None:
+            return self._polygons.shape
+        outer_radius = self._projected_radius(grid) / math.cos(math.pi / 4 / _QUARTER_SEGMENTS)
+        return grid.region(shapely.Point(0, 0).buffer(outer_radius, _QUARTER_SEGMENTS), self.centre)
