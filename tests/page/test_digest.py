@@ -99,8 +99,9 @@ def test_an_open_alarm_is_counted_up_to_now(fill):
     whole = scene.within(scene.GROWING[-1], scene.ONSET, END)
     area = [event.mag for event in scene.EVENTS if END - DAY < event.time <= END]
     assert sections(digest)["Open (1)"][0].partition(": ")[2] == (
-        f"{len(whole)} events since 4 Jul 2019, up to M{max(one.mag for one in whole):.1f}. {len(days[0])} in "
-        f"the last day, up to M{max(one.mag for one in days[0]):.1f}; {len(days[1])} the day before."
+        f"{len(whole)} events since 4 Jul 2019, up to M{max(one.mag for one in whole):.1f}. "
+        f"{len(days[0])} in the last day, up to M{max(one.mag for one in days[0]):.1f}; "
+        f"{len(days[1])} the day before."
     )
     assert digest.body.splitlines()[:2] == [
         "Monitor stscore, from 7 Jul 2019 05:00 PDT to 8 Jul 2019 05:00 PDT.",
