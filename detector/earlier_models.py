@@ -42,7 +42,7 @@ def kept_rows(grid: Grid, tile: int, snapshot: bytes) -> np.ndarray:
     """The latest events that a tile's scan had kept, in time order."""
     _, saved = archive.unpack(snapshot)
     events = saved.get("recent", saved.get("events", np.zeros((0, 4))))
-    rows = np.empty(len(events), ROW)
+    rows = np.zeros(len(events), ROW)
     rows["time"], rows["x"], rows["y"], rows["mag"] = events[:, :4].T
     rows["depth"] = np.nan
     if "recent" in saved:  # they are in pitches of δ/2 from the tile's corner

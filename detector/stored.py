@@ -8,7 +8,7 @@ from safetensors import SafetensorError
 from detector import archive
 from detector.errors import InputError
 
-FORMAT = 4
+FORMAT = 5
 EARLIER_DETECTOR = 2  # its last format. The events of such state must be scanned anew
 
 

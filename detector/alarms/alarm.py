@@ -5,16 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import shapely
 
-from detector.alarms.alert import CLOSED, MERGED, NEW
+from detector.alarms.alert import CLOSED, MERGED, NEW, RULE
 from detector.alarms.notices import Notice
 from detector.alarms.present import Present
 from detector.geometry.shapes import identical
-from detector.geometry.tiles import Point
+from detector.geometry.tiles import Grid, Point
 from detector.scanning.channels import PAPER, REGIONAL
 from detector.units import DAY
 
 GROWTH = 1.2  # an alarm is drawn anew, and worth an update, once its events have grown so much
 _FLOATS = ("statistic", "threshold", "recurrence_days")  # JSON has no infinity, so these travel as text
+_VIEWS = ("latest", "shown", "at_trip")
 
 Origin = tuple[int, int, int]  # when an alarm opened, and two numbers for its anchor
 Disc = tuple[float, float, float]  # kilometres east and north of an alarm's anchor, and a radius
@@ -47,6 +48,8 @@ class View(NamedTuple):
     news_place: Point | None = None  # of the latest notice
     last_event_at: int | None = None
     present: Present = Present()
+    severity: str | None = None  # of the latest notice; None in a view of an earlier format
+    last_trip: tuple[int, str] | None = None  # when a fixed rule last tripped in the alarm, and its severity
 
     def is_news_after(self, shown: "View") -> bool:
         """Whether it is worth an alert."""
@@ -116,6 +119,8 @@ class Alarm(NamedTuple):
     carried_until: int | None = None  # up to this time another model has spoken for it
     former_rate: float = 0.0  # if its latest news is a tripling: the events a day that it is against
     zone: Disc | None = None  # the aftershock zone of its largest event
+    at_trip: View | None = None  # when a fixed rule last tripped in it. Only the ledger reads this
+    episodes: tuple[tuple[str, int], ...] = ()  # of the counts that keep an alarm of the kind `rule` open
 
     @property
     def merged(self) -> bool:
@@ -124,8 +129,13 @@ class Alarm(NamedTuple):
 
     @property
     def is_local(self) -> bool:
-        """Whether it can take in news and other alarms. The kinds `regional` and `score` cannot."""
-        return self.latest.kind not in (REGIONAL, PAPER)
+        """Whether it can take in news and other alarms. The kinds `regional`, `score` and `rule` cannot."""
+        return self.latest.kind not in (REGIONAL, PAPER, RULE)
+
+    @property
+    def is_rule(self) -> bool:
+        """Whether a fixed rule has opened it, and not the detector."""
+        return self.latest.kind == RULE
 
     def is_spoken_for(self, time: int) -> bool:
         """Whether an earlier model was still watching at this time, and has told of its news."""
@@ -141,11 +151,12 @@ class Alarm(NamedTuple):
             view = self.latest
             expected = view.expected and view.expected + self.usual * (self.until - view.time) / DAY
             return view._replace(status=CLOSED, time=self.until, expected=expected, priority=0.0)
-        return self.shown
+        is_later = self.at_trip and self.at_trip.time >= self.shown.time and not self.merged
+        return self.at_trip if self.at_trip and is_later else self.shown
 
     def to_plain(self) -> dict[str, Any]:
         """As JSON values."""
-        views = {"latest": self.latest.to_plain(), "shown": self.shown.to_plain()}
+        views = {name: view.to_plain() for name in _VIEWS if (view := getattr(self, name))}
         tuples = {"surroundings": tuple(self.surroundings), "leases": list(map(tuple, self.leases))}
         return self._asdict() | views | tuples
 
@@ -153,12 +164,18 @@ class Alarm(NamedTuple):
     def from_plain(cls, plain: dict[str, Any]) -> "Alarm":
         """Undoes `to_plain`."""
         fields: dict[str, Any] = with_tuples(plain) | {
-            name: View.from_plain(plain[name]) for name in ("latest", "shown")
+            name: View.from_plain(plain[name]) for name in _VIEWS if plain.get(name)
         }
         fields["surroundings"] = Rectangle(*plain["surroundings"])
         fields["leases"] = tuple(Lease(*one) for one in plain["leases"])
-        fields["marks"] = tuple(map(tuple, plain["marks"]))
+        fields |= {name: tuple(map(tuple, plain.get(name, ()))) for name in ("marks", "episodes")}
         return cls(**fields)
+
+
+def origin_of(grid: Grid, time: int, anchor: Point, kind: str) -> Origin:
+    """Of an alarm that opens at this time and place. Three sorts of alarm can open on one event."""
+    east, north = (round(one * grid.km_per_unit * 1000) for one in anchor)  # metres, roughly
+    return time, east, north + {REGIONAL: 1, RULE: 2}.get(kind, 0)
 
 
 def with_tuples(plain: dict[str, Any]) -> dict[str, Any]:

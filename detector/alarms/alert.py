@@ -11,6 +11,7 @@ from detector.alarms.present import Present
 from detector.alarms.wording import Wording
 from detector.events import Plane
 from detector.geometry.bounds import Bounds
+from detector.rules.trips import Trip
 from detector.units import format_time
 
 SCHEMA = 1
@@ -35,8 +36,20 @@ class TakenBack(NamedTuple):
     notified_at: int
     shock: tuple[int, float] | None  # its time and magnitude. None for a rise
     place: tuple[float, float] | None
-    rules: tuple[str, ...] = ()
+    rules: tuple[str, ...] = ()  # the fixed rules that are taken back
     is_partial: bool = False  # whether the rest of the notification stands
+    trip: Trip | None = None  # of one of those rules, if none of the detector's news is taken back
+
+    def to_plain(self) -> list[Any]:
+        """As JSON values."""
+        return [*self[:-1], self.trip and tuple(self.trip)]
+
+    @classmethod
+    def from_plain(cls, plain: list[Any]) -> "TakenBack":
+        """Undoes `to_plain`. An earlier format has only the first three values."""
+        values: list[Any] = [tuple(one) if isinstance(one, list) else one for one in plain]
+        lost = cls(*values)
+        return lost._replace(trip=Trip.from_plain(plain[-1])) if lost.trip else lost
 
     @property
     def magnitude(self) -> float:
@@ -102,6 +115,7 @@ class Alert:
     severity: str = "warning"
     rules: tuple[str, ...] = ()
     zones: tuple[str, ...] = ()
+    trips: tuple[Trip, ...] = field(default=(), repr=False)  # of the `rules`. They only shape `summary`
 
     def __post_init__(self) -> None:
         if not self.reason:
@@ -161,9 +175,12 @@ class Alert:
             "takes_back_partly": bool(self.taken_back and self.taken_back.is_partial),
         }
         shock, point = self.shock, self.news_place if self.notify else None
-        if self.taken_back:
-            shock, point = self.taken_back.shock, self.taken_back.place
-        properties["summary"] = Wording(self.timezone, self.plane).summary(properties, shock, point)
+        trips = self.trips
+        if lost := self.taken_back:
+            shock, point, trips = lost.shock, lost.place, (lost.trip,) if lost.trip else ()
+        elif self.reason == RULE and trips:
+            point = trips[0].place
+        properties["summary"] = Wording(self.timezone, self.plane).summary(properties, shock, point, trips)
         if self.plane:
             properties |= {f"{name}_value": time / self.plane.ms_per_unit for name, time in times.items()}
         return properties

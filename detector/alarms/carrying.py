@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from detector import stored
+from detector import archive, stored
 from detector.alarms import describing, drawing, following
 from detector.alarms.alarm import Alarm, Lease, Origin, View
 from detector.alarms.alert import CLOSED, MERGED, UPDATED
@@ -13,12 +13,18 @@ from detector.alarms.published import Published
 from detector.alarms.reports import Report
 from detector.geometry.bounds import Bounds
 from detector.model import Model
+from detector.rules.trips import RuleHistory, Tallies, tallies_from_plain
 
 
 def spoken_until(snapshot: bytes) -> int:
     """The time up to which a ledger of any format has seen the events. Its clock may trail the last few."""
     state, _ = stored.unpack("ledger", snapshot)
     return max([state["clock"], *(view.time for _, view, _ in _alarms(state))])
+
+
+def rules_of(snapshot: bytes) -> RuleHistory:
+    """The fixed rules of a ledger of any format."""
+    return RuleHistory.from_plain(stored.unpack("ledger", snapshot)[0].get("rules"))
 
 
 def split(reports: Sequence[Report], time: int) -> tuple[list[Report], list[Report]]:
@@ -41,10 +47,26 @@ def carry_on(fold: Fold, state: dict[str, Any], reports: Sequence[Report], floor
     fold.forget(floor)
     last = max(fold.head.time, state["clock"])  # up to here the other model has spoken
     alarms = (_carried(model, fold.log, *one, fold.base.time, last) for one in _alarms(state))
-    base = fold.base._replace(alarms={alarm.origin: alarm for alarm in alarms})
-    carried = Fold(model, fold.log, base, fold.floor)
+    episodes = {
+        tuple(one["origin"]): one.get("episodes", ()) for one in state["open"] if isinstance(one, dict)
+    }
+    held = (one._replace(episodes=tuple(map(tuple, episodes.get(one.origin, ())))) for one in alarms)
+    base = fold.base._replace(alarms={alarm.origin: alarm for alarm in held})
+    carried = Fold(model, fold.log, base, fold.rules, fold.floor)
     carried.trim()
     return carried
+
+
+def tallies_at_start(model: Model, state: dict[str, Any], arrays: archive.Arrays) -> Tallies:
+    """The counts of a ledger's rules where this model's reference ends, since it scans no earlier event."""
+    if "rules" not in state:
+        return {}
+    tallies = tallies_from_plain(state["tallies"])
+    log, rules = (
+        EventLog.restore(model.day, archive.section("log", arrays)),
+        RuleHistory.from_plain(state["rules"]),
+    )
+    return rules.trips(model, log.between(state["base"][0], model.reference_end), tallies, log.memory).tallies
 
 
 def _alarms(state: dict[str, Any]) -> Iterator[tuple[Origin, View, int]]:

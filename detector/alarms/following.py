@@ -6,6 +6,7 @@ import numpy as np
 
 from detector.alarms import describing
 from detector.alarms.alarm import Alarm, Lease, View
+from detector.alarms.alert import RULE
 from detector.alarms.log import EventLog
 from detector.alarms.notices import FRESH
 from detector.alarms.outlining import Frame
@@ -30,7 +31,7 @@ def follow(model: Model, log: EventLog, alarm: Alarm, until: int) -> tuple[Alarm
         stop = min(until, int(log.events["time"][ahead])) if ahead < len(log.events) else until
         if alarm.carried_until is not None and alarm.seen < alarm.carried_until:
             alarm = _recount(log, alarm, min(stop, alarm.carried_until))
-        elif alarm.latest.kind == PAPER:  # it is never drawn again, and ends on time
+        elif alarm.latest.kind in (PAPER, RULE):  # it is never drawn again, and ends on time
             own = own_events(log.between(alarm.seen, min(stop, alarm.until)), alarm.latest)
             alarm = (_counted(model, log, alarm, own) if len(own) else alarm)._replace(seen=stop)
         else:
@@ -145,7 +146,7 @@ def with_crossings(alarm: Alarm, events: np.ndarray) -> Alarm:
     crossed = events.compress(
         events["crossed"] & ((events["channel"] == WHOLE_AREA) == (view.kind == REGIONAL))
     )
-    if not len(crossed):
+    if not len(crossed) or alarm.is_rule:
         return alarm
     ratio = crossed["statistic"].astype(float) / crossed["threshold"]
     best = np.lexsort((-ratio, -crossed["recurrence_days"]))[0]

@@ -2,14 +2,13 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from itertools import count
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from detector import archive, stored
-from detector.alarms import carrying, following
+from detector.alarms import carrying, following, succession
 from detector.alarms.alarm import Alarm, Origin, View
 from detector.alarms.alert import (
     CLOSED,
@@ -21,60 +20,58 @@ from detector.alarms.alert import (
     PLAIN_REASONS,
     RETRACTED,
     REVISED,
+    RULE,
     SETTLED,
     UPDATED,
     Alert,
     TakenBack,
 )
-from detector.alarms.fold import Fold, Standing, Views
+from detector.alarms.fold import Fold, Standing
 from detector.alarms.growth import Growth
 from detector.alarms.log import EventLog
 from detector.alarms.notices import FRESH
 from detector.alarms.published import Published
 from detector.alarms.reports import Report
-from detector.alarms.taking_back import Notifications, Review
+from detector.alarms.step import Views
+from detector.alarms.succession import Orphan
+from detector.alarms.told import Review, Told
 from detector.model import Model
-from detector.scanning.channels import REGIONAL
+from detector.rules.rule import Rules
+from detector.rules.trips import RuleHistory, Trip, tallies_from_plain
 from detector.scanning.sensitivity import Sensitivity, sensitivity
 from detector.units import BEGINNING, DAY, to_datetime
-
-
-class Orphan(NamedTuple):
-    """A published alarm whose opening a rewind has undone, as it stood before."""
-
-    published: Published
-    alarm: Alarm
 
 
 class Ledger:
     """Names the alarms, and turns each change of them into alerts."""
 
-    def __init__(self, model: Model, monitor: str = "stscore", warm: bool = True) -> None:
+    def __init__(
+        self, model: Model, monitor: str = "stscore", warm: bool = True, rules: RuleHistory | None = None
+    ) -> None:
         """A warm ledger knows what was still going on at the end of the reference."""
         self.model, self.monitor = model, monitor
         self._clock, self._day = BEGINNING, model.day * DAY
-        self._fold = Fold(
-            model, EventLog(model.day), Standing(BEGINNING, model.rule if warm else model.rule.cold(), {})
-        )
+        base = Standing(BEGINNING, model.rule if warm else model.rule.cold(), {})
+        self._fold = Fold(model, EventLog(model.day), base, rules or RuleHistory())
         self._published: dict[Origin, Published] = {}
         self._absorbed: list[Orphan] = []  # announced as merged. A later rewind may bring them back
-        self._notifications = Notifications(model)
+        self._told = Told(model)
         self._issued: dict[str, int] = {}  # ids that a rewind could arrive at again, and their times
 
     def fold(self, reports: Iterable[Report], clock: int | None, floor: int) -> list[Alert]:
         """Take the reports of one whole batch, at most one a tile. Returns the alerts in time order.
 
         1. Undo the fold back to the first event that has changed, and fold again from there.
-        2. Find which notifications have lost their evidence, and which notices are news.
+        2. Find which notifications have lost their evidence, and which notices and trips are news.
         3. Give the ids of alarms that were undone, or lately merged away, to their likes in the new fold.
         4. Publish what has changed of each alarm, and merge or retract those that did not come back.
         """
         self._clock, reports = BEGINNING if clock is None else clock, list(reports)
         head, before = self._fold.head.time, self._fold.alarms | self._unmatched()
         views, orphans = self._refold(reports, before, min(floor, self._clock))
-        review = Review({}, {})
+        review = Review({}, {}, {})
         if reports:
-            review = self._notifications.review(views, self.events, min(one.since for one in reports))
+            review = self._told.review(self._fold, views, min(one.since for one in reports))
         orphans = self._adopt(orphans)
         absorbed = self._adopt(self._absorbed, within=FRESH * self._day)
         self._absorbed = [one for one in absorbed if one.published.alarm_id not in review.lost]
@@ -92,6 +89,23 @@ class Ledger:
         """The latest alert of each open alarm, oldest first."""
         published = (self._published[origin] for origin in sorted(self._published))
         return [self._alert(one) for one in published if one.view.status in (OPENED, UPDATED)]
+
+    @property
+    def rules(self) -> RuleHistory:
+        """The fixed rules, and those that held before."""
+        return self._fold.rules
+
+    def change_rules(self, rules: Rules, reach: int) -> None:
+        """Judge by these rules all events after the latest so far.
+
+        One that is further than `reach` beyond the clock may have a wrong date, and is not the latest.
+        """
+        fold = self._fold
+        seen = self.events if self._clock == BEGINNING else fold.log.between(BEGINNING, self._clock + reach)
+        since = int(seen["time"][-1]) + 1 if len(seen) else BEGINNING
+        history = self.rules.changed(since, rules)
+        self._fold = Fold(self.model, fold.log, fold.base, history, fold.floor)
+        self._told.pass_over_trips(self._fold)
 
     @property
     def events(self) -> np.ndarray:
@@ -130,8 +144,7 @@ class Ledger:
             alarm_id, revision = names[one.alarm_id]
             heir = one.merged_into and names[one.merged_into][0]
             self._published[origin] = one._replace(alarm_id=alarm_id, revision=revision, merged_into=heir)
-        told = self._notifications.told
-        told[:] = [one._replace(alarm_id=names[one.alarm_id][0]) for one in told]
+        self._told.rename({former: alarm_id for former, (alarm_id, _) in names.items()})
         self._issued |= taken
 
     def _unmatched(self) -> dict[Origin, Alarm]:
@@ -155,37 +168,12 @@ class Ledger:
         undone = (origin for origin in sorted(before) if origin not in after and origin in self._published)
         return views, [Orphan(self._published.pop(origin), before[origin]) for origin in undone]
 
-    def _overlap(self, one: Alarm, other: Alarm) -> bool:
-        """Whether two alarms were going on within δ of each other. A regional one meets no local one."""
-        first, second, grid = one.latest, other.latest, self.model.grid
-        if first.change_time > other.until or second.change_time > one.until:
-            return False
-        if (first.kind == REGIONAL) != (second.kind == REGIONAL):
-            return False
-        return first.region.intersects(second.region) or grid.near(first.region, second.region, grid.delta_km)
-
-    def _carries_on(self, orphan: Orphan, alarm: Alarm) -> bool:
-        """Whether an alarm overlaps the orphan, or now has some of its news."""
-        told = self._notifications.of(orphan.published.alarm_id)
-        return any(one.holder == alarm.origin for one in told) or self._overlap(orphan.alarm, alarm)
-
     def _adopt(self, orphans: list[Orphan], within: float = math.inf) -> list[Orphan]:
-        """Pass each orphan's id to the new alarm that is most like it. Returns those left over.
-
-        The two must have opened `within` so many milliseconds of each other.
-        """
+        """Pass each orphan's id to the new alarm that is most like it. Returns those left over."""
         unnamed = [alarm for origin, alarm in self._fold.alarms.items() if origin not in self._published]
-        pairs = sorted(
-            (old.merged + new.merged, abs(old.origin[0] - new.origin[0]), -_shared(old, new), at, new.origin)
-            for at, (_, old) in enumerate(orphans)
-            for new in unnamed
-            if abs(old.origin[0] - new.origin[0]) <= within and self._carries_on(orphans[at], new)
-        )
-        left = dict(enumerate(orphans))
-        for *_, at, origin in pairs:
-            if at in left and origin not in self._published:
-                self._published[origin] = left.pop(at).published
-        return list(left.values())
+        adopted, left = succession.adopt(self._told, orphans, unnamed, within)
+        self._published |= adopted
+        return left
 
     def _catch_up(
         self, alarm: Alarm, views: list[View], head: int, before: Alarm | None, review: Review
@@ -194,42 +182,49 @@ class Ledger:
         standing, last = alarm.standing(self._clock), self._published.get(alarm.origin)
         news = {view.notice.time: view for view in review.news.get(alarm.origin, [])}
         lost = review.lost.get(last.alarm_id, []) if last else []
-        if last is None and alarm.merged and not news and (alarm.origin[0] <= head or not views):
+        trips = review.trips.get(alarm.origin, {})
+        if last is None and alarm.merged and not (news or trips) and (alarm.origin[0] <= head or not views):
             return []  # it exists only in a rewritten past, and its heir speaks for it
         due = [view for view in views if view is not standing and (not last or view.time > last.view.time)]
         if not last and not due and standing.status == CLOSED:
             due = [alarm.shown]
-        if last and not (due or news or lost) and self._says_the_same(last, standing):
+        if last and not (due or news or lost or trips) and self._says_the_same(last, standing):
             self._published[alarm.origin] = last._replace(view=standing)
             return []
         # Late news is told with the present figures, unless the alarm has since had other news or has ended.
         notices = {view.notice.time for view in (*due, standing) if view.status in (OPENED, UPDATED)}
         due = [*(view for time, view in news.items() if time not in notices), *due, standing]
+        telling = _with_trips(due, views, news, trips)
         alerts: list[Alert] = []
         if last and lost:
-            first = last._replace(view=due[0], merged_into=self._heir_id(due[0]))
+            view, tripped = telling[0]
+            first = last._replace(view=view, merged_into=self._heir_id(view))
             last = self._published[alarm.origin] = (corrections := _corrections(first, lost))[-1]
             alerts += map(self._alert, corrections)
-            if due[0].status in (OPENED, UPDATED) and due[0].notice.time not in news:
-                del due[0]
+            if view.status in (OPENED, UPDATED) and view.notice.time not in news and not tripped:
+                del telling[0]
         # Only the alarm's own past counts, since an event elsewhere may be dated years ahead.
         known = before.latest.time if before else head
-        for view in due:
+        for view, tripped in telling:
             is_revised = view is standing and all(view is not one for one in views if known < one.time)
             told = news.pop(view.notice.time, None)
-            last = self._published[alarm.origin] = self._next(
-                last, alarm.origin, view, bool(told), is_revised
-            )
+            last = self._next(last, alarm.origin, view, bool(told), is_revised)
             if last.notify:
-                self._notifications.note(last.alarm_id, alarm.origin, told or view, self.events)
+                self._told.notices.note(last.alarm_id, alarm.origin, told or view, self.events)
+            if tripped:
+                last = last._replace(notify=True, trips=tripped, reason=last.reason if last.notify else RULE)
+                self._told.trips.note(last.alarm_id, alarm.origin, tripped)
+            self._published[alarm.origin] = last
             alerts.append(self._alert(last))
         return alerts
 
     def _next(
         self, last: Published | None, origin: Origin, view: View, is_news: bool, is_revised: bool
     ) -> Published:
-        """The revision after `last`. It notifies if it is the first, or has news that nobody was told."""
+        """The revision after `last`. It notifies if the detector opens the alarm, or has untold news."""
         notice, heir = view.notice, self._heir_id(view)
+        if last is None and view.kind == RULE:
+            return Published(self._issue(origin), 1, view, heir, REVISED)
         if last is None:
             reason = MAIN_SHOCK if notice.reason == MAIN_SHOCK and notice.time == view.time else NEW
             return Published(self._issue(origin), 1, view, heir, reason, notify=True)
@@ -244,9 +239,10 @@ class Ledger:
             return last.merged_into == self._heir_id(view)
         if last.view.status == MERGED:
             return False
-        return last.view is view or (
-            last.view[1:] == view[1:] and (last.view.status == CLOSED) == (view.status == CLOSED)
-        )
+        if last.view is view:
+            return True
+        said = last.view._replace(severity=last.view.severity or view.severity)  # an earlier format had none
+        return said[1:] == view[1:] and (said.status == CLOSED) == (view.status == CLOSED)
 
     def _heir_id(self, view: View) -> str | None:
         origin = view.merged_into
@@ -256,19 +252,16 @@ class Ledger:
 
     def _dismiss(self, orphan: Orphan, lost: list[TakenBack]) -> list[Alert]:
         """Announce an orphan as merged if another alarm now holds its evidence, and else as retracted."""
-        last, alarms = orphan.published, self._fold.alarms
-        heirs = (
-            one for one in sorted(alarms) if not alarms[one].merged and self._carries_on(orphan, alarms[one])
-        )
-        heir = next((self._published[origin].alarm_id for origin in heirs), None)
+        last, origin = orphan.published, succession.heir(self._told, orphan, self._fold.alarms)
+        heir = self._published[origin].alarm_id if origin else None
         view = last.view._replace(time=max(last.view.time, self._clock), priority=0.0)
         if orphan.alarm.carried_until is None:  # else the log may never have had its first events
             view = following.counted_anew(self.model, self._fold.log, view, orphan.alarm.usual)
-        if not heir or self._notifications.is_void(last.alarm_id):
-            self._notifications.retract(last.alarm_id)
+        if not heir or self._told.is_void(last.alarm_id, orphan.alarm.is_rule):
+            self._told.retract(last.alarm_id)
             named = max(lost, key=lambda one: one.magnitude, default=None)
             last = last.followed_by(RETRACTED, view=view._replace(status=RETRACTED), merged_into=None)
-            return [self._alert(last._replace(taken_back=named))]
+            return [self._alert(last._replace(taken_back=named and named._replace(is_partial=False)))]
         merged = last._replace(view=view._replace(status=MERGED), merged_into=heir)
         revisions = _corrections(merged, lost)
         if not lost and heir != last.merged_into:
@@ -286,43 +279,18 @@ class Ledger:
         return alarm_id
 
     def _alert(self, published: Published) -> Alert:
-        view, model = published.view, self.model
-        fields: dict[str, Any] = view._asdict() | {"merged_into": published.merged_into}
-        del fields["notice"], fields["settled"], fields["present"]
-        if view.status in (OPENED, UPDATED):
-            fields |= view.present._asdict()
-            fields["status"] = OPENED if published.revision == 1 else UPDATED
-        if view.expected is None:
-            days = (view.time - view.change_time) / DAY + model.interval_days
-            fields["expected"] = float(model.usual_per_day(view.region)) * days
-        return Alert(
-            **fields,
-            monitor=self.monitor,
-            alarm_id=published.alarm_id,
-            revision=published.revision,
-            notify=published.notify,
-            reason=published.reason,
-            notified_at=view.notice.time,
-            recurrence_is_bound=model.rule.watch.is_bound(view.recurrence_days),
-            shock=view.notice.shock,
-            taken_back=published.taken_back,
-            area_km2=model.grid.area_km2(view.region),
-            interval_days=model.interval_days,
-            plane=model.settings.plane,
-            timezone=model.settings.timezone,
-        )
+        return published.to_alert(self.model, self.monitor, self.rules.present.zones)
 
     def _forget(self, floor: int) -> None:
         self._fold.forget(floor)
         self._published = {
             origin: one for origin, one in self._published.items() if origin in self._fold.alarms
         }
-        self._notifications.forget(floor)
+        self._told.forget(floor)
         self._absorbed = [
             one
             for one in self._absorbed
-            if one.alarm.origin[0] >= floor - FRESH * self._day
-            or self._notifications.of(one.published.alarm_id)
+            if one.alarm.origin[0] >= floor - FRESH * self._day or self._told.has_any(one.published.alarm_id)
         ]
         # An alarm that was merged before it was ever announced may need an id long after it opened.
         live = {origin[0] for origin in self._fold.alarms}
@@ -342,7 +310,9 @@ class Ledger:
             "open": [alarm.to_plain() for alarm in going_on],
             "published": [(origin, *one.to_plain()) for origin, one in sorted(self._published.items())],
             "absorbed": [(one.to_plain(), alarm.to_plain()) for one, alarm in self._absorbed],
-            "notifications": [one.to_plain() for one in self._notifications.told],
+            **self._told.to_plain(),
+            "rules": self.rules.to_plain(),
+            "tallies": {key: tuple(tally) for key, tally in base.tallies.items()},
             "issued": self._issued,
         }
         arrays = archive.prefixed("rule", base.rule.state()) | archive.prefixed(
@@ -357,14 +327,15 @@ class Ledger:
         ledger, (time, alarms) = cls._resume(model, state), state["base"]
         rule = model.rule.restore(model.rule.watch, archive.section("rule", arrays))
         growth = Growth.from_plain(state.get("growth", []))
-        base = Standing(time, rule, {one.origin: one for one in map(Alarm.from_plain, alarms)}, growth)
-        ledger._fold = Fold(
-            model, EventLog.restore(model.day, archive.section("log", arrays)), base, state["floor"]
+        tallies = tallies_from_plain(state.get("tallies", {}))
+        base = Standing(
+            time, rule, {one.origin: one for one in map(Alarm.from_plain, alarms)}, growth, tallies
         )
+        log = EventLog.restore(model.day, archive.section("log", arrays))
+        ledger._fold = Fold(model, log, base, ledger.rules, state["floor"])
         ledger._absorbed = [
             Orphan(Published.from_plain(one), Alarm.from_plain(alarm)) for one, alarm in state["absorbed"]
         ]
-        ledger._notifications = Notifications.restore(model, state)
         return ledger
 
     @classmethod
@@ -376,20 +347,23 @@ class Ledger:
         `reports` are this model's, of all events so far. Its bar learns from them, but they open no alarm
         before the floor. One that they open after it is announced by the next `fold`.
         """
-        state, _ = stored.unpack("ledger", data)
+        state, arrays = stored.unpack("ledger", data)
         ledger = cls._resume(model, state, warm)
-        ledger._fold = carrying.carry_on(ledger._fold, state, reports, floor)
+        base = ledger._fold.base._replace(tallies=carrying.tallies_at_start(model, state, arrays))
+        fold = Fold(model, ledger._fold.log, base, ledger.rules)
+        ledger._fold = carrying.carry_on(fold, state, reports, floor)
         alarms = ledger._fold.alarms
         ledger._published = {origin: one for origin, one in ledger._published.items() if origin in alarms}
         for origin, one in ledger._published.items():  # to have been counted anew is worth no alert
             ledger._published[origin] = one._replace(view=alarms[origin].standing(ledger._clock))
-        ledger._notifications = Notifications.restore(model, state)
-        ledger._notifications.keep_borne_out(ledger.events)
+        ledger._told.notices.keep_borne_out(ledger.events)
+        ledger._told.pass_over_trips(ledger._fold)
         return ledger
 
     @classmethod
     def _resume(cls, model: Model, state: dict, warm: bool = True) -> "Ledger":
-        ledger = cls(model, state["monitor"], warm)
+        ledger = cls(model, state["monitor"], warm, RuleHistory.from_plain(state.get("rules")))
+        ledger._told = Told.restore(model, state)
         ledger._clock, ledger._issued = state["clock"], state["issued"]
         ledger._published = {tuple(origin): Published.from_plain(one) for origin, *one in state["published"]}
         return ledger
@@ -403,14 +377,30 @@ def _corrections(last: Published, lost: list[TakenBack]) -> list[Published]:
     ]
 
 
+def _with_trips(
+    due: list[View], views: list[View], news: Container[int], trips: Mapping[int, tuple[Trip, ...]]
+) -> list[tuple[View, tuple[Trip, ...]]]:
+    """The views to publish, each with the trips that it tells of.
+
+    A trip goes with the detector's news of its moment, and else with the view of that moment, even if later
+    ones have been published. An alarm that was carried over may have no such view, and then its last serves.
+    """
+    if not trips:
+        return [(view, ()) for view in due]
+    going_on = [view for view in due if view.status in (OPENED, UPDATED)]
+    carriers = {view.time: view for view in (*views, *going_on) if view.status in (OPENED, UPDATED)}
+    carriers |= {view.notice.time: view for view in going_on[::-1] if view.notice.time in news}
+    untold = {id(view): view for view in due}
+    telling = [(carriers.get(time, due[-1]), some) for time, some in sorted(trips.items())]
+    for view, _ in telling:
+        untold.pop(id(view), None)
+    telling += [(view, ()) for view in untold.values()]
+    return sorted(telling, key=lambda one: (one[0].time, one[0] is due[-1]))
+
+
 def _heirs_first(alarm: Alarm) -> tuple[bool, int, Origin]:
     """An alarm needs its id before another can be said to have merged into it."""
     return alarm.merged, -alarm.until if alarm.merged else 0, alarm.origin
-
-
-def _shared(one: Alarm, other: Alarm) -> float:
-    first, second = one.latest.region, other.latest.region
-    return (first & second).area / max(first.area, second.area)
 
 
 def _in_time_order(alerts: list[Alert]) -> list[Alert]:

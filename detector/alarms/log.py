@@ -13,6 +13,7 @@ from detector.units import DAY, HOUR
 
 KEPT = 1 << 16  # events that an alarm can look back on, unless they are older than `MEMORY`
 _ONLY_TO_JUDGE = ("w", "size", "wide_weight")
+_FOR_ALARMS = ("time", "x", "y", "mag", "depth", "type", "weight", "delta", "news")
 _LEVEL = ("tile", "statistic", "threshold")
 
 
@@ -77,7 +78,7 @@ class EventLog:
     def state(self, judged_until: int) -> archive.Arrays:
         """For `restore`. Of events that will not be judged again, it keeps only what alarms need."""
         arrays, judged, hour = {}, self.index(judged_until), self.index(judged_until - HOUR)
-        for name in ("time", "x", "y", "mag", "depth", "weight", "delta", "news", *_ONLY_TO_JUDGE, *_LEVEL):
+        for name in (*_FOR_ALARMS, *_ONLY_TO_JUDGE, *_LEVEL):
             first = judged if name in _ONLY_TO_JUDGE else hour if name in _LEVEL else 0
             data = np.ascontiguousarray(self.events[name][first:]).tobytes()
             arrays[name] = stored.as_array(bytes(cramjam.zstd.compress(data, level=-1)))

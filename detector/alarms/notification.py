@@ -94,8 +94,7 @@ class Notification(NamedTuple):
         late, larger = abs(shock[0] - self.shock[0]) / SAME_SHOCK, round(shock[1] - self.shock[1], 6) / FAR
         if late > 1 or not larger > -1:
             return math.inf
-        reach = max(NEIGHBOURHOOD * model.grid.delta_km, 2 * rupture_km(model.settings, self.shock[1]))
-        apart = self.km_to(model, place) / reach
+        apart = self.km_to(model, place) / reach_km(model, self.shock[1])
         return math.inf if apart > 1 else late + abs(larger) + apart
 
     def km_to(self, model: Model, place: Point) -> float:
@@ -134,6 +133,11 @@ class Notification(NamedTuple):
             shapely.from_wkb(plain["region"]),
         )
         return cls(**fields)
+
+
+def reach_km(model: Model, mag: float | None) -> float:
+    """How far a revision can move an event of this size, and leave it the one that was told."""
+    return max(NEIGHBOURHOOD * model.grid.delta_km, 0 if mag is None else 2 * rupture_km(model.settings, mag))
 
 
 def between(events: np.ndarray, first: int, last: int) -> np.ndarray:

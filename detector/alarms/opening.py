@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 
 from detector.alarms import describing, following, outlining
-from detector.alarms.alarm import Alarm, View
+from detector.alarms.alarm import Alarm, View, origin_of
 from detector.alarms.alert import MAIN_SHOCK, NEW, OPENED
 from detector.alarms.drawing import DATED, draw
 from detector.alarms.growth import FACTOR, Tripling
@@ -151,7 +151,6 @@ def _blank(
 ) -> Alarm:
     """An alarm that is yet to be drawn."""
     now = int(event["time"])
-    east, north = (round(one * model.grid.km_per_unit * 1000) for one in anchor)  # metres, roughly
     statistic, threshold, days = (
         float(event[name]) for name in ("statistic", "threshold", "recurrence_days")
     )
@@ -170,5 +169,5 @@ def _blank(
         Notice(now, NEW),
         place=anchor,
     )
-    origin = now, east, north + (kind == REGIONAL)
+    origin = origin_of(model.grid, now, anchor, kind)
     return Alarm(origin, anchor, view, view, now, now, kind, since, (now, 1.0), ((0.0, 0.0, 0.0),))

@@ -1,9 +1,15 @@
 """What the ledger remembers of an alarm: its latest alert."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from detector.alarms.alarm import View
-from detector.alarms.alert import CORRECTED, OPENED, PLAIN_REASONS, UPDATED, TakenBack
+from detector.alarms.alert import CORRECTED, OPENED, PLAIN_REASONS, RULE, UPDATED, Alert, TakenBack
+from detector.model import Model
+from detector.rules.rule import SEVERITIES, WARNING
+from detector.rules.trips import Trip
+from detector.rules.zone import NamedZone
+from detector.units import DAY
 
 
 class Published(NamedTuple):
@@ -16,15 +22,19 @@ class Published(NamedTuple):
     reason: str
     notify: bool = False
     taken_back: TakenBack | None = None
+    trips: tuple[Trip, ...] = ()  # the gravest first
 
     def followed_by(self, reason: str, **changes: Any) -> "Published":
         """The next revision, which neither notifies nor takes back unless the changes say so."""
-        plain = self._replace(revision=self.revision + 1, reason=reason, notify=False, taken_back=None)
+        plain = self._replace(
+            revision=self.revision + 1, reason=reason, notify=False, taken_back=None, trips=()
+        )
         return plain._replace(**changes)
 
     def to_plain(self) -> list[Any]:
         """As JSON values."""
-        return [*self[:2], self.view.to_plain(), *self[3:-1], self.taken_back and tuple(self.taken_back)]
+        lost = self.taken_back and self.taken_back.to_plain()
+        return [*self[:2], self.view.to_plain(), *self[3:-2], lost, list(map(tuple, self.trips))]
 
     @classmethod
     def from_plain(cls, plain: list[Any]) -> "Published":
@@ -37,6 +47,56 @@ class Published(NamedTuple):
         elif not isinstance(said[0], str):  # the last notice that was told, and a magnitude, came too
             _, reason, notify, _, *shock = said
             said = [reason, notify, (shock[0][0], shock[0], None) if reason == CORRECTED else None]
-        reason, notify, lost = said
-        taken_back = lost and TakenBack(lost[0], lost[1] and tuple(lost[1]), lost[2] and tuple(lost[2]))
-        return cls(alarm_id, revision, view, merged_into, reason, notify, taken_back)
+        reason, notify, lost = said[:3]
+        trips = said[3] if len(said) > 3 else []
+        taken_back = TakenBack.from_plain(lost) if lost else None
+        return cls(
+            alarm_id,
+            revision,
+            view,
+            merged_into,
+            reason,
+            notify,
+            taken_back,
+            tuple(map(Trip.from_plain, trips)),
+        )
+
+    def to_alert(self, model: Model, monitor: str, zones: Iterable[NamedZone]) -> Alert:
+        """What people and programs are sent."""
+        view = self.view
+        fields: dict[str, Any] = view._asdict() | {"merged_into": self.merged_into}
+        del fields["notice"], fields["settled"], fields["present"], fields["last_trip"]
+        fields["notified_at"], fields["severity"] = self._notification()
+        if view.status in (OPENED, UPDATED):
+            fields |= view.present._asdict()
+            fields["status"] = OPENED if self.revision == 1 else UPDATED
+        if view.expected is None:
+            days = (view.time - view.change_time) / DAY + model.interval_days
+            fields["expected"] = float(model.usual_per_day(view.region)) * days
+        return Alert(
+            **fields,
+            monitor=monitor,
+            alarm_id=self.alarm_id,
+            revision=self.revision,
+            notify=self.notify,
+            reason=self.reason,
+            recurrence_is_bound=model.rule.watch.is_bound(view.recurrence_days),
+            shock=view.notice.shock,
+            taken_back=self.taken_back,
+            rules=tuple(dict.fromkeys(trip.rule for trip in self.trips)),
+            trips=self.trips,
+            zones=tuple(zone.name for zone in zones if zone.meets(model.grid, view.region)),
+            area_km2=model.grid.area_km2(view.region),
+            interval_days=model.interval_days,
+            plane=model.settings.plane,
+            timezone=model.settings.timezone,
+        )
+
+    def _notification(self) -> tuple[int, str]:
+        """The time and the severity of what it notifies of, or else of the alarm's latest notification."""
+        notice = self.view.notice.time, self.view.severity or WARNING
+        if self.notify:
+            told = [(trip.time, trip.severity) for trip in self.trips] + [notice] * (self.reason != RULE)
+        else:
+            told = [notice, self.view.last_trip or notice]
+        return max(told, key=lambda one: (one[0], SEVERITIES.index(one[1])))

@@ -1,5 +1,34 @@
 """How soon a person should look at the detector's news."""
 
-from detector.rules.rule import CRITICAL, INFO, SEVERITIES, WARNING
+from collections.abc import Iterable
 
-__all__ = ["CRITICAL", "INFO", "SEVERITIES", "WARNING"]
+from detector.alarms.alarm import View
+from detector.alarms.alert import MAIN_SHOCK
+from detector.alarms.log import EventLog
+from detector.rules.rule import CRITICAL, INFO, SEVERITIES, WARNING
+from detector.scanning.channels import MAGNITUDE
+
+__all__ = ["CRITICAL", "INFO", "SEVERITIES", "WARNING", "gravest", "of_notice"]
+
+STRONG = 6.0  # the magnitude from which an earthquake is called strong, however common it is in a monitor
+RARE_DAYS = 365.0
+
+
+def gravest(severities: Iterable[str]) -> str:
+    """The highest of them."""
+    return max(severities, key=SEVERITIES.index)
+
+
+def of_notice(log: EventLog, view: View) -> str:
+    """Of a view at the time of its notice.
+
+    A shock is critical if it is strong, or rare in this monitor. A rise can wait for the morning unless half
+    of its events have come in the last two days.
+    """
+    if view.notice.reason == MAIN_SHOCK and view.notice.shock:
+        time, mag = view.notice.shock
+        events = log.between(time - 1, time)
+        days = events["recurrence_days"][(events["channel"] == MAGNITUDE) & (events["mag"] == mag)]
+        return CRITICAL if mag >= STRONG or (days >= RARE_DAYS).any() else WARNING
+    lately = (view.present.last_day or 0) + (view.present.day_before or 0)
+    return WARNING if 2 * lately >= (view.recent_observed or view.observed) else INFO

@@ -2,26 +2,19 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from detector.alarms.alarm import Origin, View
-from detector.alarms.alert import MERGED, NEW, TakenBack
-from detector.alarms.fold import Views
+from detector.alarms.alert import MERGED, NEW, RULE, TakenBack
 from detector.alarms.notices import FRESH, SAME_SHOCK
 from detector.alarms.notification import FAR, Notification
 from detector.alarms.published import Published
+from detector.alarms.step import Views
 from detector.model import Model
 from detector.units import DAY
-
-
-class Review(NamedTuple):
-    """What a batch has done to the notifications."""
-
-    lost: Mapping[str, list[TakenBack]]  # by the id of the alarm that told of them
-    news: Views  # the first view of each notice that nobody was told of
 
 
 class Notifications:
@@ -46,12 +39,16 @@ class Notifications:
             if one.is_taken_back or one.stands(self.model, events, ())
         ]
 
-    def review(self, views: Views, events: np.ndarray, since: int) -> Review:
+    def review(
+        self, views: Views, events: np.ndarray, since: int
+    ) -> tuple[dict[str, list[TakenBack]], Views]:
         """Take the views of a fold that was made anew from `since` on, and all its events.
 
         1. Pair the notices in those views with the notifications that they repeat.
         2. Judge by the events each notification that no notice stands for.
         3. Find the notices that are news.
+
+        Returns what is lost, by the id of the alarm that told of it, and the first view of each such notice.
         """
         self.told = [one._replace(holder=None) if one.held_at >= since else one for one in self.told]
         first_views = _first_views(views, since)
@@ -61,7 +58,7 @@ class Notifications:
         for at, (origin, view) in enumerate(first_views):
             if _is_news_again(found[at], repeated[at]) if at in repeated else self._is_news(found[at]):
                 news[origin].append(view)
-        return Review(lost, news)
+        return lost, news
 
     def note(self, alarm_id: str, origin: Origin, view: View, events: np.ndarray) -> None:
         """Remember that people are told of the view's notice. It takes the place of one that it repeats."""
@@ -153,7 +150,7 @@ def _first_views(views: Views, since: int) -> list[tuple[Origin, View]]:
     first: dict[tuple[Origin, int], View] = {}
     for origin in sorted(views):
         for view in views[origin]:
-            if view.notice.time >= since and view.status != MERGED:
+            if view.notice.time >= since and view.status != MERGED and view.kind != RULE:
                 first.setdefault((origin, view.notice.time), view)
     return [(origin, view) for (origin, _), view in first.items()]
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -12,6 +12,7 @@ from detector.geometry import towns
 from detector.units import DAY, HOUR, SECOND, from_datetime, to_datetime
 
 if TYPE_CHECKING:
+    from detector.rules.trips import Trip
     from detector.scanning.sensitivity import Sensitivity
 
 YEAR = 365.25 * DAY
@@ -129,6 +130,27 @@ def _kilometres(km: float) -> str:
 
 def _depth(km: float) -> str:
     return f"about {_kilometres(km)} deep" if km >= 0.05 else "near the surface"
+
+
+def _rules(names: Sequence[str]) -> str:
+    *others, last = (f'"{name}"' for name in names)
+    return f"the rules {', '.join(others)} and {last}" if others else f"the rule {last}"
+
+
+def _also(names: Sequence[str]) -> str:
+    return f" It also trips {_rules(names)}." if names else ""
+
+
+def _window(within: int) -> str:
+    """A rule's time, which must not be rounded.
+
+    >>> _window(DAY), _window(36 * HOUR), _window(7 * DAY), _window(90 * SECOND)
+    ('24 hours', '36 hours', '7 days', '90 seconds')
+    """
+    for name, length in _SPANS[2:]:
+        if within % length == 0 and within > length:
+            return counted(round(within / length), name)
+    return f"{within / SECOND:,g} seconds"
 
 
 def _rarity(alert: Properties) -> str | None:
@@ -269,7 +291,31 @@ class Wording(NamedTuple):
         largest = _largest(alert.get("recent_max_mag") if recent else alert["max_mag"])
         return f"{name} {word} {self._time(alert, start)}, {count}{largest}."
 
-    def _taken_back(self, alert: Properties, shock: tuple[int, float] | None) -> str:
+    def _event(self, alert: Properties, trip: "Trip") -> str:
+        name = "event" if trip.mag is None else f"M{trip.mag:g}{'.0' * (trip.mag % 1 == 0)} event"
+        return f"{name} of {self.when(trip.time, _interval(alert))}"
+
+    def _tripped(self, alert: Properties, trips: "Sequence[Trip]") -> str:
+        """The gravest trip, and the names of the other rules."""
+        first, *others = trips
+        if first.events:
+            when, is_one = self.when(first.time, _interval(alert)), first.events == 1
+            what = f"{counted(first.events, 'event')} in the {_window(first.within)} to {when}"
+        else:
+            alike = sum(trip.rule == first.rule for trip in others)
+            what, is_one = f"the {self._event(alert, first)}", not alike
+            what += "" if first.depth is None else f", {_depth(first.depth)},"
+            what += f" and {counted(alike, 'other')}" if alike else ""
+        names = [name for name in alert["rules"] if name != first.rule]
+        return f"{what} trip{'s' * is_one} {_rules([first.rule])}.{_also(names)}"
+
+    def _taken_back(self, alert: Properties, shock: tuple[int, float] | None, trips: "Sequence[Trip]") -> str:
+        for trip in trips:
+            rules = _rules(alert["rules_taken_back"])
+            if not trip.events:
+                return f"the {self._event(alert, trip)} was withdrawn or revised, and no longer trips {rules}"
+            when = self.when(trip.time, _interval(alert))
+            return f"revised events no longer trip {rules}, as notified for {when}"
         if shock:
             told = f"M{shock[1]:.1f} shock of {self.when(shock[0], _interval(alert))}"
             return f"the {told} was withdrawn, downgraded or moved"
@@ -283,13 +329,18 @@ class Wording(NamedTuple):
         left = counted(alert["observed"], "event") + _largest(alert["max_mag"])
         return f"The alarm {'has ended' if alert['status'] == 'closed' else 'stays'}, with {left}"
 
-    def news(self, alert: Properties, shock: tuple[int, float] | None = None) -> str:
+    def news(
+        self, alert: Properties, shock: tuple[int, float] | None = None, trips: "Sequence[Trip]" = ()
+    ) -> str:
         """What this revision has to tell, by its `reason`. It starts in lower case, to follow the place.
 
         `shock` is the time and magnitude of a main shock, which may be some minutes older than the alert.
+        `trips` are those of fixed rules that it tells of, or takes back.
         """
         began, whole = self._time(alert, "change_time"), _count(alert) + _largest(alert["max_mag"])
         match alert["reason"]:
+            case "rule" if trips:
+                return self._tripped(alert, trips)
             case "main_shock" if shock:
                 return self._shock(alert, *shock)
             case "new" | "surge" if alert["kind"] == "regional" and alert.get("recent_since"):
@@ -302,11 +353,13 @@ class Wording(NamedTuple):
             case "merged":
                 return f"this alarm goes on as part of alarm {alert['merged_into']}."
             case "corrected":
-                return f"{self._taken_back(alert, shock)}. {self._left(alert)}."
-            case "retracted" if shock and alert.get("takes_back"):
-                return f"retracted, as {self._taken_back(alert, shock)}."
+                return f"{self._taken_back(alert, shock, trips)}. {self._left(alert)}."
+            case "retracted" if (shock or trips) and alert.get("takes_back"):
+                return f"retracted, as {self._taken_back(alert, shock, trips)}."
             case "retracted":
                 return f"retracted, as revised events no longer support the alarm that began {began}."
+            case "ended" if alert["kind"] == "rule":
+                return f"no rule has tripped here since {self._time(alert, 'notified_at')}."
             case "ended" if alert["observed"] == 1 and alert["max_mag"] is not None:
                 return f"back to normal after the M{alert['max_mag']:.1f} shock of {began}."
             case "ended":
@@ -322,7 +375,9 @@ class Wording(NamedTuple):
         alert: Properties,
         shock: tuple[int, float] | None = None,
         point: tuple[float, float] | None = None,
+        trips: "Sequence[Trip]" = (),
     ) -> str:
-        """The place and the news. A notification fits a text message. `point` is where the news is."""
+        """The place and the news. The detector's own fits a text message. `point` is where the news is."""
         there = {"longitude": point[0], "latitude": point[1]} if point else {}
-        return f"{self.place({**alert, **there})}: {self.news(alert, shock)}"
+        also = "" if alert["reason"] == "rule" else _also(alert.get("rules") or ())
+        return f"{self.place({**alert, **there})}: {self.news(alert, shock, trips)}{also}"

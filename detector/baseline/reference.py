@@ -47,12 +47,15 @@ class Columns(NamedTuple):
         return elapsed * count // (elapsed[-1] + 1)
 
 
-def route(grid: Grid, events: Columns, depth: np.ndarray | None = None) -> dict[int, np.ndarray]:
+def route(
+    grid: Grid, events: Columns, depth: np.ndarray | None = None, types: np.ndarray | None = None
+) -> dict[int, np.ndarray]:
     """The events as each tile that sees any of them takes them. They need not be in order."""
     index, tile, x, y = grid.route(events.longitude, events.latitude)
     rows = np.empty(len(index), ROW)
     rows["time"], rows["x"], rows["y"], rows["mag"] = events.time[index], x, y, events.mag[index]
     rows["depth"] = np.nan if depth is None else depth[index]
+    rows["type"] = 0 if types is None else types[index]
     order = np.argsort(tile, kind="stable")
     numbers, starts = np.unique(tile[order], return_index=True)
     parts = np.split(rows.take(order), starts[1:])

@@ -1,13 +1,15 @@
 """What the router sends to a tile: rows to add and rows to take away."""
 
 from collections.abc import Sequence
-from operator import itemgetter
+from itertools import repeat
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from detector import stored
 from detector.baseline.reference import Columns, route
+from detector.event_types import type_code
 from detector.events import Event
 from detector.geometry.rows import ROW, read_rows
 from detector.model import Model
@@ -33,7 +35,8 @@ def rows_by_tile(model: Model, events: Sequence[Event]) -> dict[int, np.ndarray]
         return {}
     time, latitude, longitude, mag, depth = (list(map(itemgetter(field), events)) for field in range(5))
     columns = Columns(np.array(time, np.int64), *np.array([longitude, latitude, mag], float))
-    return route(model.grid, columns, np.array(depth, float))
+    types = map(type_code, map(attrgetter("type"), events), repeat(model.settings.selection.seismic))
+    return route(model.grid, columns, np.array(depth, float), np.fromiter(types, np.int64, len(events)))
 
 
 def changes_by_tile(model: Model, added: Sequence[Event], removed: Sequence[Event]) -> dict[int, TileChange]:

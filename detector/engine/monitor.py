@@ -9,11 +9,14 @@ from detector.alarms.alert import Alert
 from detector.alarms.ledger import Ledger
 from detector.engine.changes import TileChange
 from detector.engine.checks import admit, whole_milliseconds
+from detector.engine.clock import witness_reach
 from detector.engine.identity import EventRecord, Item
 from detector.engine.router import Router
 from detector.engine.scan_cache import ScanCache
 from detector.engine.tile import Tile
 from detector.model import Model
+from detector.rules.file import RulesSource, rules_for
+from detector.rules.trips import RuleHistory
 from detector.units import parse_duration
 
 if TYPE_CHECKING:
@@ -25,17 +28,22 @@ class Monitor:
 
     Events further than `horizon` behind the clock are refused, unless they fill a recent gap in the stream.
     A `warm` monitor carries on from the end of the model's reference and skips what is earlier; a cold one
-    starts with no history, at any time.
+    starts with no history, at any time. `rules` is a TOML file of zones and fixed rules.
     """
 
     def __init__(
-        self, model: Model, monitor: str = "stscore", horizon: str = "7d", warm: bool = True
+        self,
+        model: Model,
+        monitor: str = "stscore",
+        horizon: str = "7d",
+        warm: bool = True,
+        rules: RulesSource | None = None,
     ) -> None:
         self.model = model
         self.counts: Counter[str] = Counter()
         self.refused: list[tuple[Item, str]] = []  # by the latest `feed`, with the reasons
         self._router = Router(model, parse_duration(horizon), warm)
-        self._ledger = Ledger(model, monitor, warm)
+        self._ledger = Ledger(model, monitor, warm, RuleHistory.of(rules_for(model, rules)))
         self._tiles: dict[int, Tile] = {}
         self._scan_cache = ScanCache()
         self._registry: dict[str, EventRecord] = {}
@@ -89,8 +97,12 @@ class Monitor:
         return stored.pack("monitor", header | {"prune_at": self._prune_at}, arrays)
 
     @classmethod
-    def restore(cls, model: Model, data: bytes) -> "Monitor":
-        """The monitor that wrote this `snapshot`, as it then stood."""
+    def restore(cls, model: Model, data: bytes, rules: RulesSource | None = None) -> "Monitor":
+        """The monitor that wrote this `snapshot`, as it then stood.
+
+        It keeps its rules, unless other `rules` are given for the events from now on.
+        """
+        fixed = rules_for(model, rules)
         header, parts = stored.unpack("monitor", data, model.fingerprint)
         monitor = cls(model)
         monitor.counts, monitor._prune_at = Counter(header["counts"]), header["prune_at"]
@@ -105,6 +117,8 @@ class Monitor:
             monitor._scan_anew(ledger)
         else:
             monitor._ledger = Ledger.restore(model, ledger)
+        if fixed is not None:
+            monitor._ledger.change_rules(fixed, witness_reach(model, monitor._router.horizon))
         return monitor
 
     def _scan_anew(self, ledger: bytes) -> None:

@@ -20,6 +20,9 @@ from detector.engine.router import BEGINNING, DEFAULT_HORIZON
 from detector.engine.twins import without_twins
 from detector.events import Event
 from detector.model import Model
+from detector.rules.file import RulesSource, rules_for
+from detector.rules.rule import Rules
+from detector.rules.trips import RuleHistory
 from detector.scanning.sensitivity import Sensitivity
 
 if TYPE_CHECKING:
@@ -60,7 +63,9 @@ def final_clock(model: Model, events: Sequence[Event]) -> int:
     return BEGINNING
 
 
-def run(model: Model, events: Sequence[Event], clock: int, monitor: str, warm: bool) -> Replayed:
+def run(
+    model: Model, events: Sequence[Event], clock: int, monitor: str, warm: bool, rules: Rules | None = None
+) -> Replayed:
     """Scan the `watched` events, and fold them into alarms. No alarm closes at `clock` or later."""
     tiles = rows_by_tile(model, events)
     busiest_first = sorted(tiles, key=lambda tile: -len(tiles[tile]))
@@ -68,14 +73,19 @@ def run(model: Model, events: Sequence[Event], clock: int, monitor: str, warm: b
     with ThreadPoolExecutor(_THREADS) as threads:
         scanned = threads.map(lambda tile: model.scan(tile, warm).advance(tiles[tile]), busiest_first)
         reports = [Report(tile, BEGINNING + 1, one) for tile, one in zip(busiest_first, scanned, strict=True)]
-    ledger = Ledger(model, monitor, warm)
+    ledger = Ledger(model, monitor, warm, RuleHistory.of(rules))
     alerts = ledger.fold(reports, clock, BEGINNING)
     return Replayed(alerts, ledger.events, ledger.thresholds, ledger.views(), ledger.sensitivity)
 
 
 def replay(
-    model: Model, items: "Iterable[Item] | DataFrame", monitor: str = "stscore", warm: bool = True
+    model: Model,
+    items: "Iterable[Item] | DataFrame",
+    monitor: str = "stscore",
+    warm: bool = True,
+    rules: RulesSource | None = None,
 ) -> list[Alert]:
     """The alerts of a `Monitor` that is fed the final version of each event in time order, but sooner."""
+    fixed = rules_for(model, rules)
     events = resolve(admit(items, model.settings.plane, model.settings.selection.seismic).items)
-    return run(model, watched(model, events, warm), final_clock(model, events), monitor, warm).alerts
+    return run(model, watched(model, events, warm), final_clock(model, events), monitor, warm, fixed).alerts

@@ -261,8 +261,11 @@ class Router:
         added, removed = [], []
         for key, old in before.items():
             new = after[key]
-            # Below the floor a new depth is accepted, but the tiles keep the old one.
-            if old and new and _alike(old, new) and (old.depth == new.depth or old.time < self.floor):
+            # Below the floor a new depth or type is accepted, but the tiles keep the old one.
+            is_same = (
+                old and new and (old.time < self.floor or (old.depth, old.type) == (new.depth, new.type))
+            )
+            if old and new and is_same and _alike(old, new):
                 continue
             if old:
                 removed.append(old)

@@ -156,15 +156,17 @@ class Tile:
 def _without(rows: np.ndarray, removed: np.ndarray) -> np.ndarray:
     """Each removed row takes away the one row that is most like it.
 
-    Depth only decides among rows at one place: the same depth comes first, and then a row stored without one.
+    Depth and type only decide among rows at one place: the same come first, then a row stored without them.
     """
     kept, times = np.ones(len(rows), bool), rows["time"]
-    for time, x, y, mag, depth in removed.tolist():
+    for time, x, y, mag, depth, kind in removed.tolist():
         tied = slice(times.searchsorted(time), times.searchsorted(time, "right"))
         apart = np.hypot(rows["x"][tied] - x, rows["y"][tied] - y)
         same = kept[tied] & (apart < _SAME_ROW)
         same &= np.isnan(rows["mag"][tied]) if np.isnan(mag) else rows["mag"][tied] == mag
         if same.any():
-            depths = rows["depth"][tied]
-            kept[tied.start + np.lexsort((~np.isnan(depths), depths != depth, apart, ~same))[0]] = False
+            depths, kinds = rows["depth"][tied], rows["type"][tied]
+            is_deep = (depths == depth) | (np.isnan(depths) & np.isnan(depth))
+            unlike = kinds != 0, kinds != kind, ~np.isnan(depths), ~is_deep, apart, ~same
+            kept[tied.start + np.lexsort(unlike)[0]] = False
     return rows[kept]

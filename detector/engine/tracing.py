@@ -7,7 +7,7 @@ import numpy as np
 
 from detector import frames
 from detector.alarms.alarm import View
-from detector.alarms.alert import MERGED
+from detector.alarms.alert import MERGED, RULE
 from detector.baseline.rates import inside
 from detector.engine import replay
 from detector.engine.checks import admit
@@ -15,6 +15,7 @@ from detector.engine.identity import Item, resolve
 from detector.events import Event
 from detector.geometry.tiles import Grid
 from detector.model import Model
+from detector.rules.file import RulesSource, rules_for
 from detector.scanning.channels import IN_BOXES, NAMES, REGIONAL
 
 if TYPE_CHECKING:
@@ -23,16 +24,18 @@ if TYPE_CHECKING:
 Table = dict[str, np.ndarray]
 
 
-def trace(model: Model, items: "Iterable[Item] | DataFrame", warm: bool = True) -> "DataFrame":
+def trace(
+    model: Model, items: "Iterable[Item] | DataFrame", warm: bool = True, rules: RulesSource | None = None
+) -> "DataFrame":
     """One row for each event that `replay` watches, in time order.
 
     `delta`, `statistic` and `threshold` are Δ, W and γ of the `channel` whose W is highest against its γ, in
     the box around the event where that W is highest. `alarm_id` is the alarm whose events it is among.
     """
-    pandas = frames.import_pandas()
+    pandas, fixed = frames.import_pandas(), rules_for(model, rules)
     events = resolve(admit(items, model.settings.plane, model.settings.selection.seismic).items)
     watched = replay.watched(model, events, warm)
-    replayed = replay.run(model, watched, replay.final_clock(model, events), "stscore", warm)
+    replayed = replay.run(model, watched, replay.final_clock(model, events), "stscore", warm, fixed)
     frame = pandas.DataFrame(columns(model, watched, replayed))
     if not model.settings.plane:
         frame["time"] = frame["time"].dt.tz_localize("UTC")
@@ -90,11 +93,11 @@ def _evidence(model: Model, replayed: replay.Replayed) -> Table:
 
 
 def _alarm_ids(scored: np.ndarray, views: dict[str, View]) -> np.ndarray:
-    """Of the alarms that hold an event, a local one comes first, then one not merged, then the latest."""
+    """Of the alarms that hold an event, a local one comes first: the detector's, not merged, the latest."""
 
-    def claim(alarm_id: str) -> tuple[bool, bool, int]:
+    def claim(alarm_id: str) -> tuple[bool, bool, bool, int]:
         view = views[alarm_id]
-        return view.kind != REGIONAL, view.status != MERGED, view.detected_at
+        return view.kind != REGIONAL, view.kind != RULE, view.status != MERGED, view.detected_at
 
     ids, time = np.full(len(scored), None, object), scored["time"].copy()
     for alarm_id in sorted(views, key=claim):

@@ -2,18 +2,21 @@
 
 import numpy as np
 
-# Milliseconds, kilometres from the tile's centre, and the magnitude and the depth or NaN.
-ROW = np.dtype([("time", "<i8"), ("x", "<f8"), ("y", "<f8"), ("mag", "<f8"), ("depth", "<f8")])
-_WITHOUT_DEPTH = np.dtype(ROW.descr[:4])
+# Milliseconds, kilometres from the tile's centre, the magnitude and the depth or NaN, and a `type_code`.
+ROW = np.dtype(
+    [("time", "<i8"), ("x", "<f8"), ("y", "<f8"), ("mag", "<f8"), ("depth", "<f8"), ("type", "<i8")]
+)
 
 
 def read_rows(data: np.ndarray, saved_format: int) -> np.ndarray:
-    """The rows in these bytes. Those of `stored` formats 1 to 3 have no depth."""
-    if saved_format > 3:
+    """The rows in these bytes. Those of `stored` formats 1 to 4 have no type, and of 1 to 3 no depth."""
+    if saved_format > 4:
         return data.view(ROW)
-    earlier = data.view(_WITHOUT_DEPTH)
-    rows = np.empty(len(earlier), ROW)
-    rows[["time", "x", "y", "mag"]], rows["depth"] = earlier, np.nan
+    fields = ROW.descr[: 5 if saved_format == 4 else 4]
+    earlier = data.view(np.dtype(fields))
+    rows = np.zeros(len(earlier), ROW)
+    rows["depth"] = np.nan
+    rows[[field[0] for field in fields]] = earlier
     return rows
 
 
@@ -24,7 +27,7 @@ def scan_order(rows: np.ndarray) -> np.ndarray:
     same = np.flatnonzero(time[1:] == time[:-1])
     if len(same):  # only these need the slower sort by every field
         tied = rows.take(order[at := np.union1d(same, same + 1)])
-        order[at] = order[at][np.lexsort([tied[name] for name in ("depth", "mag", "y", "x", "time")])]
+        order[at] = order[at][np.lexsort([tied[name] for name in ("type", "depth", "mag", "y", "x", "time")])]
     return order
 
 

@@ -1,12 +1,21 @@
 """Whether a rule can be kept under a model. Rules see only the events that the model watches."""
 
+import shapely
+
 from detector.model import Model
-from detector.rules.rule import FixedRule
+from detector.rules.rule import FixedRule, Rules
+from detector.rules.zone import NamedZone
+
+_NEGLIGIBLE = 0.001  # of a zone's area: a circle's polygon, or a shared border, may overlap so much
 
 
 def obstacle(model: Model, rule: FixedRule) -> str | None:
     """Why the rule would stay silent for events that meet it, if it would."""
-    selection = model.settings.selection
+    selection, has_magnitudes = model.settings.selection, model.parameters.median_mag is not None
+    if rule.min_mag is not None and not has_magnitudes:
+        return "it has a min_mag, and the events that the model was fitted on have no magnitudes"
+    if rule.max_depth is not None and not (has_magnitudes or selection.seismic):
+        return "it has a max_depth, and the model was fitted on incidents, which have no depths"
     if rule.min_mag is not None and selection.min_mag is not None and rule.min_mag < selection.min_mag:
         return (
             f"min_mag {rule.min_mag:g} is below the model's --min-mag {selection.min_mag:g}, so the events "
@@ -14,6 +23,40 @@ def obstacle(model: Model, rule: FixedRule) -> str | None:
         )
     for kind in rule.types:
         if not selection.accepts_type(kind):
-            mend = "add it to --types" if selection.types else "fit the model with --all-types"
+            mend = "add it to the model's --types" if selection.types else "fit the model with --all-types"
             return f"the model leaves out events of the type {kind!r:.60}: {mend}"
+    if rule.zone and _watched_share(model, rule.zone) < _NEGLIGIBLE:
+        return f"the model's {_area_flags(model)} leaves out all of the zone {rule.zone.name!r}"
     return None
+
+
+def cautions(model: Model, rules: Rules) -> list[str]:
+    """What is allowed, but may be a mistake."""
+    found = []
+    for zone in rules.zones:
+        if (share := _watched_share(model, zone)) < 1 - _NEGLIGIBLE:
+            part = f"{1 - share:.0%}" if share < 0.99 else "a little"
+            found.append(f"the model's {_area_flags(model)} leaves out {part} of the zone {zone.name!r}")
+        elif not zone.holds(model.grid, model.rates.longitude, model.rates.latitude).any():
+            order = "a centre is latitude, longitude" if zone.centre else "GeoJSON has longitude, latitude"
+            found.append(f"the model's reference has no event in the zone {zone.name!r}. Note that {order}")
+    return found
+
+
+def _area_flags(model: Model) -> str:
+    flags = model.settings.selection.flags()
+    return " or ".join(flag for flag in flags if flag in ("--bbox", "--region", "--exclude"))
+
+
+def _watched_share(model: Model, zone: NamedZone) -> float:
+    selection, whole = model.settings.selection, zone.shape(model.grid)
+    watched: shapely.Geometry = whole
+    if selection.bbox:
+        west, south, east, north = selection.bbox
+        spans = [(west, east)] if west <= east else [(west, 180), (-180, east)]
+        watched &= shapely.union_all([shapely.box(left, south, right, north) for left, right in spans])
+    if selection.region:
+        watched &= selection.region.shape
+    if selection.exclude:
+        watched -= selection.exclude.shape
+    return float(watched.area / whole.area)

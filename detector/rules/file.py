@@ -1,13 +1,14 @@
 """Reads the zones and rules of a TOML file."""
 
 import os
+import warnings
 
 from detector.errors import InputError
 from detector.events import LARGEST_MAGNITUDE
 from detector.geometry.zones import Zone
 from detector.model import Model
 from detector.rules.entries import Entry, advice, read_entries
-from detector.rules.feasibility import obstacle
+from detector.rules.feasibility import cautions, obstacle
 from detector.rules.rule import SEVERITIES, WARNING, FixedRule, Rules
 from detector.rules.zone import NamedZone
 from detector.units import parse_distance, parse_duration
@@ -16,13 +17,21 @@ LARGEST_COUNT = 50_000  # fewer than the ledger's log holds
 LARGEST_RADIUS_KM = 5000.0  # on the globe
 DEEPEST_KM = 1000.0  # a limit beyond this is in metres, by mistake
 
-RulesSource = Rules | str | os.PathLike[str]
+RulesSource = str | os.PathLike[str]
+
+
+def rules_for(model: Model, source: RulesSource | None) -> Rules | None:
+    """For `rules=` in Python: the file's rules, with a warning for each likely mistake."""
+    if source is None:
+        return None
+    rules = read_rules(source, model)
+    for caution in cautions(model, rules):
+        warnings.warn(caution, stacklevel=3)
+    return rules
 
 
 def read_rules(source: RulesSource, model: Model | None = None) -> Rules:
     """Raises `InputError` for a bad entry, and for a rule that could not be kept under the `model`."""
-    if isinstance(source, Rules):
-        return source
     entries = read_entries(source)
     zones: dict[str, NamedZone] = {}
     for entry in entries["zone"]:

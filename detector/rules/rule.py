@@ -1,6 +1,8 @@
 """Fixed rules, and the zones that they name."""
 
+import hashlib
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,13 @@ class FixedRule:
     types: tuple[str, ...] = ()
     count: int | None = None
     within: int = 0  # milliseconds
+
+    @cached_property
+    def conditions(self) -> str:
+        """A digest of what makes it trip. A rule keeps its count under another name or severity."""
+        zone = self.zone and (self.zone.wkt, self.zone.centre, self.zone.radius_km)
+        text = repr((zone, self.min_mag, self.max_depth, self.types, self.count, self.within))
+        return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
 
     def meeting(self, model: Model, events: np.ndarray) -> np.ndarray:
         """Those of the `SCORED` events that meet it. One without a magnitude or a depth fails that limit."""
@@ -49,7 +58,7 @@ class Rules:
 
     def to_plain(self) -> dict[str, Any]:
         """As JSON values. The files of the zones are not needed again."""
-        rules = [vars(one) | {"zone": one.zone and one.zone.name} for one in self.rules]
+        rules = [asdict(one) | {"zone": one.zone and one.zone.name} for one in self.rules]
         return {"zones": list(map(asdict, self.zones)), "rules": rules}
 
     @classmethod

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import shapely
@@ -41,5 +41,17 @@ class NamedZone:
         """Polygons that cover all that it `holds`."""
         if self.centre is None:
             return self._polygons.shape
-        outer_radius = self._projected_radius(grid) / math.cos(math.pi / 4 / _QUARTER_SEGMENTS)
-        return grid.region(shapely.Point(0, 0).buffer(outer_radius, _QUARTER_SEGMENTS), self.centre)
+        return _circle(grid, self.centre, self._projected_radius(grid))
+
+    def meets(self, grid: Grid, region: shapely.Geometry) -> bool:
+        """Whether any of a region lies in it."""
+        return bool(self.shape(grid).intersects(region))
+
+
+@lru_cache(maxsize=1024)
+def _circle(grid: Grid, centre: Point, radius: float) -> shapely.MultiPolygon:
+    outer_radius = radius / math.cos(math.pi / 4 / _QUARTER_SEGMENTS)
+    shape = grid.region(shapely.Point(0, 0).buffer(outer_radius, _QUARTER_SEGMENTS), centre)
+    shape = grid.union([shape.simplify(radius / grid.km_per_unit * 1e-4)])
+    shapely.prepare(shape)
+    return shape

@@ -79,7 +79,7 @@ class Scan:
         cusum.accumulate(arrivals.box, visits, scores, self._boxes.records, events)
         rows = rows.take(order)
         events["time"], events["mag"], events["tile"] = rows["time"], rows["mag"], self._tile
-        events["depth"] = rows["depth"]
+        events["depth"], events["type"] = rows["depth"], rows["type"]
         events["x"], events["y"] = x, y = self._grid.on_the_map(self._tile, rows["x"], rows["y"])
         events["weight"], events["wide_weight"] = visits.weights.T
         return events.compress(self._grid.home(x, y) == self._tile)

@@ -14,6 +14,7 @@ SCORED = np.dtype(
         ("mag", "<f8"),
         ("depth", "<f8"),
         ("tile", "<i8"),
+        ("type", "<u4"),  # its `type_code`
         ("weight", "<f4"),  # what it adds to the background rate of its place
         ("wide_weight", "<f4"),  # and to that of the whole area
         # For each channel, in the box around the event whose W is highest:

@@ -40,7 +40,7 @@ def sensitivity(watch: Watch, thresholds: np.ndarray) -> Sensitivity:
 
 def _is_found(watch: Watch, thresholds: np.ndarray, count: int, days: float, seed: int) -> bool:
     grid, parameters, rng = watch.grid, watch.parameters, np.random.default_rng(seed)
-    tick, rows = max(round(parameters.timescales.interval * DAY), 1), np.empty(count, ROW)
+    tick, rows = max(round(parameters.timescales.interval * DAY), 1), np.zeros(count, ROW)
     rows["time"] = parameters.start + np.sort(rng.uniform(0, days * DAY, count)) // tick * tick
     rows["x"], rows["y"] = rng.uniform(-0.5, 0.5, (2, count)) * grid.delta_km
     rows["mag"] = rows["depth"] = np.nan

@@ -20,6 +20,7 @@ def upgrade() -> None:
     for name in ("alarms", "alarm_revisions"):
         for column, kind in ALERT_COLUMNS.items():
             op.add_column(name, sa.Column(column, kind))
+    op.add_column("ledgers", sa.Column("rule_changes", sa.Integer))
     op.create_table(
         "deliveries",
         sa.Column("monitor", sa.Text, primary_key=True),

@@ -3,10 +3,12 @@
 import argparse
 import os
 import sys
+from functools import partial
 
 from detector.errors import UsageError
 from detector.units import format_time
 from stream_app import settings
+from stream_app.commands import rules_option
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +24,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--model",
         default=os.environ.get("STSCORE_MODEL") or None,
         help="the monitor's model (default: the copy that its workers have stored) [STSCORE_MODEL]",
+    )
+    rules_option.add(
+        parser, " for the events from --from on (default: those of their time)", is_variable=False
     )
     settings.add_options(parser)
 
@@ -42,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
     engine = store.connect(given.database_url)
     schema.require_current(engine)
     with store.explained(engine):
-        done = rebuild(engine, given.monitor, since, model)
+        done = rebuild(engine, given.monitor, since, model, partial(rules_option.read, args.rules))
     engine.dispose()
 
     fates = ", ".join(f"{count:,} {fate}" for fate, count in done.outcome.fates.most_common()) or "none"

@@ -13,7 +13,7 @@ from detector.units import DAY
 from stream_app import settings
 from stream_app.catalogs.catalog import counted
 from stream_app.catalogs.writing import write_trace
-from stream_app.commands import serve, watching
+from stream_app.commands import rules_option, serve, watching
 from stream_app.commands.targets import check_target
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 def configure(parser: argparse.ArgumentParser) -> None:
     watching.add_options(parser)
+    rules_option.add(parser, "", is_variable=False)
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a self-contained page")
     parser.add_argument(
         "--trace", type=Path, metavar="FILE", help="also write each event's Δ, W, γ and alarm, as CSV"
@@ -36,19 +37,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from detector.engine import replay, tracing
 
-    monitor = settings.from_args(args).monitor
+    monitor, inputs = (
+        settings.from_args(args).monitor,
+        [*args.catalogs, args.model, *filter(None, [args.rules])],
+    )
     if args.report:
-        check_target("--report", "report", args.report, [*args.catalogs, args.model])
+        check_target("--report", "report", args.report, inputs)
     if args.trace:
-        check_target("--trace", "trace", args.trace, [*args.catalogs, args.model])
+        check_target("--trace", "trace", args.trace, inputs)
         if args.report and args.report.resolve() == args.trace.resolve():
             raise UsageError(f"--trace {args.trace} would overwrite the report")
     basemap = serve.basemap_from_args(args) if args.report else None
     model, events, clock, warm = watching.from_args(args)
+    rules = rules_option.read(args.rules, model)
     gc.freeze()  # the catalog stays to the end, and every collection would walk through it
-    outcome = replay.run(model, events, clock, monitor, warm)
+    outcome = replay.run(model, events, clock, monitor, warm, rules)
     sys.stdout.writelines(alert.to_json().decode() + "\n" for alert in outcome.alerts)
     print(_summary(model, events, outcome.alerts), file=sys.stderr)
+    for rule in rules.rules if rules else ():
+        trips = sum(rule.name in alert.rules for alert in outcome.alerts)
+        print(f'The rule "{rule.name}" is in {counted(trips, "notification")}.', file=sys.stderr)
     if args.trace:
         write_trace(tracing.columns(model, events, outcome), args.trace)
         print(f"Wrote {args.trace}", file=sys.stderr)
@@ -62,11 +70,15 @@ def _summary(model: "Model", events: list[Event], alerts: "list[Alert]") -> str:
     days = (events[-1].time - events[0].time) / DAY
     statuses = Counter(alert.status for alert in alerts)
     still_open = statuses["opened"] - statuses["closed"] - statuses["merged"]
-    notifying = sum(alert.notify for alert in alerts)
+    notifying, by_rules = (
+        sum(alert.notify for alert in alerts),
+        sum(alert.reason == "rule" for alert in alerts),
+    )
+    alone = f", {by_rules:,} of them for a fixed rule alone" if by_rules else ""
     return (
         f"Watched {counted(len(events), 'event')} over {days:,.1f} days: "
         f"{counted(statuses['opened'], 'alarm')} ({statuses['merged']:,} merged, {still_open:,} still open) "
-        f"in {counted(len(alerts), 'alert')}, of which {notifying:,} would notify. "
+        f"in {counted(len(alerts), 'alert')}, of which {notifying:,} would notify{alone}. "
         f"A stream like the reference would notify about {days / model.settings.arl_days:,.1f} times."
     )
 

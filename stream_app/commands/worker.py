@@ -10,6 +10,7 @@ from pathlib import Path
 from detector.errors import UsageError
 from detector.units import parse_duration
 from stream_app import settings
+from stream_app.commands import rules_option
 
 
 def partition_count(text: str) -> int:
@@ -28,6 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(flag, metavar=metavar, default=value, help=f"{text} [{variable}]", **more)  # type: ignore[arg-type]
 
     option("--model", "MODEL", "the file that `stscore fit` wrote")
+    rules_option.add(parser, " for the events from now on (default: the monitor keeps its own)")
     option("--horizon", "DURATION", "how far back events may be added or revised (default 7d)", "7d")
     option(
         "--quiet-after", "DURATION", "report a feed silent for so long (default: from the reference's rate)"
@@ -65,11 +67,13 @@ def run(args: argparse.Namespace) -> None:
 
     from detector.model import Model
     from stream_app.service.health import logs, status
+    from stream_app.service.stage import log
     from stream_app.service.worker import Worker, WorkerOptions
 
     logs.configure(connection, args.log_level)
     model = Model.load(args.model)
-    options = WorkerOptions(horizon, quiet_after, keep, args.partitions, Path(args.model).read_bytes())
+    rules = rules_option.read(args.rules, model, lambda caution: log.warning("%s", caution))
+    options = WorkerOptions(horizon, quiet_after, keep, args.partitions, Path(args.model).read_bytes(), rules)
     worker = Worker(connection, model, options, stopping)
     if address:
         status.serve(worker, *address)

@@ -16,11 +16,11 @@ from stream_app import kafka, store
 from stream_app.service.admin import registration
 from stream_app.service.admin.pruning import Pruning
 from stream_app.service.admin.replacement import upgrade_monitor
-from stream_app.service.admin.rules import change_rules
 from stream_app.service.consumer.agents import Agents
 from stream_app.service.health import probe
 from stream_app.service.publish.relay import BatchRelay, OutboxRelay
 from stream_app.service.router.routing import Routing
+from stream_app.service.scanner.bookkeeper import Bookkeeper
 from stream_app.service.scanner.detection import Detection
 from stream_app.service.stage import Stage, Superseded, log
 from stream_app.service.warming import warm_up
@@ -96,7 +96,10 @@ class Worker:
         if upgraded := upgrade_monitor(self.engine, name, self._model):
             details = {"events": upgraded.events, "open_alarms": upgraded.open_alarms}
             log.info("upgraded the state of an earlier release", extra=details)
-        change_rules(self.engine, name, self._model, options.rules)
+        with self.engine.begin() as connection:
+            rules = Bookkeeper(name, self._model).put_in_force(connection, options.rules, options.horizon)
+        if rules.rules:
+            log.info("fixed rules", extra={"rules": [rule.name for rule in rules.rules]})
         if options.model_file:
             with self.engine.begin() as connection:
                 registration.keep_model(connection, name, self._model, options.model_file)

@@ -231,6 +231,7 @@ ledgers = _table(
     Column("next_batch", BigInteger, nullable=False),
     Column("checkpoint", BigInteger, nullable=False),  # `snapshot` holds all batches before this one
     Column("snapshot", LargeBinary),
+    Column("rule_changes", Integer),  # a ledger in memory is out of date once this has changed
 )
 
 relays = _table(

@@ -12,7 +12,7 @@ from detector.geometry.projection import wrap
 from detector.units import DAY, HOUR
 
 BOX = (179.7, -0.3, -179.7, 0.3)
-OPEN = {"status": "open", "notify": False, "reason": "open", "taken_back": None}
+OPEN = {"status": "open", "notify": False, "reason": "open", "taken_back": None, "rules": (), "trips": ()}
 
 
 def swarm(start, longitude, latitude, rate=40, days=1, seed=0):
@@ -122,7 +122,11 @@ def histories(alerts):
         assert alert.merged_into != alert.alarm_id
         assert alert.change_time <= alert.detected_at <= alert.time
         assert alert.region.is_valid
-        assert alert.notify if not history else alert.status == "updated" or not alert.notify
+        assert alert.notify or not alert.rules
+        if history:
+            assert alert.status == "updated" or not alert.notify
+        else:  # a rule's alarm opens in silence if another alarm has told of its trip
+            assert alert.notify or (alert.kind, alert.reason) == ("rule", "revised")
         history.append(alert)
     assert {alert.merged_into for alert in alerts} <= {None, *by_alarm}
     return dict(by_alarm)

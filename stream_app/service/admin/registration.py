@@ -14,7 +14,7 @@ from stream_app.store.sensitivity import store_sensitivity
 from stream_app.store.tables import ledgers, models, monitors, relays, shards
 from stream_app.store.writes import insert, upsert
 
-FORMAT = 4  # of the monitor's stored state. A worker exits once it sees a later one
+FORMAT = 5  # of the monitor's stored state. A worker exits once it sees a later one
 EARLIER_DETECTOR = 2  # its last format. Later ones are read as they are
 
 

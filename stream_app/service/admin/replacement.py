@@ -9,8 +9,9 @@ from detector.alarms import carrying
 from detector.alarms.alert import OPENED, UPDATED
 from detector.alarms.ledger import Ledger
 from detector.engine.router import Router, or_beginning
-from detector.errors import StscoreError
+from detector.errors import InputError, StscoreError
 from detector.model import Model
+from detector.rules.feasibility import obstacle
 from stream_app.service.admin import registration, takeover
 from stream_app.service.batch import Batch, store_batch
 from stream_app.service.publish.outbox import add_alerts
@@ -79,6 +80,12 @@ def _take_over(connection: Connection, old: Row, model: Model, partitions: int |
     """
     name, router = old.monitor, Router.inherit(model, old.router)
     snapshot, folded_until = _former_ledger(connection, name)
+    for rule in carrying.rules_of(snapshot).present.rules:
+        if cause := obstacle(model, rule):
+            raise InputError(
+                f"the monitor's rule {rule.name!r} could not be kept under this model: {cause}. "
+                "To change the rule, first start a worker with another --rules"
+            )
     events = takeover.to_scan(connection, name, router, takeover.watch_anew(connection, old, router))
     seen, unseen = carrying.split(takeover.scan(connection, old, router, events, partitions), folded_until)
 

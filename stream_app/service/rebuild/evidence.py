@@ -2,23 +2,32 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection, Row, select
 
-from detector.alarms.alert import MAIN_SHOCK, Alert, TakenBack
+from detector.alarms.alert import MAIN_SHOCK, RULE, Alert, TakenBack
 from detector.alarms.notices import FRESH, SAME_SHOCK, Notice
 from detector.alarms.notification import Notification, between
+from detector.alarms.told import with_lost_trips
 from detector.baseline.rates import inside
 from detector.model import Model
+from detector.rules.trips import Trip
 from detector.scanning.channels import REGIONAL
 from detector.units import DAY
 from stream_app.store.tables import alarm_revisions, events
 
 _EVENT = np.dtype([("time", "i8"), ("x", "f8"), ("y", "f8"), ("mag", "f8")])
-_MAGNITUDE = re.compile(r": M(-?\d+\.\d) shock")  # only the summary has the magnitude that was told
+_MAGNITUDE = re.compile(r"[^:]*: M(-?\d+\.\d) shock")  # only the summary has the magnitude that was told
+
+
+class Notified(NamedTuple):
+    """Stored alerts whose news stands."""
+
+    notices: list[Row]  # the detector's
+    trips: list[tuple[str, Row]]  # with the name of a rule
 
 
 class Losses(NamedTuple):
@@ -26,6 +35,7 @@ class Losses(NamedTuple):
 
     taken_back: dict[str, list[TakenBack]]
     void: set[str]  # these have no notification left
+    tripped: set[str]  # these have told of fixed rules
 
 
 def stored_events(connection: Connection, monitor: str) -> np.ndarray:
@@ -35,14 +45,41 @@ def stored_events(connection: Connection, monitor: str) -> np.ndarray:
     return np.fromiter(map(tuple, rows), _EVENT)
 
 
+def find_told(connection: Connection, monitor: str) -> Notified:
+    """What the stored alerts have notified of, and have not taken back."""
+    alert = alarm_revisions.c
+    query = select(alarm_revisions).where(
+        alert.monitor == monitor, alert.notify | alert.takes_back.is_not(None)
+    )
+    standing: dict[tuple[str, int, str | None], Row] = {}  # the last of a key is a rule, or None
+    for row in connection.execute(query.order_by(alert.alarm_id, alert.revision)):
+        if row.notify:
+            parts = [*(row.rules or ()), *[None] * (row.reason != RULE)]
+            standing |= {(row.alarm_id, row.notified_at, part): row for part in parts}
+            continue
+        # A partial correction that names rules leaves the detector's news, if there was any.
+        parts = [
+            *(row.rules_taken_back or ()),
+            *[None] * (not (row.takes_back_partly and row.rules_taken_back)),
+        ]
+        for part in parts:
+            standing.pop((row.alarm_id, row.takes_back, part), None)
+    notices = [row for (*_, rule), row in standing.items() if rule is None]
+    return Notified(notices, [(rule, row) for (*_, rule), row in standing.items() if rule is not None])
+
+
 def find_losses(
-    connection: Connection, monitor: str, model: Model, before: np.ndarray, replayed: Sequence[Alert]
+    model: Model,
+    standing: Notified,
+    catalogs: tuple[np.ndarray, np.ndarray],
+    replayed: Sequence[Alert],
+    lost_trips: Mapping[str, list[Trip]],
 ) -> Losses:
-    """What the events of `before` bore out, and neither the stored ones nor the `replayed` alerts do."""
-    after, rows = stored_events(connection, monitor), _notified(connection, monitor)
-    told = [one for row in rows if (one := _with_evidence(model, row, before))]
-    rises = [_notification(one) for one in replayed if one.notify and one.reason != MAIN_SHOCK]
-    taken_back = defaultdict(list)
+    """What the catalog bore out before the rebuild, if neither it nor the `replayed` alerts now do."""
+    before, after = catalogs
+    told = [one for row in standing.notices if (one := _with_evidence(model, row, before))]
+    rises = [_notification(one) for one in replayed if one.notify and one.reason not in (MAIN_SHOCK, RULE)]
+    lost = defaultdict(list)
     for one in told:
         reach = SAME_SHOCK * 2 if one.shock else FRESH * model.day * DAY
         near = [
@@ -50,24 +87,23 @@ def find_losses(
         ]
         is_repeated = not one.shock and any(one.meets(model, other) for other in near)
         if not is_repeated and one.stands(model, before, near) and not one.stands(model, after, near):
-            taken_back[one.alarm_id].append(one.taken_back)
-    counts = Counter(row.alarm_id for row in rows)
-    return Losses(dict(taken_back), {name for name, lost in taken_back.items() if len(lost) == counts[name]})
-
-
-def _notified(connection: Connection, monitor: str) -> list[Row]:
-    """The alerts that have notified, and have not been taken back."""
-    alert = alarm_revisions.c
-    query = select(alarm_revisions).where(
-        alert.monitor == monitor, alert.notify | alert.takes_back.is_not(None)
+            lost[one.alarm_id].append(one.taken_back)
+    rows = (*standing.notices, *(row for _, row in standing.trips))
+    left = Counter((row.alarm_id, row.notified_at) for row in rows)
+    left -= Counter((name, one.notified_at) for name, some in lost.items() for one in some)
+    left -= Counter((name, one.time) for name, some in lost_trips.items() for one in some)
+    taken_back = {
+        name: [
+            one._replace(is_partial=(name, one.notified_at) in left)
+            for one in with_lost_trips(lost.get(name, []), lost_trips.get(name, []))
+        ]
+        for name in {*lost, *lost_trips}
+    }
+    return Losses(
+        taken_back,
+        taken_back.keys() - {name for name, _ in left},
+        {row.alarm_id for _, row in standing.trips},
     )
-    standing: dict[tuple[str, int], Row] = {}
-    for row in connection.execute(query.order_by(alert.alarm_id, alert.revision)):
-        if row.notify:
-            standing[row.alarm_id, row.notified_at] = row
-        else:
-            standing.pop((row.alarm_id, row.takes_back), None)
-    return list(standing.values())
 
 
 def _notification(alert: Alert | Row) -> Notification:
@@ -89,7 +125,7 @@ def _notification(alert: Alert | Row) -> Notification:
 def _with_evidence(model: Model, row: Row, catalog: np.ndarray) -> Notification | None:
     """None for a shock that the catalog lacks."""
     told = _notification(row)._replace(place=(row.longitude, row.latitude))
-    if not (named := _MAGNITUDE.search(row.summary or "")):
+    if not (named := _MAGNITUDE.match(row.summary or "")):
         return told.counted(model, catalog, row.expected if told.is_opening else row.recent_expected)
     time, mag = told.notice.time, float(named[1])
     found = between(catalog, time - SAME_SHOCK, time + SAME_SHOCK)

@@ -1,28 +1,32 @@
 """Scans all stored events again, those that came after the horizon too, and corrects the alarms."""
 
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
 from typing import NamedTuple
 
 from sqlalchemy import Connection, Engine, Row, func, select
 
+from detector.alarms import carrying
 from detector.alarms.ledger import Ledger
 from detector.engine.identity import EventRecord, supersedes
 from detector.engine.router import Router, or_beginning
 from detector.errors import UsageError
 from detector.events import Event
 from detector.model import Model
+from detector.rules.rule import Rules
 from detector.units import BEGINNING
 from stream_app.exports import queries
 from stream_app.service.admin import registration, takeover
 from stream_app.service.publish.outbox import add_alerts
-from stream_app.service.rebuild.evidence import find_losses, stored_events
+from stream_app.service.rebuild.evidence import find_losses, find_told, stored_events
 from stream_app.service.rebuild.reconciling import Outcome, Reconciler, Scope
+from stream_app.service.rebuild.rule_news import RuleNews
 from stream_app.service.router.intake import review_stored
 from stream_app.store import events as stored
 from stream_app.store.condition import Intake
 from stream_app.store.levels import replace_levels
-from stream_app.store.tables import alarms, events, monitors, overdue
+from stream_app.store.tables import alarms, events, ledgers, monitors, overdue
 
 
 class Rebuilt(NamedTuple):
@@ -35,7 +39,13 @@ class Rebuilt(NamedTuple):
     outcome: Outcome
 
 
-def rebuild(engine: Engine, name: str, since: int, model: Model | None = None) -> Rebuilt:
+def rebuild(
+    engine: Engine,
+    name: str,
+    since: int,
+    model: Model | None = None,
+    rules_for: Callable[[Model], Rules | None] = lambda _: None,
+) -> Rebuilt:
     """Bring the alarms from `since` on in line with the stored events. It is one transaction.
 
     1. Lock the monitor. Its workers wait, and afterwards start again from the database.
@@ -43,6 +53,8 @@ def rebuild(engine: Engine, name: str, since: int, model: Model | None = None) -
     3. Set the clock and the floor by the events that now stand.
     4. Scan every tile from the end of the reference, and store it.
     5. Fold them into a new ledger, give its alarms the stored ones' ids, and queue what differs.
+
+    `rules_for` gives any fixed rules that are to take the place of the monitor's from `since` on.
     """
     with engine.begin() as connection:
         monitor = takeover.seize(connection, name)
@@ -50,9 +62,14 @@ def rebuild(engine: Engine, name: str, since: int, model: Model | None = None) -
         if model is None:
             raise UsageError(f"the database does not hold the model of monitor {name!r} yet: give --model")
         registration.require(connection, name, model)
+        rules = rules_for(model)
         router, pruned = Router(model, monitor.horizon_ms), or_beginning(monitor.pruned_before)
         first_stored = connection.scalar(select(func.min(events.c.time)).filter_by(monitor=name))
         since = max(since, pruned)
+        former = carrying.rules_of(
+            connection.execute(select(ledgers.c.snapshot).filter_by(monitor=name)).scalar_one()
+        )
+        history = former if rules is None else former.changed(since, rules)
 
         before = stored_events(connection, name)
         taken_up = _take_up_overdue(connection, name, router, since)
@@ -66,14 +83,21 @@ def rebuild(engine: Engine, name: str, since: int, model: Model | None = None) -
         reports = takeover.scan(connection, monitor, router, catalog)
 
         published = connection.execute(select(alarms).filter_by(monitor=name)).all()
-        ledger = Ledger(model, name)
+        ledger = Ledger(model, name, rules=history)
         ledger.rename({}, {row.alarm_id: row.detected_at for row in published})
         replayed = ledger.fold(reports, router.clock, router.floor)
         replace_levels(connection, name, since, ledger.levels(since))
         seen_from = max(model.reference_end + 1, or_beginning(first_stored))
         clock = or_beginning(router.clock)
         scope = Scope(since, seen_from, pruned, clock, news_from=clock - monitor.horizon_ms)
-        losses = find_losses(connection, name, model, before, replayed)
+        rule_news, told = (
+            RuleNews(model, former, ledger.events, max(seen_from, pruned)),
+            find_told(connection, name),
+        )
+        losses = find_losses(
+            model, told, (before, stored_events(connection, name)), replayed, rule_news.lost(told.trips)
+        )
+        replayed = rule_news.untold_only(replayed, told.trips, scope.news_from)
         events_of = partial(queries.find_alert_events, connection)
         outcome = Reconciler(model, scope, published, replayed, losses, events_of).reconcile()
         ledger.rename(outcome.names, {})

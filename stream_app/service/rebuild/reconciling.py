@@ -16,15 +16,18 @@ from detector.alarms.alert import (
     PLAIN_REASONS,
     RETRACTED,
     REVISED,
+    RULE,
     UPDATED,
     Alert,
 )
 from detector.alarms.present import Present
 from detector.model import Model
 from stream_app.service.rebuild.evidence import Losses
+from stream_app.service.rebuild.rule_news import with_trips
 
 # These properties depend on the order in which events arrived. The others follow from the events alone.
-ORDER_DEPENDENT = {"alarm_id", "revision", "status", "notify", "reason", "summary", "takes_back"}
+ORDER_DEPENDENT = {"alarm_id", "revision", "status", "notify", "reason", "summary"}
+ORDER_DEPENDENT |= {"takes_back", "takes_back_partly", "rules", "rules_taken_back"}
 
 
 class Scope(NamedTuple):
@@ -59,6 +62,7 @@ class Reconciler:
     ) -> None:
         """`published` are rows of `alarms`. The ids in `replayed` must differ from all of theirs.
 
+        The trips of fixed rules in `replayed` are those that people are yet to be told of.
         `events_of` gives the stored events of an alert, in time order.
         """
         self._model, self._scope, self._losses, self._events_of = model, scope, losses, events_of
@@ -94,6 +98,7 @@ class Reconciler:
     def _as_alert(self, row: Row) -> Alert:
         values, settings = row._asdict(), self._model.settings
         shared = {field.name: values[field.name] for field in fields(Alert) if field.name in values}
+        shared |= {"rules": (), "zones": tuple(row.zones or ())}
         return Alert(
             **shared, place=(row.longitude, row.latitude), plane=settings.plane, timezone=settings.timezone
         )
@@ -135,7 +140,7 @@ class Reconciler:
             (distance(old, new), old.alarm_id, new.alarm_id)
             for old in self._old.values()
             for new in self._new.values()
-            if self._overlap(old, new)
+            if (old.kind == RULE) == (new.kind == RULE) and self._overlap(old, new)
         )
         ids: dict[str, str] = {}
         taken = set()
@@ -146,33 +151,46 @@ class Reconciler:
         return ids
 
     def _silenced(self, alert: Alert) -> Alert:
-        """The alert without its notification, and with `merged_into` as a published id."""
+        """The alert without the detector's notification, and with `merged_into` as a published id."""
         heir = alert.merged_into and self._ids.get(alert.merged_into, alert.merged_into)
-        return replace(
-            alert, merged_into=heir, notify=False, reason=REVISED if alert.notify else alert.reason
-        )
+        reason = REVISED if alert.notify else alert.reason
+        return with_trips(replace(alert, merged_into=heir, notify=False, reason=reason), alert.trips)
 
     def _news(self, new: Alert, after: float = -math.inf) -> Alert | None:
-        """The alarm's latest notification, if it is open, and that is recent and later than `after`."""
-        told = [alert for alert in self._histories[new.alarm_id] if alert.notify and alert.time > after]
+        """The detector's latest notification, if it is open, and that is recent and later than `after`."""
+        told = [
+            alert
+            for alert in self._histories[new.alarm_id]
+            if alert.notify and alert.reason != RULE and alert.time > after
+        ]
         return told[-1] if told and _is_open(new) and told[-1].time >= self._scope.news_from else None
 
     def _announce(self, new: Alert) -> list[Alert]:
-        """The whole history of an alarm that was never published. At most one alert of it notifies."""
+        """The whole history of an alarm that was never published. The detector notifies once at most."""
         news = self._news(new)
         return [alert if alert is news else self._silenced(alert) for alert in self._histories[new.alarm_id]]
 
     def _revise(self, old: Alert, new: Alert) -> list[Alert]:
-        """Any corrections, and the revision that turns `old` into `new` unless they say the same."""
-        alert = replace(self._silenced(new), alarm_id=old.alarm_id, revision=old.revision + 1)
+        """Any corrections and untold trips, and then what else it takes to turn `old` into `new`."""
+        news = self._news(new, after=old.time)
+        tripped = [
+            one if one is news else self._silenced(one) for one in self._histories[new.alarm_id] if one.trips
+        ]
+        alert = with_trips(self._silenced(new), ())
         if _is_open(alert):
-            news = self._news(new, after=old.time)
-            alert = replace(alert, status=UPDATED, notify=bool(news), reason=news.reason if news else REVISED)
-        if not (corrections := self._corrections(old, alert)):
-            return [] if _says_the_same(old, alert) else [alert]
-        if _is_open(alert) and not alert.notify:
-            return corrections
-        return [*corrections, replace(alert, revision=corrections[-1].revision + 1)]
+            alert = replace(alert, status=UPDATED, reason=REVISED)
+            if news and not news.trips:
+                alert = replace(alert, notify=True, reason=news.reason, severity=news.severity)
+        corrections = self._corrections(old, alert)
+        is_said = _is_open(alert) if corrections else _says_the_same(old, alert)
+        if tripped:
+            is_said = bool(new.trips)
+        alerts = [*corrections, *(replace(one, status=UPDATED) for one in tripped)]
+        alerts += [alert] * (not is_said or (alert.notify and bool(alerts)))
+        return [
+            replace(one, alarm_id=old.alarm_id, revision=at)
+            for at, one in enumerate(alerts, old.revision + 1)
+        ]
 
     def _corrections(self, old: Alert, new: Alert) -> list[Alert]:
         """One revision after `old` for each of its notifications that is taken back."""
@@ -181,14 +199,14 @@ class Reconciler:
                 new,
                 revision=revision,
                 notify=False,
-                reason=REVISED if self._is_over(old) and not lost.shock else CORRECTED,
+                reason=REVISED if self._is_over(old) and not (lost.shock or lost.rules) else CORRECTED,
                 taken_back=lost,
             )
             for revision, lost in enumerate(self._losses.taken_back.get(old.alarm_id, []), old.revision + 1)
         ]
 
     def _is_over(self, old: Alert) -> bool:
-        """Whether it ended so long ago that nobody is to be told of it again, unless a shock was false."""
+        """Whether it ended so long ago that only a false shock or trip is worth telling of."""
         return not _is_open(old) and old.time < self._scope.news_from
 
     def _dismiss(self, old: Alert) -> list[Alert]:
@@ -201,6 +219,7 @@ class Reconciler:
             for one in self._new.values()
             if one.status != MERGED
             and (one.alarm_id in self._ids or self._in_scope(one))
+            and (one.kind != RULE or old.kind == RULE or old.alarm_id in self._losses.tripped)
             and self._overlap(old, one)
         )
         heir = None if old.alarm_id in self._losses.void else next(heirs, None)
@@ -215,7 +234,12 @@ class Reconciler:
         if status != RETRACTED:
             return self._corrections(old, last) or [last]
         named = max(lost, key=lambda one: one.magnitude, default=None)
-        is_old_news = self._is_over(old) and not (named and named.shock)
+        # With nothing lost, an alarm of the kind `rule` has gone because the rules are others.
+        is_old_news = (
+            not named
+            if old.kind == RULE
+            else self._is_over(old) and not (named and (named.shock or named.rules))
+        )
         return [replace(last, taken_back=named, reason=REVISED if is_old_news else RETRACTED)]
 
     def _recounted(self, alert: Alert) -> Alert:
@@ -251,4 +275,6 @@ def _says_the_same(old: Alert, new: Alert) -> bool:
     compared = after.keys() - ORDER_DEPENDENT
     if old.recurrence_is_bound is None:  # stored before schema 0004. To gain its properties is no revision
         compared -= {"last_event_at", "recurrence_is_bound", *Present._fields}
+    if old.severity is None:  # likewise before 0005
+        compared -= {"severity"}
     return all(before[name] == after[name] for name in compared) and old.region.equals(new.region)

@@ -6,13 +6,15 @@ from itertools import groupby
 from operator import attrgetter
 
 import numpy as np
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, Row, func, select
 
 from detector.alarms import wording
 from detector.alarms.alert import Alert
 from detector.alarms.ledger import Ledger
 from detector.alarms.reports import Report, unpack_reports
+from detector.engine.clock import witness_reach
 from detector.model import Model
+from detector.rules.rule import Rules
 from stream_app.service.publish.outbox import add_alerts
 from stream_app.store.levels import LevelChanges
 from stream_app.store.sensitivity import store_sensitivity
@@ -34,6 +36,7 @@ class Bookkeeper:
         self._monitor, self._model = monitor, model
         self._ledger: Ledger | None = None
         self._next_batch = 0
+        self._rule_changes: int | None = None
         self._redo_seconds = 0.0
         self.unfinished = True  # there may be batches to fold although no shard has moved
 
@@ -46,9 +49,7 @@ class Bookkeeper:
         4. Save the ledger if that is due or `checkpoint` asks for it, and delete the reports that it covers.
         5. Store the alerts, and queue them in the outbox.
         """
-        mine = ledgers.c.monitor == self._monitor
-        query = select(ledgers.c.next_batch, ledgers.c.checkpoint).where(mine).with_for_update()
-        stored = connection.execute(query).one()
+        stored = self._lock(connection)
         # Read under the lock, so that if two workers finish a batch together, the second one folds it.
         slowest = select(func.min(shards.c.next_batch)).where(shards.c.monitor == self._monitor)
         scanned = connection.execute(slowest).scalar_one()
@@ -56,15 +57,11 @@ class Bookkeeper:
         self.unfinished = stop < scanned
         if stop == (stored.checkpoint if checkpoint else stored.next_batch):
             return []
-        if self._ledger is None or not stored.checkpoint <= self._next_batch <= stored.next_batch:
-            snapshot = connection.execute(select(ledgers.c.snapshot).where(mine)).scalar_one()
-            self._ledger, self._next_batch = Ledger.restore(self._model, snapshot), stored.checkpoint
+        ledger = self._load(connection, stored)
         began = time.thread_time()
-        for batch in self._batches_until(connection, stored.next_batch):
-            self._ledger.fold(*batch)  # another worker has stored all that follows from these
-        alerts = self._fold_new(connection, self._ledger, stop)
+        self._redo(connection, ledger, stored)
+        alerts = self._fold_new(connection, ledger, stop)
         self._redo_seconds += time.thread_time() - began
-        update = ledgers.update().where(mine).values(next_batch=stop)
         # With every alert, so that a worker which redoes batches never has to issue an alert again.
         if (
             alerts
@@ -72,14 +69,50 @@ class Bookkeeper:
             or self._redo_seconds > REDO_SECONDS
             or stop - stored.checkpoint > REDO_BATCHES
         ):
-            update = update.values(checkpoint=stop, snapshot=self._ledger.snapshot())
-            connection.execute(
-                reports.delete().where(reports.c.monitor == self._monitor, reports.c.number < stop)
-            )
-            self._redo_seconds = 0.0
-        connection.execute(update)
+            self._save(connection, ledger, stop)
+        else:
+            connection.execute(ledgers.update().filter_by(monitor=self._monitor).values(next_batch=stop))
         add_alerts(connection, self._monitor, [alert.to_feature() for alert in alerts])
         return alerts
+
+    def put_in_force(self, connection: Connection, rules: Rules | None, horizon: int) -> Rules:
+        """Have all workers judge later events by these rules. None keeps the monitor's, which it returns."""
+        stored = self._lock(connection)
+        ledger = self._load(connection, stored)
+        if rules is not None and rules != ledger.rules.present:
+            self._redo(connection, ledger, stored)
+            ledger.change_rules(rules, witness_reach(self._model, horizon))
+            self._rule_changes = (stored.rule_changes or 0) + 1
+            self._save(connection, ledger, stored.next_batch)
+        return ledger.rules.present
+
+    def _lock(self, connection: Connection) -> Row:
+        query = select(ledgers.c.next_batch, ledgers.c.checkpoint, ledgers.c.rule_changes)
+        return connection.execute(query.filter_by(monitor=self._monitor).with_for_update()).one()
+
+    def _load(self, connection: Connection, stored: Row) -> Ledger:
+        """The ledger in memory if it can be brought up to date, and else the checkpoint's."""
+        is_current = stored.checkpoint <= self._next_batch <= stored.next_batch
+        if self._ledger is None or not is_current or self._rule_changes != stored.rule_changes:
+            query = select(ledgers.c.snapshot).filter_by(monitor=self._monitor)
+            self._ledger = Ledger.restore(self._model, connection.execute(query).scalar_one())
+            self._next_batch, self._rule_changes = stored.checkpoint, stored.rule_changes
+        return self._ledger
+
+    def _redo(self, connection: Connection, ledger: Ledger, stored: Row) -> None:
+        """Fold what other workers have folded. They have stored all that follows from it."""
+        for batch in self._batches_until(connection, stored.next_batch):
+            ledger.fold(*batch)
+
+    def _save(self, connection: Connection, ledger: Ledger, stop: int) -> None:
+        """Write a checkpoint of all batches before `stop`, and delete their reports."""
+        progress = {"next_batch": stop, "checkpoint": stop, "rule_changes": self._rule_changes}
+        update = ledgers.update().filter_by(monitor=self._monitor)
+        connection.execute(update.values(snapshot=ledger.snapshot(), **progress))
+        connection.execute(
+            reports.delete().where(reports.c.monitor == self._monitor, reports.c.number < stop)
+        )
+        self._redo_seconds = 0.0
 
     def _fold_new(self, connection: Connection, ledger: Ledger, stop: int) -> list[Alert]:
         """Fold batches that nobody has yet. Stores the levels, and the sensitivity if the bar has moved."""

@@ -1,0 +1,162 @@
+"""Gives each trip of a fixed rule an alarm to tell of it: the detector's, or else one of the kind `rule`.
+
+The detector never sees those alarms, nor the trips, so its own alarms are the same with any rules.
+"""
+
+from collections import deque
+from itertools import takewhile
+
+import numpy as np
+import shapely
+
+from detector.alarms import describing, following
+from detector.alarms.alarm import Alarm, Origin, View, origin_of
+from detector.alarms.alert import MERGED, OPENED, RULE, UPDATED
+from detector.alarms.drawing import with_present
+from detector.alarms.notices import Notice
+from detector.alarms.outlining import Background, Frame
+from detector.alarms.severity import gravest
+from detector.alarms.step import Step
+from detector.baseline.rates import inside
+from detector.geometry.tiles import Grid
+from detector.rules.rule import FixedRule
+from detector.rules.trips import RuleHistory, Trip, Tripped
+from detector.scanning.channels import REGIONAL
+from detector.units import DAY
+
+HOLD = 1.0  # detector days for which a trip keeps an alarm of the kind `rule` open
+
+Trips = dict[Origin, list[Trip]]
+
+
+class RuleStep:
+    """Takes the rules' alarms through the same events as the detector's `Step`, just behind it."""
+
+    def __init__(
+        self, step: Step, rules: RuleHistory, alarms: dict[Origin, Alarm], tripped: Tripped, hosted: Trips
+    ) -> None:
+        """`hosted` receives each trip, under the alarm that tells of it."""
+        self._step, self._model, self._log, self._rules = step, step.model, step.log, rules
+        self._pending, self._ends, self._hosted = deque(tripped.trips), tripped.ends, hosted
+        self._open = {origin: self._held(alarm) for origin, alarm in alarms.items()}
+        self._ended: dict[Origin, Alarm] = {}
+
+    @property
+    def alarms(self) -> dict[Origin, Alarm]:
+        """Those of the kind `rule`."""
+        return self._ended | self._open
+
+    @property
+    def next_time(self) -> int | None:
+        """Of the next trip. The detector must stop there, since its alarms then host the trip."""
+        return self._pending[0].time if self._pending else None
+
+    def run(self, now: int) -> None:
+        """Catch up with the detector, which has seen all events up to this time."""
+        for origin, alarm in list(self._open.items()):
+            self._open[origin] = self._followed(alarm, now)
+            if not self._open[origin].is_open(now):
+                self._ended[origin] = self._open.pop(origin)
+        due = []
+        while self.next_time == now:
+            due.append(self._pending.popleft())
+        by_host: Trips = {}
+        # A count comes first, because the alarm that it opens may hold the other events.
+        for trip in sorted(due, key=lambda one: not one.events):
+            rule = self._rules.rule(trip.rule, now)
+            assert rule
+            host = self._host(trip, rule) or self._opened(trip, rule)
+            if host.is_rule:
+                episodes = (*host.episodes, (rule.conditions, now)) if trip.events else host.episodes
+                self._open[host.origin] = self._held(host._replace(episodes=episodes))
+            by_host.setdefault(host.origin, []).append(trip)
+        for origin, trips in by_host.items():
+            self._hosted.setdefault(origin, []).extend(trips)
+            self._show(origin, now, gravest(trip.severity for trip in trips))
+
+    def _held(self, alarm: Alarm) -> Alarm:
+        """It stays open until each count that has tripped in it falls below half."""
+        ends = (self._ends.get(episode, alarm.until) for episode in alarm.episodes if not alarm.merged)
+        return alarm._replace(until=max([alarm.until, *ends]))
+
+    def _followed(self, alarm: Alarm, now: int) -> Alarm:
+        """The alarm at this time. It merges into one of the detector's that has come to hold its place."""
+        heirs = [
+            (view.time, other.origin)
+            for other in self._step.alarms.values()
+            if other.shown.time > alarm.seen and other.latest.kind != REGIONAL
+            for view in takewhile(lambda one: one.time > alarm.seen, self._step.views[other.origin][::-1])
+            if alarm.is_open(view.time) and not alarm.is_spoken_for(view.time)
+            if view.status != MERGED and shapely.intersects_xy(view.region, *alarm.anchor)
+        ]
+        now, heir = min(heirs, default=(now, None))
+        alarm = following.follow(self._model, self._log, alarm, now)[0]
+        if heir:
+            last = alarm.latest._replace(status=MERGED, time=now, merged_into=heir, priority=0.0)
+            alarm = alarm._replace(latest=last, shown=last, until=now)
+            self._step.add_view(alarm.origin, last)
+        return alarm
+
+    def _host(self, trip: Trip, rule: FixedRule) -> Alarm | None:
+        """The alarm that notifies on the same event, or else one that holds it. The detector's come first."""
+        now, model = trip.time, self._model
+        events = self._log.between(now - 1, now)
+        is_at = (events["x"] == trip.place[0]) & (events["y"] == trip.place[1])
+        has_crossed = len(events) == 1 or events["news"][is_at].any()
+        claims = []
+        for alarm in (*self._step.alarms.values(), *self._open.values()):
+            view = alarm.latest
+            if not (alarm.is_open(now) and view.change_time <= now):
+                continue
+            holds = view.kind != REGIONAL and bool(shapely.intersects_xy(view.region, *trip.place))
+            notifies = view.notice.time == now and not alarm.is_rule
+            is_beside = (
+                notifies and has_crossed and (not rule.zone or rule.zone.meets(model.grid, view.region))
+            )
+            if holds or is_beside:
+                claims.append((notifies, holds, not alarm.is_rule, alarm.origin, alarm))
+        return max(claims, key=lambda claim: claim[:4])[4] if claims else None
+
+    def _opened(self, trip: Trip, rule: FixedRule) -> Alarm:
+        """Its region is the part of the zone around the event, or around all those that were counted."""
+        model, now, memory = self._model, trip.time, self._log.memory(trip.time)
+        since, x, y = now, *np.array([trip.place]).T
+        if trip.events:
+            first = min(max(now - rule.within, self._log.forgotten(now)), now - 1)
+            counted = rule.meeting(model, self._log.between(first, now))
+            since, x, y = int(counted["time"][0]), counted["x"], counted["y"]
+        region, figures = _around(model.grid, x, y, rule), (trip.events or 1, rule.count or 1, 0.0, 0, None)
+        view = View(OPENED, now, now, since, RULE, *figures, region, Notice(now, RULE), place=trip.place)
+        own = following.own_events(self._log.between(since - 1, now), view)
+        view = view._replace(observed=len(own), max_mag=describing.largest(own), last_event_at=now)
+        usual = Background(model, Frame(model.grid, trip.place), None, memory, since).in_region(region)
+        origin = origin_of(model.grid, now, trip.place, RULE)
+        alarm = Alarm(origin, trip.place, view, view, now, now, RULE, since, (now, 1.0), (), usual)
+        return alarm._replace(latest=describing.described(model, alarm, view, own))
+
+    def _show(self, origin: Origin, now: int, severity: str) -> None:
+        """Give the host a view of this moment."""
+        alarms = self._open if origin in self._open else self._step.alarms
+        if (alarm := alarms[origin]).is_spoken_for(now):  # its figures are those of a later time
+            return
+        alarm = alarm._replace(latest=alarm.latest._replace(last_trip=(now, severity)))
+        if alarm.is_rule:
+            news = alarm.latest._replace(notice=Notice(now, RULE), severity=severity, priority=1.0)
+            until = max(alarm.until, now + round(HOLD * self._model.day * DAY))
+            alarm = alarm._replace(latest=news, until=until, urgency=(now, 1.0))
+        view = with_present(self._model, self._log, alarm).latest
+        view = view._replace(status=view.status if view.detected_at == now else UPDATED)
+        alarms[origin] = alarm._replace(shown=view) if alarm.is_rule else alarm._replace(at_trip=view)
+        self._step.add_view(origin, view)
+
+
+def _around(grid: Grid, x: np.ndarray, y: np.ndarray, rule: FixedRule) -> shapely.MultiPolygon:
+    """What lies within about δ of the points, and in the rule's zone."""
+    discs, left = [], np.ones(len(x), bool)
+    while left.any():  # a disc serves all points in its inner half
+        centre = float(x[left][0]), float(y[left][0])
+        discs.append(grid.region(shapely.Point(0, 0).buffer(grid.delta_km, 4), centre))
+        left[left] = np.hypot(*grid.to_km(x[left], y[left], *centre)) > grid.delta_km / 2
+    region = grid.union(shapely.simplify(discs, grid.delta_km / grid.km_per_unit / 100))
+    part = grid.union([region & rule.zone.shape(grid)]) if rule.zone else region
+    return part if inside(part, x, y).all() else region  # rounding may cut off a point on the border

@@ -1,0 +1,120 @@
+"""Which rules the events trip. It follows from the events and the rules alone."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from detector.geometry.tiles import Point
+from detector.model import Model
+from detector.rules.counting import Tally
+from detector.rules.rule import FixedRule, Rules
+from detector.units import BEGINNING
+
+Tallies = Mapping[str, Tally]  # by the `conditions` of each rule with a count
+EpisodeKey = tuple[str, int]  # a rule's `conditions`, and when it tripped
+
+
+def tallies_from_plain(plain: Mapping[str, list]) -> Tallies:
+    """From JSON's lists."""
+    return {key: Tally(seen, tuple(times), tripped_at) for key, (seen, times, tripped_at) in plain.items()}
+
+
+class Trip(NamedTuple):
+    """One rule, tripped by one event. For a rule with a count, that is the event that filled the count."""
+
+    time: int
+    rule: str
+    severity: str
+    place: Point
+    mag: float | None
+    depth: float | None
+    events: int | None = None  # how many a rule with a count then had
+    within: int = 0
+
+    @classmethod
+    def of(cls, rule: FixedRule, event: np.void, count: int | None = None) -> "Trip":
+        """At a `SCORED` event."""
+        time, x, y, *sizes = event[["time", "x", "y", "mag", "depth"]].item()
+        mag, depth = (None if math.isnan(one) else one for one in sizes)
+        return cls(time, rule.name, rule.severity, (x, y), mag, depth, count, rule.within)
+
+    @classmethod
+    def from_plain(cls, plain: list) -> "Trip":
+        """From JSON's lists."""
+        return cls(*plain)._replace(place=tuple(plain[3]))
+
+
+class Tripped(NamedTuple):
+    """What a run of events has done to the rules."""
+
+    trips: list[Trip]  # in time order
+    ends: dict[EpisodeKey, int]  # when each episode that the events have touched ends, unless more come
+    tallies: Tallies
+
+
+class RuleHistory(NamedTuple):
+    """A monitor's rules, each set with the time from which it holds. An event is judged by those of its time.
+
+    So a change tells no old news, and takes back nothing that was true.
+    """
+
+    editions: tuple[tuple[int, Rules], ...] = ((BEGINNING, Rules()),)
+
+    @classmethod
+    def of(cls, rules: Rules | None) -> "RuleHistory":
+        """Rules that have always held."""
+        return cls(((BEGINNING, rules or Rules()),))
+
+    @property
+    def present(self) -> Rules:
+        """The latest."""
+        return self.editions[-1][1]
+
+    def changed(self, since: int, rules: Rules) -> "RuleHistory":
+        """With these rules for all events from this time on."""
+        earlier = tuple(one for one in self.editions if one[0] < since)
+        return RuleHistory(earlier if earlier and earlier[-1][1] == rules else (*earlier, (since, rules)))
+
+    def rule(self, name: str, time: int) -> FixedRule | None:
+        """The rule that had this name at this time."""
+        rules = next(rules for since, rules in reversed(self.editions) if since <= time)
+        return next((one for one in rules.rules if one.name == name), None)
+
+    def trips(
+        self, model: Model, events: np.ndarray, tallies: Tallies, past: Callable[[int], np.ndarray]
+    ) -> Tripped:
+        """Of `SCORED` events that follow the `tallies`. A new rule first counts the `past` up to a time."""
+        trips, ends = [], {}
+        for rules, part in self._parts(events):
+            before, tallies = tallies, {}
+            for rule in rules.rules:
+                meeting = rule.meeting(model, part)
+                if not rule.count:
+                    trips += [Trip.of(rule, event) for event in meeting]
+                    continue
+                if (tally := before.get(rule.conditions)) is None:
+                    earlier = rule.meeting(model, past(int(part["time"][0]) - 1))
+                    tally, _ = Tally().through(rule, earlier["time"])
+                tallies[rule.conditions], episodes = tally.through(rule, meeting["time"])
+                for start, end, count in episodes:
+                    ends[rule.conditions, start] = end
+                    if count:
+                        trips.append(Trip.of(rule, meeting[meeting["time"] == start][-1], count))
+        return Tripped(sorted(trips, key=lambda trip: trip.time), ends, tallies)
+
+    def _parts(self, events: np.ndarray) -> Iterator[tuple[Rules, np.ndarray]]:
+        starts = events["time"].searchsorted([since for since, _ in self.editions[1:]])
+        for (_, rules), part in zip(self.editions, np.split(events, starts), strict=True):
+            if len(part):
+                yield rules, part
+
+    def to_plain(self) -> list[Any]:
+        """As JSON values."""
+        return [(since, rules.to_plain()) for since, rules in self.editions]
+
+    @classmethod
+    def from_plain(cls, plain: list[Any] | None) -> "RuleHistory":
+        """Undoes `to_plain`. State of an earlier format has None."""
+        return cls(tuple((since, Rules.from_plain(one)) for since, one in plain)) if plain else cls()
