@@ -110,7 +110,8 @@ def believed(alerts):
     for alert in alerts:
         said = alert.to_feature()["properties"]
         for name in said["rules_taken_back"]:
-            assert standing[key := (alert.alarm_id, said["takes_back"], name)], "it was never told"
+            key = alert.alarm_id, said["takes_back"], name
+            assert standing[key], "it was never told"
             standing[key] -= 1
         if alert.status == "retracted":
             standing = Counter({key: count for key, count in standing.items() if key[0] != alert.alarm_id})

@@ -69,7 +69,7 @@ def of_the_detector(alerts):
 
 
 def unranked(alerts):
-    """An open alarm's last alert may notify, and then has the time and severity of whichever news came last."""
+    """An open alarm's last alert may notify, with the time and severity of whichever news came last."""
     return [
         one if one.status == "closed" else replace(one, severity="", notified_at=0)
         for one in standing(alerts)

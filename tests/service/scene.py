@@ -21,7 +21,8 @@ from tests.service.rig import comparable
 START = 1_500_000_000_000
 BBOX = (10.0, 44.0, 12.0, 46.0)
 REFERENCE_DAYS = 120
-OF_THE_ROUTE = ("alarm_id", "revision", "notify", "reason", "summary", "takes_back")
+OF_THE_ROUTE = ("alarm_id", "revision", "notify", "reason", "summary", "rules")
+OF_THE_ROUTE += ("takes_back", "takes_back_partly", "rules_taken_back")
 
 
 def background(days, start, seed):
@@ -96,10 +97,12 @@ def standing(features):
     return sorted(found, key=lambda alarm: (alarm[0]["detected_at"], alarm[1]))
 
 
-def assert_stands_as_replay(rig, model, items):
+def assert_stands_as_replay(rig, model, items, rules=None):
     """Drains, and compares the standing alarms with those of the final catalog."""
     rig.drain()
-    expected = standing(alert.to_feature() for alert in replay(model, items, rig.settings.monitor))
+    expected = standing(
+        alert.to_feature() for alert in replay(model, items, rig.settings.monitor, rules=rules)
+    )
     assert len(expected) >= 3
     assert standing(rig.stored()) == expected
     rig.check_delivery()
