@@ -14,6 +14,7 @@ from stream_app.service.admin import registration
 from stream_app.service.batch import Announcement, Batch, from_record
 from stream_app.service.consumer.inbox import Inbox
 from stream_app.service.scanner.bookkeeper import Bookkeeper
+from stream_app.service.scanner.rollback import require_not_rolled_back
 from stream_app.service.scanner.shard import Shard, claim
 from stream_app.service.stage import Stage, log
 from stream_app.store.tables import batches, reports, shards
@@ -123,6 +124,8 @@ class Detection(Stage):
                 for offset, value in fetched.records:
                     if (notice := from_record(value)) and notice.number >= shard.stored_batch:
                         arrived.append((partition, _Queued(offset, notice)))
+                    elif notice:
+                        require_not_rolled_back(self.engine, shard)
         if not arrived:
             return
         numbers = [queued.notice.number for _, queued in arrived]

@@ -1,0 +1,15 @@
+"""Notices that the database has gone back in time under a running worker, as in a failover."""
+
+from sqlalchemy import Engine, select
+
+from stream_app.service.scanner.shard import Shard
+from stream_app.service.stage import Superseded
+from stream_app.store.tables import shards
+
+
+def require_not_rolled_back(engine: Engine, shard: Shard) -> None:
+    """Raise `Superseded` if the shard's row is behind it. It would skip new batches as repeats."""
+    query = select(shards.c.next_batch).filter_by(monitor=shard.monitor, partition=shard.partition)
+    with engine.connect() as connection:
+        if (connection.scalar(query) or 0) < shard.stored_batch:
+            raise Superseded
