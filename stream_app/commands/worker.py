@@ -2,14 +2,13 @@
 
 import argparse
 import os
-import re
 import signal
 import threading
 from pathlib import Path
 
 from detector.errors import UsageError
 from detector.units import parse_duration
-from stream_app import settings
+from stream_app import monitoring, settings
 from stream_app.commands import rules_option
 
 
@@ -41,13 +40,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     settings.add_options(parser)
 
 
-def _address(text: str) -> tuple[str, int]:
-    match = re.fullmatch(r"(?:\[?(.*?)\]?:)?(\d+)", text)
-    if not match or not 0 < int(match[2]) < 65536:
-        raise UsageError(f"--http {text!r} is not a port or HOST:PORT")
-    return match[1] or "127.0.0.1", int(match[2])
-
-
 def run(args: argparse.Namespace) -> None:
     """Run a worker until SIGTERM or SIGINT."""
     if not args.model:
@@ -60,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
     keep = parse_duration(args.keep) if args.keep else None
     if keep and keep < horizon:
         raise UsageError(f"--keep {args.keep} is shorter than --horizon {args.horizon}")
-    address = _address(args.http) if args.http else None
+    address = monitoring.parse_address(args.http) if args.http else None
     stopping = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stopping.set())
