@@ -5,13 +5,14 @@ from collections.abc import Iterable
 from detector.alarms.alarm import View
 from detector.alarms.alert import MAIN_SHOCK
 from detector.alarms.log import EventLog
+from detector.model import Model
 from detector.rules.rule import CRITICAL, INFO, SEVERITIES, WARNING
 from detector.scanning.channels import MAGNITUDE
 
 __all__ = ["CRITICAL", "INFO", "SEVERITIES", "WARNING", "gravest", "of_notice"]
 
 STRONG = 6.0  # the magnitude from which an earthquake is called strong, however common it is in a monitor
-RARE_DAYS = 365.0
+RARE_DAYS = 3 * 365.25  # of recurrence. A shock at the threshold comes a few times a year
 
 
 def gravest(severities: Iterable[str]) -> str:
@@ -19,7 +20,7 @@ def gravest(severities: Iterable[str]) -> str:
     return max(severities, key=SEVERITIES.index)
 
 
-def of_notice(log: EventLog, view: View) -> str:
+def of_notice(model: Model, log: EventLog, view: View) -> str:
     """Of a view at the time of its notice.
 
     A shock is critical if it is strong, or rare in this monitor. A rise can wait for the morning unless half
@@ -29,6 +30,9 @@ def of_notice(log: EventLog, view: View) -> str:
         time, mag = view.notice.shock
         events = log.between(time - 1, time)
         days = events["recurrence_days"][(events["channel"] == MAGNITUDE) & (events["mag"] == mag)]
-        return CRITICAL if mag >= STRONG or (days >= RARE_DAYS).any() else WARNING
+        rarest = float(days.max(initial=0))
+        return (
+            CRITICAL if mag >= STRONG or rarest >= RARE_DAYS or model.rule.watch.is_bound(rarest) else WARNING
+        )
     lately = (view.present.last_day or 0) + (view.present.day_before or 0)
     return WARNING if 2 * lately >= (view.recent_observed or view.observed) else INFO

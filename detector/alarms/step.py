@@ -100,7 +100,7 @@ class Step:
         """Make its latest view worth an alert."""
         alarm = with_present(self.model, self.log, alarm)
         if (view := alarm.latest).notice.time == view.time:
-            view = view._replace(severity=severity.of_notice(self.log, view))
+            view = view._replace(severity=severity.of_notice(self.model, self.log, view))
         self._show(alarm._replace(latest=view, shown=view))
 
     def _show(self, alarm: Alarm) -> None:

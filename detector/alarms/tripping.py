@@ -18,7 +18,8 @@ from detector.alarms.outlining import Background, Frame
 from detector.alarms.severity import gravest
 from detector.alarms.step import Step
 from detector.baseline.rates import inside
-from detector.geometry.tiles import Grid
+from detector.geometry.tiles import Point
+from detector.rules.region import around
 from detector.rules.rule import FixedRule
 from detector.rules.trips import RuleHistory, Trip, Tripped
 from detector.scanning.channels import REGIONAL
@@ -65,7 +66,8 @@ class RuleStep:
         for trip in sorted(due, key=lambda one: not one.events):
             rule = self._rules.rule(trip.rule, now)
             assert rule
-            host = self._host(trip, rule) or self._opened(trip, rule)
+            evidence = self._evidence(trip, rule)
+            host = self._host(trip, rule, evidence) or self._opened(trip, rule, evidence)
             if host.is_rule:
                 episodes = (*host.episodes, (rule.conditions, now)) if trip.events else host.episodes
                 self._open[host.origin] = self._held(host._replace(episodes=episodes))
@@ -97,35 +99,37 @@ class RuleStep:
             self._step.add_view(alarm.origin, last)
         return alarm
 
-    def _host(self, trip: Trip, rule: FixedRule) -> Alarm | None:
-        """The alarm that notifies on the same event, or else one that holds it. The detector's come first."""
-        now, model = trip.time, self._model
+    def _evidence(self, trip: Trip, rule: FixedRule) -> np.ndarray:
+        """The events that tripped the rule, as far as the log has them."""
+        now = trip.time
+        first = min(max(now - rule.within, self._log.forgotten(now)), now - 1)
+        events = rule.meeting(self._model, self._log.between(first, now))
+        return events if trip.events else events[_is_at(events, trip.place)]
+
+    def _host(self, trip: Trip, rule: FixedRule, evidence: np.ndarray) -> Alarm | None:
+        """The alarm that notifies on the same event, or else one that holds it or most of the evidence."""
+        now, model, zone = trip.time, self._model, rule.zone
         events = self._log.between(now - 1, now)
-        is_at = (events["x"] == trip.place[0]) & (events["y"] == trip.place[1])
-        has_crossed = len(events) == 1 or events["news"][is_at].any()
+        has_crossed = len(events) == 1 or events["news"][_is_at(events, trip.place)].any()
         claims = []
         for alarm in (*self._step.alarms.values(), *self._open.values()):
             view = alarm.latest
             if not (alarm.is_open(now) and view.change_time <= now):
                 continue
-            holds = view.kind != REGIONAL and bool(shapely.intersects_xy(view.region, *trip.place))
+            share = float(inside(view.region, evidence["x"], evidence["y"]).mean())
+            has_event = bool(shapely.intersects_xy(view.region, *trip.place))
+            holds = view.kind != REGIONAL and (has_event or share >= 0.5)
             notifies = view.notice.time == now and not alarm.is_rule
-            is_beside = (
-                notifies and has_crossed and (not rule.zone or rule.zone.meets(model.grid, view.region))
-            )
+            is_beside = notifies and has_crossed and (not zone or zone.meets(model.grid, view.region))
             if holds or is_beside:
-                claims.append((notifies, holds, not alarm.is_rule, alarm.origin, alarm))
-        return max(claims, key=lambda claim: claim[:4])[4] if claims else None
+                claims.append(((notifies, holds, not alarm.is_rule, share, alarm.origin), alarm))
+        return max(claims, key=lambda claim: claim[0])[1] if claims else None
 
-    def _opened(self, trip: Trip, rule: FixedRule) -> Alarm:
-        """Its region is the part of the zone around the event, or around all those that were counted."""
+    def _opened(self, trip: Trip, rule: FixedRule, evidence: np.ndarray) -> Alarm:
+        """Its region is the part of the zone around the evidence."""
         model, now, memory = self._model, trip.time, self._log.memory(trip.time)
-        since, x, y = now, *np.array([trip.place]).T
-        if trip.events:
-            first = min(max(now - rule.within, self._log.forgotten(now)), now - 1)
-            counted = rule.meeting(model, self._log.between(first, now))
-            since, x, y = int(counted["time"][0]), counted["x"], counted["y"]
-        region, figures = _around(model.grid, x, y, rule), (trip.events or 1, rule.count or 1, 0.0, 0, None)
+        since, region = int(evidence["time"][0]), around(model.grid, evidence["x"], evidence["y"], rule.zone)
+        figures = (trip.events or 1, rule.count or 1, 0.0, 0, None)
         view = View(OPENED, now, now, since, RULE, *figures, region, Notice(now, RULE), place=trip.place)
         own = following.own_events(self._log.between(since - 1, now), view)
         view = view._replace(observed=len(own), max_mag=describing.largest(own), last_event_at=now)
@@ -144,19 +148,14 @@ class RuleStep:
             news = alarm.latest._replace(notice=Notice(now, RULE), severity=severity, priority=1.0)
             until = max(alarm.until, now + round(HOLD * self._model.day * DAY))
             alarm = alarm._replace(latest=news, until=until, urgency=(now, 1.0))
-        view = with_present(self._model, self._log, alarm).latest
+        if (view := alarm.latest).time < now:  # the event that tripped is not one of its own
+            own = following.own_events(self._log.memory(now), view)
+            view = describing.described(self._model, alarm, view._replace(time=now), own)
+        view = with_present(self._model, self._log, alarm._replace(latest=view)).latest
         view = view._replace(status=view.status if view.detected_at == now else UPDATED)
         alarms[origin] = alarm._replace(shown=view) if alarm.is_rule else alarm._replace(at_trip=view)
         self._step.add_view(origin, view)
 
 
-def _around(grid: Grid, x: np.ndarray, y: np.ndarray, rule: FixedRule) -> shapely.MultiPolygon:
-    """What lies within about δ of the points, and in the rule's zone."""
-    discs, left = [], np.ones(len(x), bool)
-    while left.any():  # a disc serves all points in its inner half
-        centre = float(x[left][0]), float(y[left][0])
-        discs.append(grid.region(shapely.Point(0, 0).buffer(grid.delta_km, 4), centre))
-        left[left] = np.hypot(*grid.to_km(x[left], y[left], *centre)) > grid.delta_km / 2
-    region = grid.union(shapely.simplify(discs, grid.delta_km / grid.km_per_unit / 100))
-    part = grid.union([region & rule.zone.shape(grid)]) if rule.zone else region
-    return part if inside(part, x, y).all() else region  # rounding may cut off a point on the border
+def _is_at(events: np.ndarray, place: Point) -> np.ndarray:
+    return (events["x"] == place[0]) & (events["y"] == place[1])

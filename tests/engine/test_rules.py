@@ -1,6 +1,7 @@
 """What a desk is told by its fixed rules, case by case."""
 
 import pytest
+import shapely
 
 from detector import simulate
 from detector.alarms.ledger import Ledger
@@ -11,8 +12,9 @@ from detector.engine.replay import replay
 from detector.events import Event, Withdrawal
 from detector.fitting.pipeline import fit
 from detector.geometry.projection import KM_PER_DEGREE
+from detector.rules.region import around
 from detector.units import BEGINNING, DAY, HOUR, SECOND
-from tests.engine.streams import BOX, histories, named, sequence, swarm
+from tests.engine.streams import BOX, columns, histories, named, sequence, swarm
 
 ZONE = '[[zone]]\nname = "cone"\ncentre = [0.0, 179.9]\nradius = "10km"\n'
 FELT = ZONE + '[[rule]]\nname = "Felt"\nzone = "cone"\nmin_mag = 2.5\nseverity = "critical"\n'
@@ -131,6 +133,25 @@ def test_a_count_trips_again_only_after_it_has_fallen_below_half(model, write, s
     assert (first.observed, first.change_time, first.statistic, first.threshold) == (4, events[1].time, 4, 4)
     ended = histories(alerts)[first.alarm_id][-1]
     assert (ended.reason, ended.time) == ("ended", events[7].time + DAY)
+
+
+def test_a_count_goes_to_the_alarm_that_has_most_of_its_events(model, write, event):
+    events = [event(0, 5.5), event(1), event(2), event(3, km=30)]
+    shock, count = (one for one in replay(model, events, rules=write(COUNT)) if one.notify)
+    assert (count.alarm_id, count.rules, count.notified_at) == (shock.alarm_id, ("Four",), events[3].time)
+    assert (count.time, count.observed) == (events[3].time, 3)
+
+
+def test_the_alert_of_a_count_over_the_whole_globe_stays_small(model, event):
+    events = [
+        event(k / 100, latitude=k * 0.618 % 1 * 178 - 89, longitude=k * 0.414 % 1 * 360 - 180)
+        for k in range(300)
+    ]
+    x, y = columns(events)["x"], columns(events)["y"]
+    region = around(model.grid, x, y, None)
+    assert region.is_valid
+    assert shapely.intersects_xy(region, x, y).all()
+    assert len(shapely.to_geojson(region)) < 200_000
 
 
 def test_late_and_withdrawn_events_move_a_count_without_telling_it_twice(model, write, scattered):
