@@ -1,32 +1,76 @@
-"""`stscore ack`: mark an alarm as seen."""
+"""`stscore ack`: mark an alarm's notifications as seen."""
 
 import argparse
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from detector.errors import StscoreError
 from stream_app import settings
 
+if TYPE_CHECKING:
+    from sqlalchemy import Connection, Row
 
-def configure(parser: argparse.ArgumentParser) -> None:
+    from stream_app.exports.notifications import ToldAlert
+
+
+def add_entry_options(parser: argparse.ArgumentParser, revision_help: str) -> None:
+    """Of the commands that write to the desk's log."""
     parser.add_argument("alarm", metavar="ALARM", help="its id, as `stscore alarms` and the page show it")
-    parser.add_argument("--note", metavar="TEXT", help="shown with the alarm on the page")
+    parser.add_argument("--revision", metavar="N", type=int, help=revision_help)
+    parser.add_argument("--name", metavar="TEXT", help="who you are, for the log")
     settings.add_options(parser, kafka=False)
 
 
-def run(args: argparse.Namespace) -> None:
+@contextmanager
+def writing_about(args: argparse.Namespace) -> "Iterator[tuple[Connection, Row]]":
+    """A transaction, and the alert that those options name."""
     from stream_app import store
-    from stream_app.exports import attention, queries
+    from stream_app.exports import queries, revisions
     from stream_app.store import schema
 
     given = settings.from_args(args)
     engine = store.connect(given.database_url)
-    schema.require_current(engine)
     try:
+        schema.require_current(engine)
         with store.explained(engine), engine.begin() as connection:
-            alarm = attention.acknowledge(connection, given.monitor, args.alarm, args.note)
-            if alarm is None:
+            if (alert := revisions.find_alert(connection, given.monitor, args.alarm, args.revision)) is None:
                 note = queries.absent_monitor_note(connection, given.monitor)
                 raise StscoreError(note or f"monitor {given.monitor} has no alarm {args.alarm!r}")
+            yield connection, alert
     finally:
         engine.dispose()
-    print(f"Marked as seen until it notifies again. {alarm.summary}", file=sys.stderr)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--note", metavar="TEXT", help="kept in the log, and shown on the page")
+    add_entry_options(
+        parser, "the revision that you have seen; later news keeps waiting (default the latest)"
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    from detector.alarms.wording import counted
+    from stream_app.exports import acknowledging, attention
+
+    with writing_about(args) as (connection, alert):
+        cleared = acknowledging.acknowledge(
+            connection, alert.monitor, args.alarm, args.note, args.revision, args.name
+        )
+        left = attention.find_waiting(connection, alert.monitor).get(args.alarm)
+    if cleared:
+        _list(f"Marked as seen until it notifies again: {counted(len(cleared), 'notification')}.", cleared)
+    else:
+        print("There was nothing left to clear. Your acknowledgement is in the log.", file=sys.stderr)
+    if left:
+        _list(f"Still waiting: {counted(len(left), 'notification')}.", left)
+
+
+def _list(title: str, notifications: "list[ToldAlert]") -> None:
+    from stream_app.exports.tabular import printable
+
+    print(title, file=sys.stderr)
+    for one in notifications:
+        words = one.id, one.severity, one.taken_back and f"({one.taken_back} taken back)", one.summary
+        print(f"  {printable('  '.join(filter(None, words)))}", file=sys.stderr)

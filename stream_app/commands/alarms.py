@@ -20,6 +20,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--start", metavar="TIME", help="only alarms that were open at this time or later, like 2019-07-04")
     add("--end", metavar="TIME", help="only alarms that were detected before this time")
     add("--status", metavar="LIST", help="open, closed, merged or retracted; several with commas between")
+    add("--severity", metavar="LIST", help="info, warning or critical; several with commas between")
+    add("--zone", metavar="NAME", help="only alarms whose region meets this zone of the rules file")
     add("--bbox", metavar="W,S,E,N", help="only alarms whose region meets this box; W above E crosses 180°")
     add("--near", metavar="LAT,LON", help="only alarms whose region comes near this point")
     add("--within", metavar="DISTANCE", help="how near (default 10km)")
@@ -45,7 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from stream_app import store
-    from stream_app.exports import criteria, queries
+    from stream_app.exports import criteria, queries, revisions
     from stream_app.store import schema
 
     wanted, given = criteria.parse(vars(args), "--"), settings.from_args(args)
@@ -56,11 +58,12 @@ def run(args: argparse.Namespace) -> None:
     out = io.StringIO()
     with queries.reading(engine) as connection:
         rows, matched = queries.find_alarms(connection, given.monitor, wanted)
-        note = None if rows else queries.absent_monitor_note(connection, given.monitor)
+        note = None if rows else queries.why_none(connection, given.monitor, wanted)
         if args.id is not None and not rows:
             raise StscoreError(note or f"monitor {given.monitor} has no alarm {args.id!r} that matches")
         if args.revision is not None:
-            rows = [_revision(connection, rows[0], args.revision)]
+            alert = revisions.find_alert(connection, given.monitor, args.id, args.revision)
+            rows = [alert] if alert else []
         if args.events:
             count = _write_events(connection, rows[0], args, out)
         else:
@@ -79,15 +82,6 @@ def _check_call(args: argparse.Namespace) -> None:
         raise UsageError("--up-to-now needs --events, and does not go with --revision")
 
 
-def _revision(connection: "Connection", alarm: "Row", number: int) -> "Row":
-    from stream_app.exports import queries
-
-    for row in queries.find_revisions(connection, alarm.monitor, [alarm.alarm_id])[alarm.alarm_id]:
-        if row.revision == number:
-            return row
-    raise StscoreError(f"alarm {alarm.alarm_id!r} has no revision {number}: its latest is {alarm.revision}")
-
-
 def _write_alarms(
     connection: "Connection",
     monitor: str,
@@ -98,17 +92,13 @@ def _write_alarms(
 ) -> str:
     """Returns the closing line."""
     from detector.alarms import wording
-    from stream_app.exports import attention, cap, features, queries, tabular
+    from stream_app.exports import attention, cap, features, queries, revisions, tabular
     from stream_app.store import writes
     from stream_app.store.tables import alarm_revisions
 
     ids = [row.alarm_id for row in rows]
     if args.revisions:
-        rows = [
-            row
-            for revisions in queries.find_revisions(connection, monitor, ids).values()
-            for row in revisions
-        ]
+        rows = [row for own in revisions.find_revisions(connection, monitor, ids).values() for row in own]
     if args.format == "geojson":
         alerts = [features.alert_feature(row) for row in rows]
         print(
@@ -119,7 +109,7 @@ def _write_alarms(
         tabular.write_csv(rows, out)
     elif args.format == "cap":
         columns = alarm_revisions.c.revision, alarm_revisions.c.stored_at, alarm_revisions.c.max_mag
-        history = queries.find_revisions(connection, monitor, ids, *columns)
+        history = revisions.find_revisions(connection, monitor, ids, *columns)
         messages = [cap.message(row, history[row.alarm_id]) for row in rows]
         bare = args.id is not None and not args.revisions
         print(cap.to_xml(messages[0] if bare else cap.feed(monitor, rows, messages, writes.now())), file=out)

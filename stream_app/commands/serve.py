@@ -26,7 +26,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--port", type=_port, default=8080, help="0 takes any free one (default %(default)s)")
     add_basemap_options(parser)
-    parser.epilog = "The page is read-only unless STSCORE_PAGE_TOKEN is set. Who knows it can acknowledge."
+    parser.epilog = (
+        "The page is read-only unless STSCORE_PAGE_TOKEN is set. Who knows it can write to the log."
+    )
     settings.add_options(parser, kafka=False)
 
 

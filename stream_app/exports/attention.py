@@ -1,51 +1,32 @@
-"""Which alarms wait for a person, which matter most, and marking one as seen."""
+"""Which notifications wait for a person, and which alarms matter most."""
 
 import math
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from operator import attrgetter
+from typing import NamedTuple
 
-from sqlalchemy import Connection, Row, and_, exists, func, select
+from sqlalchemy import Connection, and_, func, select
 
-from detector.alarms.alert import CLOSED
-from detector.errors import UsageError
+from detector.alarms.alert import CLOSED, MERGED
 from detector.units import DAY
+from stream_app.exports import notifications
+from stream_app.exports.acknowledging import acknowledge as acknowledge
 from stream_app.exports.criteria import OPEN
+from stream_app.exports.notifications import WHOLLY, ToldAlert
 from stream_app.store.tables import acknowledgements, alarm_revisions, alarms, monitors
-from stream_app.store.writes import among, now, upsert
 
 FRESH = 3 * DAY  # of the stream's time, a weekend: so long an unseen notification goes before older ones
 PRIORITY_HALF_LIFE = 7 * DAY
-NOTE_CHARACTERS = 1000
+
+Waiting = dict[str, list[ToldAlert]]  # by the alarm under which they wait, the gravest first
 
 
-def acknowledge(
-    connection: Connection, monitor: str, alarm_id: str, note: str | None, revision: int | None = None
-) -> Row | None:
-    """Marks the alarm as seen up to `revision`, or else its latest. Returns it, or None if there is none."""
-    if not alarm_id.isprintable():
-        raise UsageError("an alarm's id has no control characters")
-    note = " ".join((note or "").split())
-    if len(note) > NOTE_CHARACTERS or any(ord(one) < 32 or 0xD800 <= ord(one) < 0xE000 for one in note):
-        raise UsageError(f"a note is plain text of at most {NOTE_CHARACTERS:,} characters")
-    query = select(alarms).where(alarms.c.monitor == monitor, alarms.c.alarm_id == alarm_id)
-    alarm = connection.execute(query).first()
-    if alarm is None:
-        return None
-    seen = min(revision or alarm.revision, alarm.revision)
-    if before := find_acknowledgements(connection, monitor, [alarm_id]).get(alarm_id):
-        seen = max(seen, before.revision)  # a stale page does not undo what a colleague has seen
-    row = {"monitor": monitor, "alarm_id": alarm_id, "revision": seen, "acknowledged_at": now()}
-    upsert(connection, acknowledgements, [row | {"note": note or (before.note if before else None)}])
-    return alarm
+class Fate(NamedTuple):
+    """What has become of an alarm."""
 
-
-def find_acknowledgements(connection: Connection, monitor: str, alarm_ids: Collection[str]) -> dict[str, Row]:
-    """The latest of each of these alarms that has one."""
-    query = select(acknowledgements).where(acknowledgements.c.monitor == monitor)
-    return {
-        row.alarm_id: row
-        for named in among(connection, acknowledgements.c.alarm_id, alarm_ids)
-        for row in connection.execute(query.where(named))
-    }
+    status: str
+    merged_into: str | None
 
 
 def stream_clock(connection: Connection, monitor: str) -> int:
@@ -53,37 +34,53 @@ def stream_clock(connection: Connection, monitor: str) -> int:
     return connection.scalar(select(monitors.c.clock).where(monitors.c.monitor == monitor)) or 0
 
 
-def find_unseen(connection: Connection, monitor: str) -> dict[str, int]:
-    """The alarms with a notification that nobody has acknowledged, and the time of the latest such.
+def _last_heir(alarm_id: str, fates: Mapping[str, Fate]) -> str:
+    passed = {alarm_id}
+    while (heir := fates[alarm_id].merged_into) and heir in fates and heir not in passed:
+        passed.add(alarm_id := heir)
+    return alarm_id
 
-    A closed alarm counts while that notification is `FRESH`. An alarm that was merged before anyone saw it
-    leaves its notification to the one that took it in. One that was taken back does not count, unless it
+
+def waiting_among(unacknowledged: Iterable[ToldAlert], fates: Mapping[str, Fate], clock: int) -> Waiting:
+    """Those that wait. A merged alarm leaves its own to the alarm that carries on.
+
+    Those of a closed alarm wait while they are `FRESH`. One that was wholly taken back does not, unless it
     opened an alarm that is still open.
     """
-    told, source, heir = alarm_revisions, alarms.alias(), alarms.alias()
-    own, heirs = acknowledgements.alias(), acknowledgements.alias()
-    carries_on = heir.c.alarm_id == func.coalesce(source.c.merged_into, source.c.alarm_id)
-    later = alarm_revisions.alias()
-    is_taken_back = exists().where(
-        later.c.monitor == monitor,
-        later.c.alarm_id == told.c.alarm_id,
-        later.c.revision > told.c.revision,
-        later.c.takes_back == told.c.notified_at,
-    )
+    found = defaultdict(list)
+    for one in sorted(unacknowledged, key=attrgetter("gravity"), reverse=True):
+        heir = _last_heir(one.alarm_id, fates)
+        is_current = fates[heir].status in OPEN or (
+            fates[heir].status == CLOSED and clock - one.time <= FRESH
+        )
+        stands = one.taken_back != WHOLLY or (one.revision == 1 and fates[one.alarm_id].status in OPEN)
+        if is_current and stands:
+            found[heir].append(one)
+    return dict(found)
+
+
+def find_waiting(connection: Connection, monitor: str) -> Waiting:
+    """The notifications that wait to be acknowledged. The alarm with the gravest comes first."""
+    told, seen, clock = alarm_revisions.c, acknowledgements.c, stream_clock(connection, monitor)
     query = (
-        select(heir.c.alarm_id, func.max(told.c.time))
-        .select_from(source)
-        .join(heir, and_(heir.c.monitor == monitor, carries_on, heir.c.status.in_((*OPEN, CLOSED))))
-        .join(told, and_(told.c.monitor == monitor, told.c.alarm_id == source.c.alarm_id, told.c.notify))
-        .outerjoin(own, and_(own.c.monitor == monitor, own.c.alarm_id == source.c.alarm_id))
-        .outerjoin(heirs, and_(heirs.c.monitor == monitor, heirs.c.alarm_id == source.c.merged_into))
-        .where(source.c.monitor == monitor, told.c.revision > func.coalesce(own.c.revision, 0))
-        .where(heirs.c.acknowledged_at.is_(None) | (heirs.c.acknowledged_at < told.c.stored_at))
-        .where(heir.c.status.in_(OPEN) | (told.c.time >= stream_clock(connection, monitor) - FRESH))
-        .where(~is_taken_back | ((told.c.revision == 1) & source.c.status.in_(OPEN)))
-        .group_by(heir.c.alarm_id)
+        notifications.select_alerts(monitor)
+        .join(alarms, and_(alarms.c.monitor == monitor, alarms.c.alarm_id == told.alarm_id))
+        .outerjoin(acknowledgements, and_(seen.monitor == monitor, seen.alarm_id == told.alarm_id))
+        .where(told.revision > func.coalesce(seen.revision, 0))
+        .where(alarms.c.status.in_((*OPEN, MERGED)) | (told.time >= clock - FRESH) | ~told.notify)
     )
-    return {row[0]: row[1] for row in connection.execute(query)}
+    unacknowledged = notifications.of_alerts(row._asdict() for row in connection.execute(query))
+    if not unacknowledged:
+        return {}
+    latest = select(alarms.c.alarm_id, alarms.c.status, alarms.c.merged_into).filter_by(monitor=monitor)
+    fates = {alarm_id: Fate(*fate) for alarm_id, *fate in connection.execute(latest)}
+    return waiting_among((one for one in unacknowledged if one.alarm_id in fates), fates, clock)
+
+
+def find_unseen(connection: Connection, monitor: str) -> dict[str, int]:
+    """The alarms under which a notification waits, and the time of the latest such."""
+    waiting = find_waiting(connection, monitor)
+    return {alarm_id: max(one.time for one in news) for alarm_id, news in waiting.items()}
 
 
 def rank(priority: float | None, time: int, unseen_at: int | None, clock: int) -> tuple[int, float]:

@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from sqlalchemy import Row
 
 from detector.alarms import wording
+from detector.alarms.alert import RULE
 from detector.geometry import towns
 from detector.geometry.bounds import Bounds
 from detector.units import format_time, to_datetime
@@ -19,6 +20,7 @@ ATOM = "http://www.w3.org/2005/Atom"
 
 _MESSAGE_TYPES = {"opened": "Alert", "merged": "Cancel", "retracted": "Cancel"}
 _CAUTION = "An alarm reports a change in activity. It predicts nothing."
+_RULE_CAUTION = "This alarm reports that a fixed rule was met. It predicts nothing."
 
 
 def _add(parent: Element, tag: str, **children: object) -> Element:
@@ -51,7 +53,10 @@ def _headline(alert: wording.Properties) -> str:
     if alert["notify"]:
         return f"{wording.heading(alert)}: {alert['summary'].partition(': ')[0]}"
     state = "" if alert["status"] in OPEN else f" ({alert['status']})"
-    return f"Unusual activity, {wording.Wording().place(alert)}: {alert['kind']}{state}"
+    place = wording.Wording().place(alert)
+    if alert["kind"] == RULE:
+        return f"Fixed rule met, {place}{state}"
+    return f"Unusual activity, {place}: {alert['kind']}{state}"
 
 
 def message(row: Row, revisions: Sequence[Row]) -> Element:
@@ -76,23 +81,24 @@ def message(row: Row, revisions: Sequence[Row]) -> Element:
         "info",
         language="en",
         category="Other" if all(one.max_mag is None for one in (row, *earlier)) else "Geo",
-        event="Change in activity",
+        event="Fixed rule met" if row.kind == RULE else "Change in activity",
         responseType="Assess" if row.status in OPEN else "None",
         urgency="Past" if row.status not in OPEN else "Expected" if row.notify else "Unknown",
-        severity="Unknown",
+        severity="Unknown",  # CAP's is the harm to expect, and the alert's only how soon to look
         certainty="Unlikely" if row.status == "retracted" else "Observed",
         onset=_time(row.change_time),
         headline=_headline(properties),
-        description=f"{properties['summary']} {_CAUTION}",
+        description=f"{properties['summary']} {_RULE_CAUTION if row.kind == RULE else _CAUTION}",
     )
     for name, value in properties.items():
-        if value is not None:
-            _add(
-                info,
-                "parameter",
-                valueName=name,
-                value=str(value).lower() if isinstance(value, bool) else value,
-            )
+        for one in value if isinstance(value, list) else [value]:
+            if one is not None:
+                _add(
+                    info,
+                    "parameter",
+                    valueName=name,
+                    value=str(one).lower() if isinstance(one, bool) else one,
+                )
     place = towns.position(*Bounds.around(row.region).centre())
     area = _add(info, "area", areaDesc=f"{wording.amount(row.area_km2)} km² around {place}")
     for polygon in row.region.geoms:  # CAP has no holes

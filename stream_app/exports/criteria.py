@@ -1,7 +1,7 @@
 """Which alarms or events are wanted, from the flags of `stscore alarms` or the page's query strings."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from detector.units import parse_distance
 from stream_app.catalogs.options import parse_moment
 
 OPEN = ("opened", "updated")
+SEVERITIES = ("info", "warning", "critical")  # rising. The detector's own module is slow to import
 _STATUSES = {"open": OPEN} | {name: (name,) for name in (*OPEN, "closed", "merged", "retracted")}
 _WITHIN_KM = 10.0
 _MOST_ROWS = 2**31 - 1
@@ -49,11 +50,16 @@ class Criteria:
     alarm_id: str | None = None
     limit: int | None = None
     by_priority: bool = False
+    severities: tuple[str, ...] = ()
+    zone: str | None = None
 
     @property
     def boxes(self) -> list[Bounds]:
         """What is wanted touches each of these."""
         return [box for box in (self.box, self.circle and self.circle.box) if box]
+
+    def spans(self, time: int) -> bool:
+        return (self.start is None or self.start <= time) and (self.end is None or time < self.end)
 
     def meets(self, region: shapely.Geometry) -> bool:
         touches = (any(region.intersects(shapely.box(*side)) for side in box.sides()) for box in self.boxes)
@@ -84,13 +90,11 @@ def _circle(text: str, within: str | None, name: str) -> Circle:
     return Circle(longitude, latitude, _WITHIN_KM if within is None else parse_distance(within))
 
 
-def _statuses(text: str, name: str) -> tuple[str, ...]:
-    words = [word.strip().lower() for word in text.split(",")]
-    if not set(words) <= set(_STATUSES):
-        raise UsageError(
-            f"{name} {text!r} must be one or more of {', '.join(_STATUSES)}, with commas between"
-        )
-    return tuple(status for word in words for status in _STATUSES[word])
+def _choices(text: str | None, name: str, known: Collection[str]) -> tuple[str, ...]:
+    words = () if text is None else tuple(word.strip().lower() for word in text.split(","))
+    if not set(words) <= set(known):
+        raise UsageError(f"{name} {text!r} must be one or more of {', '.join(known)}, with commas between")
+    return words
 
 
 def _limit(text: str, name: str) -> int:
@@ -112,10 +116,12 @@ def parse(given: Mapping[str, str | None], prefix: str = "") -> Criteria:
     return Criteria(
         start,
         end,
-        () if status is None else _statuses(status, prefix + "status"),
+        tuple(one for word in _choices(status, prefix + "status", _STATUSES) for one in _STATUSES[word]),
         None if bbox is None else _box(bbox, prefix + "bbox"),
         None if near is None else _circle(near, within, prefix + "near"),
         given.get("id"),
         None if limit is None else _limit(limit, prefix + "limit"),
         given.get("order") == "priority",
+        _choices(given.get("severity"), prefix + "severity", SEVERITIES),
+        given.get("zone"),
     )

@@ -1,13 +1,12 @@
 """Reading alarms and events, with the same answers on PostGIS and SQLite."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import compress
 from typing import Any
 
 import shapely
 from sqlalchemy import (
-    Column,
     ColumnElement,
     Connection,
     Engine,
@@ -24,6 +23,7 @@ from detector.geometry.bounds import Bounds
 from stream_app import store
 from stream_app.exports import attention
 from stream_app.exports.criteria import OPEN, Criteria
+from stream_app.exports.revisions import find_revisions as find_revisions
 from stream_app.store.columns import SRID
 from stream_app.store.tables import alarm_revisions, alarms, events, monitors
 from stream_app.store.writes import among
@@ -53,6 +53,21 @@ def absent_monitor_note(connection: Connection, monitor: str) -> str | None:
     return f"No worker has run monitor {monitor} on this database.{others}"
 
 
+def why_none(connection: Connection, monitor: str, wanted: Criteria) -> str | None:
+    """The name that may be mistyped, where a query has found nothing: the monitor's or the zone's."""
+    if (note := absent_monitor_note(connection, monitor)) or wanted.zone is None:
+        return note
+    lists = connection.scalars(select(alarm_revisions.c.zones).filter_by(monitor=monitor).distinct())
+    known = sorted({name for names in lists for name in names or ()})
+    others = f" Alarms have met {', '.join(map(repr, known))}." if known else ""
+    return None if wanted.zone in known else f"No alarm has met a zone {wanted.zone!r}.{others}"
+
+
+def interval_days(connection: Connection, monitor: str) -> float | None:
+    """The observation interval, if there is an alert to tell it."""
+    return connection.scalar(select(func.max(alarms.c.interval_days)).filter_by(monitor=monitor))
+
+
 def display_zone(connection: Connection, monitor: str) -> str:
     """The time zone of the monitor's model."""
     settings = connection.scalar(select(monitors.c.settings).where(monitors.c.monitor == monitor))
@@ -74,6 +89,8 @@ def _alarm_conditions(
         yield alarms.c.detected_at < wanted.end
     if wanted.statuses:
         yield alarms.c.status.in_(wanted.statuses)
+    if wanted.severities:
+        yield alarms.c.severity.in_(wanted.severities)
     if wanted.alarm_id is not None:
         yield alarms.c.alarm_id == wanted.alarm_id
     if connection.dialect.name == "postgresql":
@@ -96,25 +113,15 @@ def find_alarms(connection: Connection, monitor: str, wanted: Criteria) -> tuple
         clock = attention.stream_clock(connection, monitor)
         rows.sort(key=lambda row: attention.rank(row.priority, row.time, unseen.get(row.alarm_id), clock))
     others = query.where(~leads).order_by(alarms.c.detected_at.desc(), alarms.c.alarm_id)
-    if wanted.boxes:
-        rows = [row for row in (*rows, *connection.execute(others)) if wanted.meets(row.region)]
+    if wanted.boxes or wanted.zone is not None:
+        rows = [
+            row
+            for row in (*rows, *connection.execute(others))
+            if wanted.meets(row.region) and (wanted.zone is None or wanted.zone in (row.zones or ()))
+        ]
         return rows[: wanted.limit], len(rows)
     matched = connection.execute(select(func.count()).where(*conditions)).scalar_one()
     return [*rows, *connection.execute(others.limit(wanted.limit))][: wanted.limit], matched
-
-
-def find_revisions(
-    connection: Connection, monitor: str, alarm_ids: Collection[str], *columns: Column
-) -> dict[str, list[Row]]:
-    """Each alarm's revisions in order: the named columns, or else all."""
-    table = alarm_revisions.c
-    query = select(table.alarm_id, *columns) if columns else select(alarm_revisions)
-    query = query.where(table.monitor == monitor).order_by(table.revision)
-    found: dict[str, list[Row]] = {alarm_id: [] for alarm_id in alarm_ids}
-    for named in among(connection, table.alarm_id, alarm_ids):
-        for row in connection.execute(query.where(named)):
-            found[row.alarm_id].append(row)
-    return found
 
 
 def event_conditions(monitor: str, wanted: Criteria) -> Iterator[ColumnElement[bool]]:

@@ -16,7 +16,8 @@ from stream_app.exports.features import PROPERTIES, alert_properties
 _NUMBERS = {"km²", "events", "usual", "max M", "revision", "latitude", "longitude", "depth", "mag"}
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
+    """Control characters are spelt out, since a terminal would obey them."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
@@ -29,15 +30,21 @@ def _number(value: float | None, form: str) -> str:
     return "" if value is None else format(value, form)
 
 
-def _write_lines(lines: Sequence[dict[str, str]], file: IO[str]) -> None:
-    """Each line has the same headings. A column with nothing in it is left out."""
+def aligned(lines: Sequence[dict[str, str]]) -> list[str]:
+    """The headings, which all lines share, and then each line. A column with nothing in it is left out."""
     columns = []
     for heading in lines[0]:
-        if any(cells := [_printable(line[heading]) for line in lines]):
+        if any(cells := [printable(line[heading]) for line in lines]):
             width, align = max(map(len, (heading, *cells))), str.rjust if heading in _NUMBERS else str.ljust
             columns.append([align(cell, width) for cell in (heading, *cells)])
-    for cells in map(list, zip(*columns, strict=True)):
-        print("  ".join(cells).rstrip(), file=file)
+    return ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+
+
+def csv_cell(value: object) -> object:
+    """A property as a spreadsheet takes it. Names are listed with semicolons between."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return spreadsheet_cell("; ".join(value) if isinstance(value, list) else value)
 
 
 def write_table(rows: Sequence[Row], file: IO[str], timezone: str, unseen: Collection[str]) -> None:
@@ -56,12 +63,15 @@ def write_table(rows: Sequence[Row], file: IO[str], timezone: str, unseen: Colle
             "max M": _number(row.max_mag, ".1f"),
             "trend": row.trend or "",
             "revision": str(row.revision),
+            "severity": row.severity or "",
+            "rules": ", ".join(row.rules or ()),
+            "zones": ", ".join(row.zones or ()),
             "seen": "no" if row.alarm_id in unseen else "",
             "place": wording.Wording().place(alert_properties(row)),
         }
         for row in rows
     ]
-    _write_lines(lines, file)
+    print(*aligned(lines), sep="\n", file=file)
 
 
 def write_case_table(alarm: Row, cases: Sequence[Row], file: IO[str], timezone: str) -> None:
@@ -78,7 +88,7 @@ def write_case_table(alarm: Row, cases: Sequence[Row], file: IO[str], timezone: 
         }
         for case in cases
     ]
-    _write_lines(lines, file)
+    print(*aligned(lines), sep="\n", file=file)
 
 
 def write_case_csv(cases: Sequence[Row], file: IO[str]) -> None:
@@ -99,5 +109,4 @@ def write_csv(rows: Sequence[Row], file: IO[str]) -> None:
     for row in rows:
         box, cells = Bounds.around(row.region), alert_properties(row)
         cells |= {name: round(x, 5) for name, x in box._replace(east=box.sides()[-1].east)._asdict().items()}
-        cells |= {name: str(value).lower() for name, value in cells.items() if isinstance(value, bool)}
-        writer.writerow({name: spreadsheet_cell(value) for name, value in cells.items()})
+        writer.writerow({name: csv_cell(value) for name, value in cells.items()})

@@ -4,26 +4,31 @@ import io
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from operator import itemgetter
 from typing import Any
 
 from sqlalchemy import BigInteger, Connection, Row, Select, cast, extract, func, select
 
-from detector.alarms.alert import CORRECTED
-from detector.alarms.wording import Wording, heading
-from detector.errors import UsageError
+from detector.alarms.wording import Wording
 from detector.geometry.bounds import Bounds
 from detector.selection import Selection
 from detector.units import HOUR, SECOND, format_time
-from stream_app.exports import attention, features, queries, tabular
+from stream_app.exports import attention, features, handover, handover_text, queries, revisions, tabular
 from stream_app.exports.criteria import OPEN, Criteria
-from stream_app.page import points, story, zones
+from stream_app.page import news, points, story, zones
 from stream_app.page.levels import peaks
 from stream_app.page.points import Points
 from stream_app.store.condition import Condition, read_condition
 from stream_app.store.sensitivity import read_sensitivity
-from stream_app.store.tables import acknowledgements, alarm_revisions, alarms, events, levels, monitors
-from stream_app.store.writes import among, now
+from stream_app.store.tables import (
+    acknowledgements,
+    alarm_revisions,
+    alarms,
+    desk_log,
+    events,
+    levels,
+    monitors,
+)
+from stream_app.store.writes import now
 
 MAP_EVENTS = 5000
 EXPORTED_EVENTS = 20_000  # unless a limit is asked for
@@ -82,6 +87,7 @@ def status(connection: Connection, monitor: str) -> dict[str, Any]:
     known, condition = row._asdict() if row else {}, read_condition(connection, monitor)
     moments = {str(column.name): known.get(column.name) for column in times}
     moments |= {"now": now(), "acknowledged_at": connection.scalar(seen)}
+    waiting = attention.find_waiting(connection, monitor)
     return {
         "monitor": monitor,
         "model": known.get("model"),
@@ -95,7 +101,9 @@ def status(connection: Connection, monitor: str) -> dict[str, Any]:
         "accepted": known.get("accepted", 0),
         "alarms": total,
         "open": opened,
-        "unseen": len(attention.find_unseen(connection, monitor)),
+        "unseen": len(waiting),
+        "news": news.gravest(waiting),
+        "entries": connection.scalar(select(func.count()).where(desk_log.c.monitor == monitor)),
         "alerts": alerts or 0,
     }
 
@@ -122,51 +130,12 @@ def alarm_collection(connection: Connection, monitor: str, wanted: Criteria) -> 
     return features.collection(_described(connection, monitor, rows), matched)
 
 
-def _notifications(
-    connection: Connection, monitor: str, *conditions: Any, most: int | None = None
-) -> list[dict]:
-    """With the corrections, the newest first."""
-    told = alarm_revisions.c
-    query = select(told.alarm_id, told.revision, told.reason, told.summary, told.time)
-    query = query.where(told.monitor == monitor, told.notify | (told.reason == CORRECTED), *conditions)
-    rows = connection.execute(query.order_by(told.time.desc(), told.revision.desc()).limit(most))
-    found = ({str(name): value for name, value in row._asdict().items()} for row in rows)
-    return [one | {"heading": heading(one)} for one in found]
-
-
-def _attention(connection: Connection, monitor: str, alarm_ids: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """For each alarm: its latest notification, whether it is `unseen`, and its acknowledgement."""
-    latest = {
-        one["alarm_id"]: one
-        for named in among(connection, alarm_revisions.c.alarm_id, alarm_ids)
-        for one in sorted(_notifications(connection, monitor, named), key=itemgetter("revision"))
-    }
-    unseen = attention.find_unseen(connection, monitor)
-    for heir in unseen.keys() & latest.keys():  # the news may be that of an alarm which it has taken in
-        if unseen[heir] != latest[heir]["time"]:
-            merged = select(alarms.c.alarm_id).where(
-                alarms.c.monitor == monitor, alarms.c.merged_into == heir
-            )
-            theirs = alarm_revisions.c.alarm_id.in_(merged), alarm_revisions.c.time == unseen[heir]
-            latest[heir] = next(iter(_notifications(connection, monitor, *theirs)), latest[heir])
-    answers = attention.find_acknowledgements(connection, monitor, alarm_ids)
-    return {
-        one: {
-            "notification": latest.get(one),
-            "unseen": one in unseen,
-            "acknowledgement": {"time": row.acknowledged_at, "note": row.note}
-            if (row := answers.get(one))
-            else None,
-        }
-        for one in alarm_ids
-    }
-
-
 def alarm_list(connection: Connection, monitor: str, wanted: Criteria) -> dict[str, Any]:
     """The alarms as the page lists them: by what matters now, and with what they have notified."""
     found = alarm_collection(connection, monitor, replace(wanted, by_priority=True))
     listed = [feature["properties"] for feature in found["features"]]
-    added = _attention(connection, monitor, [alarm["alarm_id"] for alarm in listed])
+    waiting = attention.find_waiting(connection, monitor)
+    added = news.find_cards(connection, monitor, [alarm["alarm_id"] for alarm in listed], waiting)
     source, words = _StoredEvents(connection, monitor), Wording(queries.display_zone(connection, monitor))
     clock = attention.stream_clock(connection, monitor)
     for alarm, feature in zip(listed, found["features"], strict=True):
@@ -183,23 +152,16 @@ def event_collection(connection: Connection, monitor: str, wanted: Criteria) -> 
 
 def revision_collection(connection: Connection, monitor: str, alarm_id: str) -> dict[str, Any] | None:
     """One alarm's alerts in order, or None if there is no such alarm."""
-    rows = queries.find_revisions(connection, monitor, [alarm_id])[alarm_id]
+    rows = revisions.find_revisions(connection, monitor, [alarm_id])[alarm_id]
     return features.collection(_described(connection, monitor, rows), len(rows)) if rows else None
 
 
 def _cases(connection: Connection, monitor: str, alarm_id: str, revision: int | None) -> list[Row] | None:
     """An alarm's events at a revision, or else at its latest and since."""
-    rows = queries.find_revisions(connection, monitor, [alarm_id])[alarm_id]
-    if not rows:
+    if (alert := revisions.find_alert(connection, monitor, alarm_id, revision)) is None:
         return None
-    if revision is None:
-        return queries.find_alert_events(connection, rows[-1]) + queries.find_events_since(
-            connection, rows[-1]
-        )
-    for row in rows:
-        if row.revision == revision:
-            return queries.find_alert_events(connection, row)
-    raise UsageError(f"alarm {alarm_id} has no revision {revision}; its latest is {rows[-1].revision}")
+    since = queries.find_events_since(connection, alert) if revision is None else []
+    return queries.find_alert_events(connection, alert) + since
 
 
 def case_collection(
@@ -223,17 +185,23 @@ def case_csv(connection: Connection, monitor: str, alarm_id: str, revision: int 
 
 def alarm_story(connection: Connection, monitor: str, alarm_id: str) -> dict[str, Any] | None:
     """All that an alarm's view draws, or None if there is no such alarm."""
-    rows = queries.find_revisions(connection, monitor, [alarm_id])[alarm_id]
+    rows = revisions.find_revisions(connection, monitor, [alarm_id])[alarm_id]
     if not rows:
         return None
     words = Wording(queries.display_zone(connection, monitor))
     alerts, clock = [features.alert_feature(row) for row in rows], attention.stream_clock(connection, monitor)
     told = story.tell(alerts, _StoredEvents(connection, monitor), words, clock)
-    told["revisions"][-1]["properties"] |= _attention(connection, monitor, [alarm_id])[alarm_id]
     return told | {
+        **news.find_log(connection, monitor, alarm_id, attention.find_waiting(connection, monitor)),
         "pruned_before": queries.pruned_before(connection, monitor),
         "seismic": selection(connection, monitor).seismic,
     }
+
+
+def handover_csv(connection: Connection, monitor: str, wanted: Criteria) -> str:
+    text = io.StringIO()
+    handover_text.write_csv(handover.find_handover(connection, monitor, wanted)["notifications"], text)
+    return text.getvalue()
 
 
 def hourly_levels(connection: Connection, monitor: str, start: int, end: int) -> list[tuple[int, float]]:
@@ -260,12 +228,14 @@ def activity(connection: Connection, monitor: str, wanted: Criteria) -> dict[str
     latest, total = _latest_points(connection, monitor, Criteria(start, end, limit=MAP_EVENTS))
     step = HOUR * max(1, math.ceil((end - start) / LEVEL_BINS / HOUR))
     during = alarm_revisions.c.time >= start, alarm_revisions.c.time < end
+    told = news.find_briefs(connection, monitor, *during, most=STRIP_NOTIFICATIONS)
+    waits = handover.waiting_ids(attention.find_waiting(connection, monitor))
     return {
         "start": start,
         "end": end,
         "total": total,
         "events": points.as_dots(latest, MAP_EVENTS),
         "levels": peaks(hourly_levels(connection, monitor, start, end), step),
-        "notifications": _notifications(connection, monitor, *during, most=STRIP_NOTIFICATIONS),
+        "notifications": [one | {"waits": f"{one['alarm_id']}:{one['revision']}" in waits} for one in told],
         "pruned_before": queries.pruned_before(connection, monitor),
     }

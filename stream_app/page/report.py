@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 from sqlalchemy import Engine
 
 from detector.alarms import wording
-from detector.alarms.alert import CLOSED
 from detector.events import Event, Plane
 from detector.geometry.bounds import Bounds
 from detector.selection import Selection
-from stream_app.exports import attention, features, queries
+from stream_app.exports import attention, features, handover, notifications, queries, revisions
 from stream_app.exports.criteria import OPEN, Criteria
-from stream_app.page import atlas, document, live, points, story, zones
+from stream_app.page import atlas, document, live, news, points, story, zones
 from stream_app.page.levels import peaks
 from stream_app.page.points import Points
 from stream_app.store.events import as_event
@@ -65,21 +64,37 @@ def _stories(
     return [story.tell(one, catalog, words, clock, most, most_nearby) for one in histories]
 
 
-def _in_order(stories: list[dict[str, Any]], clock: int) -> list[dict[str, Any]]:
-    """As the live page lists them. A report has no acknowledgements, so only fresh news is unseen."""
+def _add_news(stories: list[dict[str, Any]], clock: int) -> attention.Waiting:
+    """Gives each story its notifications. A report has no acknowledgements, so only fresh news waits."""
+    alerts = [[alert["properties"] for alert in told["revisions"]] for told in stories]
+    dated = [[one | {"time": wording.moment(one["time"])} for one in own] for own in alerts]
+    own_news = [notifications.of_alerts(own) for own in dated]
+    fates = {own[-1]["alarm_id"]: attention.Fate(own[-1]["status"], own[-1]["merged_into"]) for own in alerts}
+    fresh = (one for own in own_news for one in own if clock - one.time <= attention.FRESH)
+    waiting = attention.waiting_among(fresh, fates, clock)
+    waits = handover.waiting_ids(waiting)
+    for told, own, notified in zip(stories, dated, own_news, strict=True):
+        alarm = told["revisions"][-1]["properties"]
+        latest = next((news.brief(one) for one in reversed(own) if "heading" in one), None)
+        unseen = waiting.get(alarm["alarm_id"], [])
+        alarm |= news.of_card(latest, unseen)
+        merged = [one for one in unseen if one.alarm_id != alarm["alarm_id"]]
+        records = [handover.record(one, one.id in waits) for one in notified + merged]
+        joined_at = dict.fromkeys(one.alarm_id for one in merged)
+        told["notifications"] = news.in_view(notified + merged, records, joined_at)
+    return waiting
+
+
+def _in_order(stories: list[dict[str, Any]], waiting: attention.Waiting, clock: int) -> list[dict[str, Any]]:
+    """As the live page lists them."""
 
     def order(told: dict[str, Any]) -> tuple[int, float]:
         alarm = told["revisions"][-1]["properties"]
         if alarm["status"] not in OPEN and not alarm["unseen"]:
             return 3, -wording.moment(alarm["detected_at"])
-        unseen_at = alarm["notification"]["time"] if alarm["unseen"] else None
+        unseen_at = max((one.time for one in waiting.get(alarm["alarm_id"], ())), default=None)
         return attention.rank(alarm["priority"], wording.moment(alarm["time"]), unseen_at, clock)
 
-    for told in stories:
-        alerts = [alert["properties"] for alert in told["revisions"]]
-        last = next((story.notification(alert) for alert in reversed(alerts) if "heading" in alert), None)
-        is_fresh = last is not None and clock - last["time"] <= attention.FRESH
-        alerts[-1] |= {"notification": last, "unseen": is_fresh and alerts[-1]["status"] in (*OPEN, CLOSED)}
     return sorted(stories, key=order)
 
 
@@ -138,6 +153,8 @@ def write(
     start, end = (int(min(times)), int(max(times)) + 1) if times else (0, 0)
     intervals = [alert["properties"]["interval_days"] or 0 for alert in latest]
     selection = selection or Selection()
+    stories = _stories(list(histories.values()), catalog, words, end - 1)
+    waiting = _add_news(stories, end)
     report = {
         "plane": plane._asdict() if plane else None,
         "timezone": timezone,
@@ -151,7 +168,8 @@ def write(
         "total": len(everything.time),
         "events": points.as_dots(everything, MAP_EVENTS),
         "levels": peaks(levels, max(1, (end - start) // LEVEL_BINS)),
-        "stories": _in_order(_stories(list(histories.values()), catalog, words, end - 1), end),
+        "news": news.gravest(waiting),
+        "stories": _in_order(stories, waiting, end),
         "ground": {} if plane else ground(_places(latest, everything)),
     }
     Path(path).write_text(document.render(title, report, basemap), encoding="utf-8")
@@ -161,7 +179,7 @@ def write_stored(path: str | PathLike[str], engine: Engine, monitor: str, *, tit
     """The report of all that the database holds of one monitor."""
     with queries.reading(engine) as connection:
         ids = [row.alarm_id for row in queries.find_alarms(connection, monitor, Criteria())[0]]
-        histories = queries.find_revisions(connection, monitor, ids).values()
+        histories = revisions.find_revisions(connection, monitor, ids).values()
         events = list(map(as_event, queries.find_events(connection, monitor, Criteria())[0]))
         start, end = (events[-1].time, events[0].time + 1) if events else (0, 0)
         levels = live.hourly_levels(connection, monitor, start, end)

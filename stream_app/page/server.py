@@ -1,7 +1,6 @@
-"""The routes of `stscore serve`. All only read, but the one that acknowledges."""
+"""The routes of `stscore serve`. All only read, but those that write to the desk's log."""
 
 import asyncio
-import hmac
 import os
 import signal
 import sys
@@ -15,12 +14,12 @@ from sqlalchemy import Engine
 
 from detector.errors import StscoreError, UsageError
 from stream_app import store
-from stream_app.exports import attention, criteria, queries
-from stream_app.page import atlas, document, live, ranges
+from stream_app.exports import criteria, handover, queries
+from stream_app.exports.revisions import NoSuchRevision
+from stream_app.page import atlas, document, live, log_routes, ranges
+from stream_app.page.log_routes import TOKEN_HEADER as TOKEN_HEADER
 from stream_app.store import schema
 from stream_app.store.database import DatabaseUnavailable
-
-TOKEN_HEADER = "X-Stscore-Token"  # not Authorization, which a proxy's own login may need
 
 _HEADERS = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-cache"}
 _PERIOD = ("start", "end")
@@ -35,7 +34,8 @@ async def _finish(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         response = await handler(request)
     except StscoreError as error:
-        response = _json({"error": str(error)}, status=400 if isinstance(error, UsageError) else 503)
+        is_wrong = isinstance(error, UsageError | NoSuchRevision)
+        response = _json({"error": str(error)}, status=400 if is_wrong else 503)
     response.headers.update(_HEADERS | dict(response.headers))
     if request.method == "GET" and response.status == 200:
         response.enable_compression()
@@ -82,32 +82,6 @@ async def _square(request: web.Request) -> web.Response:
     return response
 
 
-def _refusal(request: web.Request, token: str | None) -> str | None:
-    """Why the request may not write. Browsers let no other site set the header, as we allow no CORS."""
-    if not token:
-        return "this page is read-only: start `stscore serve` with STSCORE_PAGE_TOKEN set"
-    if request.headers.get("Sec-Fetch-Site", "same-origin") != "same-origin":
-        return "the request comes from another site"
-    given = request.headers.get(TOKEN_HEADER, "").encode(errors="replace")
-    return None if hmac.compare_digest(given, token.encode()) else "the token is wrong"
-
-
-async def _acknowledgement(request: web.Request) -> tuple[str | None, int | None]:
-    """The note and the revision in the request's body."""
-    try:
-        body = orjson.loads(await request.read() or b"{}")
-        note, revision = body.pop("note", None), body.pop("revision", None)
-        if (
-            not body
-            and isinstance(note, str | None)
-            and (revision is None or (type(revision) is int and revision > 0))
-        ):
-            return note, revision
-    except (ValueError, AttributeError, TypeError):
-        pass
-    raise UsageError('the body must be like {"note": "text", "revision": 3}; both may be left out')
-
-
 def application(
     engine: Engine, monitor: str, basemap: document.Basemap | None = None, token: str | None = None
 ) -> web.Application:
@@ -121,15 +95,18 @@ def application(
         headers = {"X-Frame-Options": "SAMEORIGIN"} if token else {}
         return web.Response(text=page, content_type="text/html", headers=headers)
 
-    def write(alarm_id: str, note: str | None, revision: int | None) -> web.Response:
-        with store.explained(engine), engine.begin() as connection:
-            alarm = attention.acknowledge(connection, monitor, alarm_id, note, revision)
-        return _json(absent, status=404) if alarm is None else _json({"acknowledged": alarm_id})
+    def writing_route(path: str, write: Callable[..., Any]) -> web.RouteDef:
+        def answer(alarm_id: str, body: bytes) -> web.Response:
+            with store.explained(engine), engine.begin() as connection:
+                done = write(connection, monitor, alarm_id, body)
+            return _json(absent, status=404) if done is None else _json(done)
 
-    async def acknowledge(request: web.Request) -> web.Response:
-        if refusal := _refusal(request, token):
-            return _json({"error": refusal}, status=403)
-        return await asyncio.to_thread(write, _alarm_id(request), *await _acknowledgement(request))
+        async def handle(request: web.Request) -> web.Response:
+            if refusal := log_routes.refusal(request, token):
+                return _json({"error": refusal}, status=403)
+            return await asyncio.to_thread(answer, _alarm_id(request), await request.read())
+
+        return web.post(path, handle)
 
     def route(path: str, query: Callable[..., Any], *readers: Callable[[web.Request], Any]) -> web.RouteDef:
         def answer(request: web.Request) -> web.Response:
@@ -147,7 +124,8 @@ def application(
 
         return web.get(path, ranges.in_pieces(handle))
 
-    of_alarms = _wanted(*_PERIOD, "status", "bbox", "near", "within", "limit", "order")
+    of_alarms = _wanted(*_PERIOD, "status", "severity", "zone", "bbox", "near", "within", "limit", "order")
+    of_handover = _wanted(*_PERIOD, "severity", "zone", "limit")
     app = web.Application(middlewares=[_finish])
     app.add_routes(
         [
@@ -157,7 +135,10 @@ def application(
             route("/alarms/{id}/revisions.geojson", live.revision_collection, _alarm_id),
             route("/alarms/{id}/events.geojson", live.case_collection, _alarm_id, _revision),
             route("/alarms/{id}/events.csv", live.case_csv, _alarm_id, _revision),
-            web.post("/alarms/{id}/ack", acknowledge),
+            writing_route("/alarms/{id}/ack", log_routes.acknowledge),
+            writing_route("/alarms/{id}/notes", log_routes.add_note),
+            route("/handover.json", handover.find_handover, of_handover),
+            route("/handover.csv", live.handover_csv, of_handover),
             route("/events.geojson", live.event_collection, _wanted(*_PERIOD, "bbox", "limit")),
             # These are the page's own, and may change with it.
             route("/page/activity", live.activity, _wanted(*_PERIOD)),

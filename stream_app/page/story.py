@@ -9,7 +9,7 @@ import shapely
 from detector.alarms import wording
 from detector.alarms.alert import CORRECTED
 from detector.alarms.present import needed_from, present
-from detector.alarms.wording import Properties, Wording
+from detector.alarms.wording import Wording
 from detector.baseline.rates import inside
 from detector.events import Plane
 from detector.geometry import projection, towns
@@ -45,12 +45,6 @@ def _for_view(alert: Feature, words: Wording) -> Feature:
     if properties["notify"] or properties["reason"] == CORRECTED:
         properties["heading"] = wording.heading(properties)
     return alert | {"properties": properties}
-
-
-def notification(alert: Properties) -> dict[str, Any]:
-    """The little that the list and the strip need of an alert with a `heading`."""
-    named = {name: alert[name] for name in ("alarm_id", "revision", "reason", "summary", "heading")}
-    return named | {"time": wording.moment(alert["time"])}
 
 
 def _surroundings(box: Bounds, plane: Plane | None) -> Bounds:

@@ -1,4 +1,4 @@
-"""The tables. `migrations/` creates them, and on PostGIS adds `events.point`, GiST indexes and a view."""
+"""The tables. `migrations/` also adds a trigger, and on PostGIS `events.point`, GiST indexes and a view."""
 
 from sqlalchemy import (
     ARRAY,
@@ -7,6 +7,7 @@ from sqlalchemy import (
     Boolean,
     Column,
     Double,
+    Identity,
     Index,
     Integer,
     LargeBinary,
@@ -87,13 +88,28 @@ def _alert_table(name: str, *, every_revision: bool) -> Table:
 alarms = _alert_table("alarms", every_revision=False)
 alarm_revisions = _alert_table("alarm_revisions", every_revision=True)
 
-# The latest time that a person marked an alarm as seen.
+# How far each alarm has been seen. A trigger logs the rows that other programs write.
 acknowledgements = _table(
     "acknowledgements",
     Column("alarm_id", Text, primary_key=True),
     Column("revision", Integer, nullable=False),  # the one that was seen
     Column("acknowledged_at", Time, nullable=False),  # by the wall clock
     Column("note", Text),
+)
+
+# What people have done about each notification. Rows are only added.
+desk_log = Table(
+    "desk_log",
+    metadata,
+    Column("id", BigInteger().with_variant(Integer, "sqlite"), Identity(), primary_key=True),
+    Column("monitor", Text, nullable=False),
+    Column("alarm_id", Text, nullable=False),
+    Column("revision", Integer, nullable=False),  # of the notification
+    Column("action", Text, nullable=False),  # acknowledged or noted
+    Column("time", Time, nullable=False),  # by the wall clock
+    Column("name", Text),
+    Column("note", Text),
+    Index("desk_log_by_notification", "monitor", "alarm_id", "revision"),
 )
 
 # The final version of each event that the model watches.

@@ -21,6 +21,8 @@ ANSWERS = {
     "Alarms by month": ("month alarms", [("2019-03", 1), ("2019-07", 1)]),
     "Alarms open at a given time": ("alarm_id revision", [(OPEN, 2), (MERGED, 1)]),
     "Notifications": ("alarm_id seen", [(one, False) for one in (MERGED, OPEN, RETRACTED, CLOSED)]),
+    "The desk's log": ("alarm_id action", [(one, None) for one in (MERGED, OPEN, RETRACTED, CLOSED)]),
+    "Notifications by rule and zone": ("rule severity notifications", [(None, "warning", 4)]),
     "What it takes to notify": ("magnitude words", [(4.6, "a shock of M4.6")]),
     "One alarm's growth": ("revision added_km2", [(1, None), (2, 75), (3, 125)]),
     "One alarm's events": (

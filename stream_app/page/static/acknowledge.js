@@ -1,12 +1,12 @@
-// The form that marks an alarm as seen. It is outside what is redrawn, so that news does not wipe a note.
+// The form that acknowledges, or adds a note. It is outside what is redrawn, so that news does not wipe a note.
 import { byId, fill } from "dom";
 import { writable } from "setup";
 
-const KEPT_AS = `stscore-token ${location.pathname}`;
 const form = byId("acknowledge");
-const { note, token } = form.elements;
+const { note, name, token, acknowledge } = form.elements;
+const keptAs = (input) => `stscore-${input.name} ${location.pathname}`;
 
-// A browser may be set to store nothing. Then the token lasts as long as the page.
+// A browser may be set to store nothing. Then the name and the token last as long as the page.
 function stored(act) {
   try {
     return act(localStorage);
@@ -15,34 +15,67 @@ function stored(act) {
   }
 }
 
-// Returns a function that offers the form for the revision on show, unless later news `isHidden` from it.
+// Returns a function that offers the form for the revision on show, and its `unacknowledged` notifications.
 export function createAcknowledging(source, refresh) {
   let shown = null;
-  token.value = (writable && stored((store) => store.getItem(KEPT_AS))) || "";
+  let isNoting = false;
+  let isSending = false;
+  for (const input of [name, token]) input.value = (writable && stored((store) => store.getItem(keptAs(input)))) || "";
   token.hidden = Boolean(token.value);
+
+  function showForm() {
+    acknowledge.hidden = acknowledge.disabled = !shown.count;
+    acknowledge.textContent = shown.count > 1 ? `Acknowledge all ${shown.count}` : "Acknowledge";
+    form.hidden = !writable || !(shown.count || isNoting || note.value);
+    byId("start-note").hidden = !writable || !form.hidden;
+  }
+
+  byId("start-note").addEventListener("click", () => {
+    isNoting = true;
+    showForm();
+    note.focus();
+  });
+
+  // Enter presses the first button. With nothing to acknowledge that one is off, and Enter saves the note.
+  form.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter" || event.target.type === "submit" || shown.count) return;
+    event.preventDefault();
+    form.requestSubmit();
+  });
 
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
+    if (isSending) return;
+    const { alarm_id, revision, merged } = shown;
+    const acknowledges = event.submitter === acknowledge;
+    const entry = { revision, note: note.value, name: name.value };
+    isSending = true;
     try {
-      await source.acknowledge(shown, note.value, token.value.trim());
-      stored((store) => store.setItem(KEPT_AS, token.value));
-      [note.value, token.hidden] = ["", true];
+      await source.write(alarm_id, acknowledges ? "ack" : "notes", acknowledges ? { ...entry, merged } : entry, token.value.trim());
+      for (const input of [name, token]) stored((store) => store.setItem(keptAs(input), input.value));
+      [note.value, token.hidden, isNoting] = ["", true, false];
       fill(byId("refusal"));
       await refresh();
     } catch (error) {
-      token.hidden = false;
-      fill(byId("refusal"), `Not acknowledged: ${error.message}.`);
+      if (error.status === 403) token.hidden = false;
+      fill(byId("refusal"), `Not ${acknowledges ? "acknowledged" : "saved"}: ${error.message}.`);
+    } finally {
+      isSending = false;
     }
   });
 
-  return (latest, revision, isHidden) => {
-    if (shown?.alarm_id !== latest.alarm_id) {
-      note.value = "";
+  return ({ alarm_id, revision, unseen }, unacknowledged) => {
+    if (shown?.alarm_id !== alarm_id) {
+      [note.value, isNoting] = ["", false];
       fill(byId("refusal"));
     }
-    shown = { alarm_id: latest.alarm_id, revision };
-    form.hidden = !(writable && latest.unseen) || isHidden;
-    byId("read-only").hidden = !source.live || writable || !latest.unseen;
-    fill(byId("read-only").lastElementChild, `stscore ack ${latest.alarm_id}`);
+    const others = unacknowledged.filter((told) => told.alarm_id !== alarm_id).sort((a, b) => a.revision - b.revision);
+    const merged = Object.fromEntries(others.map((told) => [told.alarm_id, told.revision]));
+    shown = { alarm_id, revision, merged, count: unacknowledged.length };
+    showForm();
+    byId("read-only").hidden = !source.live || writable || !unseen;
+    // No revision stands for an alarm that was merged in after the latest.
+    const upTo = others.some(({ shown_from: first }) => first === null) ? "" : ` --revision ${revision}`;
+    fill(byId("read-only").lastElementChild, `stscore ack ${alarm_id}${upTo}`);
   };
 }

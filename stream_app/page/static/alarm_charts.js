@@ -84,7 +84,7 @@ function showCounts(frame, { story, alert, notifications, events }) {
     datasets: [
       ...sums,
       { ...LINE, label: "usual", data: usual, borderColor: colour("link"), borderWidth: 2, borderDash: [6, 4] },
-      flags(notifications, 1.08 * high, (told) => alert.unseen && told === notifications.at(-1)),
+      flags(notifications, 1.08 * high),
     ],
     follow: ({ revision }) => link({ revision }),
     y: yAxis({
@@ -185,7 +185,7 @@ export function showHistory(view) {
   byId("later-key").hidden = events.pruned || events.until <= alert.time;
   const named = [
     { ...marks[0], text: "began", tone: "ink", before: true },
-    { x: alert.detected_at, text: "detected", tone: "faint" },
+    { x: alert.detected_at, text: alert.kind === "rule" ? "tripped" : "detected", tone: "faint" },
   ];
   showCounts({ ...frame, marks: named, padding: { top: 22, right: 14 } }, view);
   for (const [, isShown, show] of charts) if (isShown) show();

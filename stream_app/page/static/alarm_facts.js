@@ -1,5 +1,4 @@
 // An alarm's facts in plain words, and the detector's own figures apart from them.
-import { link } from "address";
 import { byId, element, fill, terms } from "dom";
 import { DAY, amount, counted, degrees, duration, magnitude, moment } from "format";
 import { corners, extent, near } from "geometry";
@@ -15,6 +14,7 @@ const KINDS = {
   "post-change": "Events behave like those of the model's post-change catalog.",
   clustering: "Events follow each other more closely than usual, in time or space.",
   regional: "Activity has changed over much of the area at once.",
+  rule: "A fixed rule was met. The detector has raised no alarm here.",
 };
 
 function centre(alert) {
@@ -24,37 +24,26 @@ function centre(alert) {
   return [`${degrees(y, "NS", 3)} ${degrees(near(x, 0), "EW", 3)}`, streets];
 }
 
-const told = (notifications) =>
-  element(
-    "ol",
-    { id: "notifications" },
-    ...notifications
-      .map(({ revision, heading, time }) =>
-        element("li", {}, element("a", { href: link({ revision }) }, heading), ` ${moment(time)}`),
-      )
-      .reverse(),
-  );
-
 function stretchWords({ events, span, expected }) {
   const against = expected < 0.01 ? "almost none" : amount(expected);
   return [`${counted(total(events), "event")} in ${duration(span)}, against ${against} expected`, "from the alarm's own past"];
 }
 
-function facts(alert, notifications, events) {
+function facts(alert, events) {
   const own = events.pruned ? [] : events.own;
   const [last, top, stretch] = [own.at(-1), largest(own), stretchOf(alert, events)];
   const describe = ({ mag, time }) => [moment(time), mag !== null && magnitude(mag)];
   const delay = alert.detected_at - alert.change_time;
   return terms([
-    notifications.length && ["Notified", told(notifications)],
     alert.at_clock?.time > alert.time && alert.happening && ["At this alert", alert.happening],
     stretch?.span > 0 && ["Latest stretch", ...stretchWords(stretch)],
     ["Began", moment(alert.change_time)],
-    ["Detected", moment(alert.detected_at), delay > 0 && `${duration(delay)} after it began`],
+    [alert.kind === "rule" ? "Tripped" : "Detected", moment(alert.detected_at), delay > 0 && `${duration(delay)} after it began`],
     top && ["Largest event", ...describe(top)],
     last && ["Last event", ...describe(last)],
     [alert.state === "closed" ? "Closed" : "This alert", moment(alert.time)],
     ["Kind", Object.hasOwn(KINDS, alert.kind) ? KINDS[alert.kind] : alert.kind],
+    alert.zones?.length > 0 && [alert.zones.length > 1 ? "Zones" : "Zone", alert.zones.join(", ")],
     !plane && ["Centre", ...centre(alert)],
     ["Alarm", alert.alarm_id],
   ]);
@@ -75,7 +64,8 @@ const statistics = (alert) =>
     recurrence(alert),
   ]);
 
-export function showFacts(alert, notifications, events) {
-  fill(byId("facts"), element("dl", {}, ...facts(alert, notifications, events)));
+export function showFacts(alert, events) {
+  fill(byId("facts"), element("dl", {}, ...facts(alert, events)));
+  byId("method").hidden = alert.kind === "rule";
   fill(byId("statistics"), ...statistics(alert));
 }

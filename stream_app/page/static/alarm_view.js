@@ -4,6 +4,7 @@ import * as address from "address";
 import { showHistory } from "alarm_charts";
 import { eventsOf } from "alarm_events";
 import { showFacts } from "alarm_facts";
+import { showLog, shownAt } from "alarm_log";
 import { showWords } from "alarm_words";
 import { showCases } from "cases";
 import { byId, fill } from "dom";
@@ -21,7 +22,7 @@ function namedShocks(alert, own, radius) {
   return [...new Set([largest(own), recent])].filter(Boolean).map((event) => ({
     ...event,
     text: magnitude(event.mag),
-    tone: event === recent && alert.unseen && event.time <= alert.notified_at ? "new" : "",
+    tone: event === recent && alert.isLatestUnseen && event.time <= alert.notified_at ? "new" : "",
     radius: radius(event),
   }));
 }
@@ -65,11 +66,18 @@ export function createAlarmView(source, map, refresh) {
     const told = story.revisions.filter(({ heading }) => heading);
     const notifications = told.filter(({ revision }) => revision <= stored.revision);
     const newer = told.length - notifications.length;
-    const alert = { ...stored, unseen: latest.unseen && !newer };
+    const onShow = shownAt(story, stored);
+    const unacknowledged = onShow.filter(({ acknowledged, waits }) => (source.live ? !acknowledged : waits));
+    const isLatestUnseen = notifications.findLast(({ notify }) => notify)?.waits;
+    const alert = { ...stored, unseen: onShow.some(({ waits }) => waits), isLatestUnseen };
+    const entries = [...story.loose_entries, ...onShow.flatMap(({ log }) => log)];
+    const lastEntry = entries.sort((a, b) => a.time.localeCompare(b.time)).at(-1);
+    const context = { events, now: status.now, prunedBefore: story.pruned_before };
 
-    showWords({ alert, latest, notifications, newer, events, now: status.now, prunedBefore: story.pruned_before });
-    showFacts(alert, notifications, events);
-    offerAcknowledging(latest, alert.revision, newer > 0);
+    showWords({ alert, latest, notifications, newer, unacknowledged, lastEntry, ...context });
+    showLog(alert, onShow, notifications.filter(({ notify }) => !notify), story.loose_entries);
+    showFacts(alert, events);
+    offerAcknowledging(alert, unacknowledged);
     showCases(alert, events, source.casesLink);
     showSlider(story.revisions, stored);
     showHistory({ story, alert, notifications, events, radius });

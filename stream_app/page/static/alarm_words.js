@@ -1,17 +1,19 @@
 // The head of an alarm's view: its news, what is happening, its sentence, and what the reader must know of them.
-import { link, linkTo } from "address";
+import { current, link, linkTo } from "address";
+import { mergedLabel } from "alarm_log";
 import { byId, element, fill, terms } from "dom";
+import { toldLine } from "entries";
 import { amount, counted, day, magnitude, moment } from "format";
 import { ago, labels, latestNews, newsText, seenLine, toneOf, trendLabel } from "labels";
 import { largest, total } from "records";
-import { report } from "setup";
+import { report, writable } from "setup";
 
 const say = (...words) => element("p", { class: "notice" }, ...words);
 const tally = (count, mag) => counted(count, "event") + (Number.isFinite(mag) ? `, up to ${magnitude(mag)}` : "");
 const tallyOf = (events) => tally(total(events), largest(events)?.mag);
 
 function navigation() {
-  const back = element("a", { href: linkTo(null) }, "← All alarms");
+  const back = element("a", { href: linkTo(null) }, current().handover ? "← Handover" : "← All alarms");
   return element("nav", {}, back, element("button", { id: "share", type: "button" }, "Copy link"));
 }
 
@@ -38,7 +40,7 @@ function standing(alert, latest, newer) {
 }
 
 function figures(alert) {
-  const ratio = alert.expected > 0 && alert.observed / alert.expected;
+  const ratio = alert.kind !== "rule" && alert.expected > 0 && alert.observed / alert.expected;
   return terms([
     ratio && ["Against usual", ratio >= 1000 ? "> 1,000×" : `${amount(ratio)}×`],
     alert.max_mag !== null && ["Largest", magnitude(alert.max_mag)],
@@ -61,14 +63,36 @@ function happening(alert, later) {
   );
 }
 
-// What it has last told people of, what is happening, and the whole alarm.
-function sentences(alert, notification, later, now) {
+// The gravest news that waits, or else what an open alarm has last told of. What was taken back is not news.
+function leading(alert, notifications, unacknowledged) {
+  const waiting = unacknowledged.filter(({ waits }) => waits).sort((a, b) => b.gravity - a.gravity);
+  // The alarm's own opening is told as the alarm is now, which takes in the openings of merged ones.
+  const isAsGrave = ({ reason, severity }) => reason === "new" && waiting[0].reason === "new" && severity === waiting[0].severity;
+  const gravest = waiting.find((told) => told.alarm_id === alert.alarm_id && isAsGrave(told)) ?? waiting[0];
+  if (!gravest) return alert.state === "open" && notifications.at(-1);
+  const own = notifications.find(({ alarm_id, revision }) => alarm_id === gravest.alarm_id && revision === gravest.revision);
+  const corrected = gravest.taken_back === "wholly" && { heading: "Correction", reason: "corrected", summary: gravest.correction, rules: [] };
+  return { ...own, ...gravest, ...corrected };
+}
+
+// All else that the button would clear.
+function alsoUnacknowledged(alert, lead, unacknowledged) {
+  const others = unacknowledged.filter(({ alarm_id, revision }) => alarm_id !== lead?.alarm_id || revision !== lead.revision);
+  const listed = others.filter(({ waits }) => waits || writable).reverse();
+  const title = `${listed.length < unacknowledged.length ? "Also not" : "Not"} acknowledged`;
+  const lines = listed.map((told) => toldLine(told, mergedLabel(told, alert)));
+  return !report && lines.length && element("div", { id: "unacknowledged" }, element("small", {}, title), ...lines);
+}
+
+// Its news, which goes above the form, and the alarm's sentence unless the news has said it.
+function sentences(alert, notification, now) {
   const whole = element("p", { class: "sentence" }, alert.sentence);
-  if (!notification) return [whole, happening(alert, later)];
-  const text = latestNews(notification, alert.place);
+  if (!notification) return [whole, null];
+  const isMerged = notification.alarm_id !== alert.alarm_id;
+  const text = isMerged ? newsText(notification, alert.place) : latestNews(notification, alert.place);
   const since = !text && notification.observed !== alert.observed && `, at ${counted(notification.observed, "event")}`;
-  const heading = element("small", {}, `Notified ${ago(notification.time, now)}`, since);
-  return [element("div", { class: "news" }, heading, text || whole), happening(alert, later), text && whole];
+  const heading = element("small", {}, `Notified ${ago(notification.time, now)}`, since, isMerged && ", by an alarm that has merged into this one");
+  return [element("div", { class: "news" }, heading, text || whole), text && whole];
 }
 
 // Where the events at hand are not those that the alert counted.
@@ -82,19 +106,29 @@ function caveats(alert, { own, start, differs, pruned }, prunedBefore) {
 }
 
 // Events outside alarms were deleted up to `prunedBefore`, if that is not null.
-export function showWords({ alert, latest, notifications, newer, events, now, prunedBefore }) {
-  const notification = (alert.state === "open" || alert.unseen) && notifications.at(-1);
+export function showWords({ alert, latest, notifications, newer, unacknowledged, lastEntry, events, now, prunedBefore }) {
+  const notification = leading(alert, notifications, unacknowledged);
+  const last = notifications.at(-1);
+  const isCorrected = notification && notification.reason !== "corrected" && last?.reason === "corrected";
+  const [news, whole] = sentences(alert, notification, now);
   byId("summary").dataset.tone = toneOf(alert);
   fill(
-    byId("summary"),
+    byId("lead"),
     navigation(),
     labels({ ...alert, notification }, now, { withTime: !notification, withTrend: false }),
     element("h1", {}, alert.place),
     standing(alert, latest, newer),
-    ...sentences(alert, notification, events.later, now),
-    element("dl", { class: "figures" }, ...figures(alert)),
+    news,
+    isCorrected && say(newsText(last, alert.place)),
+    alsoUnacknowledged(alert, notification, unacknowledged),
+    seenLine(lastEntry, alert.unseen),
+  );
+  fill(
+    byId("course"),
+    happening(alert, events.later),
+    whole,
     alert.reason === "settled" && say(newsText(alert, alert.place)),
     ...caveats(alert, events, prunedBefore ?? -Infinity),
-    seenLine(latest),
   );
+  fill(byId("figures"), ...figures(alert));
 }

@@ -2,12 +2,14 @@
 import * as address from "address";
 import { createAlarmView } from "alarm_view";
 import { onThemeChange } from "dom";
-import { showOutage, showStatus, showTrouble } from "header";
+import { createHandover } from "handover";
+import { showOutage, showStatus, showSwitch, showTrouble } from "header";
 import { liveSource } from "live_source";
 import { createMap } from "map";
 import { createOverview } from "overview";
 import { reportSource } from "report_source";
 import { report } from "setup";
+import { showUnknownVerdict, showVerdict } from "verdict";
 import { setDisplay } from "zone";
 
 const POLL = 2000;
@@ -15,7 +17,11 @@ const RELOAD = 20_000; // also with no news: a tile's levels are stored a moment
 
 const source = report ? reportSource(report) : liveSource;
 const map = createMap(source);
-const views = { overview: createOverview(source, map, refresh), alarm: createAlarmView(source, map, refresh) };
+const views = {
+  overview: createOverview(source, map, refresh),
+  alarm: createAlarmView(source, map, refresh),
+  handover: createHandover(source),
+};
 
 let drawn = { subject: null, news: null, at: 0 };
 let zones = { model: "" };
@@ -26,20 +32,23 @@ let lastContact = null;
 async function update(always) {
   const mine = ++turn;
   const status = await source.status();
-  const news = [status.accepted, status.alerts, status.clock, status.feed, status.cause, status.acknowledged_at].join();
+  const news = [status.accepted, status.alerts, status.clock, status.feed, status.cause, status.unseen, status.entries].join();
   setDisplay(status);
   if (status.model !== zones.model) zones = { model: status.model, outlines: await source.zones() };
   map.showZones(zones.outlines);
   showStatus(status, source.live);
+  showVerdict(status, source.live);
   if (always || news !== drawn.news || Date.now() - drawn.at > RELOAD) {
     const { alarm, revision, ...filters } = address.current();
     const drawAlarm = alarm && (await views.alarm.load(status));
-    const draw = drawAlarm || (await views.overview.load(status));
+    const view = drawAlarm ? "alarm" : source.live && filters.handover ? "handover" : "overview";
+    const draw = drawAlarm || (await views[view].load(status));
     if (mine !== turn) return; // the reader has gone on meanwhile
     const subject = drawAlarm ? alarm : JSON.stringify(filters);
     if (subject !== drawn.subject) map.release();
     if (subject !== drawn.subject && drawAlarm) scrollTo(0, 0);
-    document.body.dataset.view = drawAlarm ? "alarm" : "overview";
+    document.body.dataset.view = view;
+    showSwitch(view, source.live);
     showTrouble(alarm && !drawAlarm && `There is no alarm ${alarm} here.`);
     draw();
     drawn = { subject, news, at: Date.now() };
@@ -53,7 +62,9 @@ async function refresh(always = true) {
     await update(always);
   } catch (error) {
     drawn.news = null;
+    if (error.status === 400) return showTrouble(`This address cannot be shown: ${error.message}.`); // the server is well
     showOutage(error, lastContact);
+    showUnknownVerdict();
   } finally {
     document.body.ariaBusy = String(--busy > 0);
   }

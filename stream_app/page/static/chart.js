@@ -61,15 +61,15 @@ function timeAxis(start, end) {
 }
 
 // Notifications, as a data set of flags at the height `y`. Those that are news are red.
-export const flags = (notifications, y, isNews) => ({
+export const flags = (notifications, y) => ({
   type: "scatter",
   label: "flags",
   data: notifications.map((told) => ({ x: told.time, y, told })),
   pointStyle: "triangle",
   pointRotation: 180,
-  pointRadius: notifications.map((told) => (isNews(told) ? 9 : notifications.length > 80 ? 4.5 : 6.5)),
+  pointRadius: notifications.map((told) => (told.waits ? 9 : notifications.length > 80 ? 4.5 : 6.5)),
   pointHoverRadius: 9,
-  pointBackgroundColor: notifications.map((told) => colour(isNews(told) ? "new" : "ink")),
+  pointBackgroundColor: notifications.map((told) => colour(told.waits ? "new" : "ink")),
   pointBorderColor: colour("paper"),
   clip: 12,
   order: -1,

@@ -34,6 +34,12 @@ export function showStatus(status, live) {
     fill(byId("clock"), live ? `Events up to ${moment(clock)}` : `${day(start)} to ${day(clock)}`);
 }
 
+// The way between the alarms and the handover, which a report does not have.
+export function showSwitch(view, live) {
+  Object.assign(byId("switch"), { hidden: !live, href: view === "handover" ? "#" : "#handover=1" });
+  fill(byId("switch"), view === "handover" ? "Alarms" : "Handover");
+}
+
 export function showTrouble(text) {
   byId("trouble").hidden = !text;
   fill(byId("trouble"), text);
@@ -41,7 +47,7 @@ export function showTrouble(text) {
 
 export function showOutage(error, lastContact) {
   showFeed(["warn", "Not updating"]);
-  byId("verdict").dataset.tone = "warn";
+  fill(byId("sensitivity"));
   showTrouble(
     `Not updating: ${error.message}.${lastContact ? ` What you see is from ${moment(lastContact, true)}.` : ""}`,
   );

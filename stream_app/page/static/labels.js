@@ -1,4 +1,4 @@
-// What the list and an alarm's view both say: the line above its name, and its latest notification.
+// What the views have in common: the line above an alarm's name, its news, and an entry of the log.
 import { element } from "dom";
 import { DAY, day, duration, magnitude, moment } from "format";
 import { display } from "zone";
@@ -33,22 +33,41 @@ const ARROWS = { rising: "↗", steady: "→", falling: "↘" };
 export const trendLabel = (trend) =>
   Object.hasOwn(ARROWS, trend) && element("span", { class: `trend ${trend}` }, `${ARROWS[trend]} ${trend}`);
 
+const SEVERITIES = ["info", "warning", "critical"];
+
+// Alerts of earlier releases have none.
+export const severityLabel = ({ severity }) =>
+  SEVERITIES.includes(severity) && element("span", { class: `severity ${severity}` }, severity);
+
+// Of rules or zones.
+export const names = (noun, list) =>
+  list?.length > 0 && element("span", { class: `${noun}s` }, `${noun}${list.length > 1 ? "s" : ""}: ${list.join(", ")}`);
+
 export function labels(alert, now, { withTime = true, withTrend = true } = {}) {
   const told = (alert.state === "open" || alert.unseen) && alert.notification;
+  const isNamed = alert.unseen && told;
   return element(
     "div",
     { class: "labels" },
-    element("span", { class: "badge" }, alert.unseen && told ? told.heading : alert.state),
-    element("span", {}, alert.kind, alert.unseen && alert.state === "closed" && ", now over"),
+    element("span", { class: "badge" }, isNamed ? told.heading : alert.state),
+    alert.state !== "retracted" && severityLabel(isNamed ? told : alert),
+    element("span", {}, alert.kind === "rule" ? "fixed rule" : alert.kind, alert.unseen && alert.state === "closed" && ", now over"),
     alert.max_mag !== null && element("span", { class: "magnitude" }, `max ${magnitude(alert.max_mag)}`),
+    alert.notification && !(isNamed && told.reason === "rule") && names("rule", alert.notification.rules),
+    names("zone", alert.zones),
     withTrend && trendLabel(alert.at_clock?.trend),
-    withTime && element("span", { class: "when" }, told ? ago(told.time, now) : `detected ${day(alert.detected_at)}`),
+    withTime && element("span", { class: "when" }, told ? ago(told.time, now) : `${alert.kind === "rule" ? "tripped" : "detected"} ${day(alert.detected_at)}`),
   );
 }
 
-export function seenLine({ acknowledgement, unseen }) {
-  if (!acknowledgement) return null;
-  const { time, note } = acknowledgement;
-  const words = `${unseen ? "Last acknowledged" : "✓ Acknowledged"} ${moment(time, true)}`;
-  return element("p", { class: unseen ? "seen before" : "seen" }, words, note && `: ${note}`);
+export function entryLine({ action, time, name, note }) {
+  const words = `${action === "acknowledged" ? "✓ Acknowledged" : "Note,"} ${moment(Date.parse(time), true)}`;
+  const by = name && [" by ", element("bdi", {}, name)];
+  return element("p", { class: `entry ${action}` }, words, ...(by || []), note && ": ", note && element("q", {}, note));
+}
+
+// The latest entry of an alarm's log. Beside news that waits, it must not pass for an answer to that.
+export function seenLine(entry, unseen) {
+  if (!entry || (unseen && entry.action === "acknowledged")) return null;
+  return element("div", { class: "seen" }, entryLine(entry));
 }

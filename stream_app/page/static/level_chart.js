@@ -29,7 +29,7 @@ function bars({ step, peaks }, start, end, most) {
   return { width, data: [...highest].sort(([a], [b]) => a - b).map(bar) };
 }
 
-export function showLevels({ levels, notifications, start, end: last, pruned_before }, alarms) {
+export function showLevels({ levels, notifications, start, end: last, pruned_before }) {
   byId("levels").hidden = last <= start;
   if (last <= start) return;
   const end = last + display.interval;
@@ -44,13 +44,11 @@ export function showLevels({ levels, notifications, start, end: last, pruned_bef
     backgroundColor: data.map(isPeak).map((peak) => (peak ? colour("faint") : `${colour("calm")}70`)),
     barThickness: Math.min(24, Math.max(2, (0.9 * pixels * width) / (end - start))),
   };
-  const unseen = new Map(alarms.filter((alarm) => alarm.unseen).map((alarm) => [alarm.alarm_id, alarm.notification]));
-  const isNews = (told) => unseen.get(told.alarm_id)?.time === told.time;
   const isPruned = pruned_before !== null && pruned_before > start;
   const pruned = isPruned ? [{ x: Math.min(pruned_before, end), text: "← pruned", tone: "faint", before: true }] : [];
   plot("level-chart", {
     type: "bar",
-    datasets: [dataset, flags([...notifications].sort((a, b) => a.time - b.time), 2.3, isNews)],
+    datasets: [dataset, flags([...notifications].sort((a, b) => a.time - b.time), 2.3)],
     start,
     end,
     y: {

@@ -1,5 +1,5 @@
 // The data of `stscore serve`. Addresses are relative, so the page works under any path of a proxy.
-import { toAlert, toEvents, toStory } from "records";
+import { toAlert, toEvents, toNotification, toStory } from "records";
 
 const PATIENCE = 20_000;
 
@@ -7,14 +7,14 @@ async function ask(address, options = {}) {
   const response = await fetch(address, { ...options, signal: AbortSignal.timeout(PATIENCE) }).catch(() => {
     throw new Error("the server does not answer");
   });
-  if (response.status === 404) return null;
+  if (response.status === 404 && !options.method) return null;
   if (response.ok) return response.json();
   const body = await response.json().catch(() => ({}));
-  throw new Error(body.error ?? `the server answers ${response.status}`);
+  throw Object.assign(new Error(body.error ?? `the server answers ${response.status}`), { status: response.status });
 }
 
-const get = (path, parameters = {}) =>
-  ask(`${path}?${new URLSearchParams(Object.entries(parameters).filter(([, value]) => value))}`);
+const query = (parameters) => new URLSearchParams(Object.entries(parameters).filter(([, value]) => value));
+const get = (path, parameters = {}) => ask(`${path}?${query(parameters)}`);
 const ofAlarm = (id, rest) => `alarms/${encodeURIComponent(id)}/${rest}`;
 const iso = (time) => (time === null ? null : new Date(time).toISOString());
 const parsed = (text) => (text === null ? null : Date.parse(text));
@@ -43,12 +43,19 @@ export const liveSource = {
     return story && toStory(story);
   },
 
-  async acknowledge({ alarm_id, revision }, note, token) {
-    if (!/^[ -~]+$/.test(token)) throw new Error("the token is wrong");
-    const headers = { "X-Stscore-Token": token, "Content-Type": "application/json" };
-    await ask(ofAlarm(alarm_id, "ack"), { method: "POST", headers, body: JSON.stringify({ note, revision }) });
+  async handover({ start, end }, limit) {
+    const found = await get("handover.json", { start: iso(start), end: iso(end), limit });
+    return { ...found, notifications: found.notifications.map(toNotification) };
   },
 
+  // `route` is "ack" or "notes".
+  async write(alarm, route, body, token) {
+    if (!/^[ -~]+$/.test(token)) throw Object.assign(new Error("the token is wrong"), { status: 403 });
+    const headers = { "X-Stscore-Token": token, "Content-Type": "application/json" };
+    await ask(ofAlarm(alarm, route), { method: "POST", headers, body: JSON.stringify(body) });
+  },
+
+  handoverLink: ({ start, end }) => `handover.csv?${query({ start: iso(start), end: iso(end) })}`,
   casesLink: ({ alarm_id, revision }, format) => ofAlarm(alarm_id, `events.${format}?revision=${revision}`),
   zones: () => get("page/zones"),
   ground: (square) => get(`page/ground/${square}`),

@@ -2,11 +2,11 @@
 import { linkTo } from "address";
 import { byId, element, fill } from "dom";
 import { sizer } from "dots";
-import { readFilters } from "filters";
 import { DAY, counted, day, whole } from "format";
 import { corners } from "geometry";
-import { labels, latestNews, newsPlace, seenLine, toneOf } from "labels";
+import { labels, latestNews, newsPlace, newsText, seenLine, toneOf } from "labels";
 import { showLevels } from "level_chart";
+import { createPeriod } from "period";
 import { showVerdict } from "verdict";
 
 const PAGE = 200;
@@ -17,14 +17,16 @@ const isRegional = ({ kind }) => kind === "regional";
 
 function card(alarm, now) {
   const news = alarm.unseen && latestNews(alarm.notification, alarm.place);
+  const correction = alarm.correction && element("span", { class: "correction" }, newsText(alarm.correction, alarm.place));
   return element(
     "a",
     { href: linkTo(alarm.alarm_id), "data-tone": toneOf(alarm) },
     labels(alarm, now),
     element("h2", {}, alarm.place),
-    news && element("p", { class: "news" }, news),
-    element("p", { class: alarm.unseen && !news ? "sentence news" : "sentence" }, news && "In all, ", alarm.sentence),
-    seenLine(alarm),
+    news && element("p", { class: "news" }, news, correction),
+    element("p", { class: alarm.unseen && !news ? "sentence news" : "sentence" }, news && "In all, ", alarm.sentence, !news && correction),
+    alarm.waiting > 1 && element("div", { class: "entry waits" }, `${whole(alarm.waiting)} notifications wait`),
+    seenLine(alarm.last_entry, alarm.unseen),
   );
 }
 
@@ -70,6 +72,8 @@ function showMap(map, alarms, { events, total, start, end, pruned_before }, live
 }
 
 export function createOverview(source, map, refresh) {
+  const filters = byId("filters");
+  const readPeriod = createPeriod(filters, filters.elements.days);
   let limit = PAGE;
   byId("more").addEventListener("click", () => {
     limit += PAGE;
@@ -83,7 +87,7 @@ export function createOverview(source, map, refresh) {
   return {
     // Returns what draws it.
     async load(status) {
-      const wanted = readFilters(status.clock);
+      const wanted = { ...readPeriod(status.clock), status: filters.elements.status.value };
       const unbounded = wanted.start === null && wanted.end === null;
       const recent = source.live && unbounded && status.clock !== null;
       const period = recent ? { start: status.clock - RECENT_DAYS * DAY, end: null } : wanted;
@@ -94,7 +98,7 @@ export function createOverview(source, map, refresh) {
       return () => {
         showVerdict(status, source.live, alarms);
         showList(alarms, matched, status);
-        showLevels(activity, alarms);
+        showLevels(activity);
         // A merged alarm lies inside its heir, and a retracted one marks nothing.
         const mapped = alarms.filter(({ state }) => wanted.status || state === "open" || state === "closed");
         showMap(map, mapped, activity, source.live);

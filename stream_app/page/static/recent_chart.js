@@ -55,7 +55,7 @@ export function showRecent(alert, events) {
     start: since - earlier * width,
     end: since + parts * width,
     datasets: [
-      bars("stretch", stretch.events, alert.unseen ? "new" : "counted"),
+      bars("stretch", stretch.events, alert.isLatestUnseen ? "new" : "counted"),
       bars("earlier", [...events.before, ...events.own.filter(({ time }) => time < since)], "calm"),
       bars("later", events.later.filter(({ time }) => !stretch.span && time <= since + span), "ink"),
       { label: "expected", type: "line", data: line, borderColor: colour("link"), borderWidth: 3, pointRadius: 0, clip: 4 },
@@ -64,5 +64,5 @@ export function showRecent(alert, events) {
     padding: { top: 8, right: 14 },
     describe: ({ y }, dataset) => counted(y, "event") + (dataset || !stretch.span ? "" : `, ${amount(expected)} expected`),
   });
-  byId("recent").dataset.tone = alert.unseen ? "new" : "counted";
+  byId("recent").dataset.tone = alert.isLatestUnseen ? "new" : "counted";
 }

@@ -30,11 +30,20 @@ export function toEvents({ gap, longitude, latitude, mag, depth, id, type, weigh
   });
 }
 
-export const toStory = ({ revisions, events, nearby, ...rest }) => ({
-  ...rest,
-  revisions: revisions.map(toAlert),
-  events: toEvents(events),
-  nearby: toEvents(nearby),
+export const toNotification = (record) => ({ ...record, time: Date.parse(record.time) });
+
+// Each revision with whether it is a notification that `waits`.
+export function toRevisions({ revisions, notifications }) {
+  const waiting = new Set(notifications.filter(({ waits }) => waits).map(({ alarm_id, revision }) => `${alarm_id}:${revision}`));
+  return revisions.map(toAlert).map((alert) => ({ ...alert, waits: waiting.has(`${alert.alarm_id}:${alert.revision}`) }));
+}
+
+export const toStory = (story) => ({
+  ...story,
+  revisions: toRevisions(story),
+  notifications: story.notifications.map(toNotification),
+  events: toEvents(story.events),
+  nearby: toEvents(story.nearby),
 });
 
 export const largest = (events) =>

@@ -1,15 +1,13 @@
 // The data of a report, which is all in the document. It answers as the server would.
-import { toAlert, toEvents, toStory, total } from "records";
+import { toAlert, toEvents, toRevisions, toStory, total } from "records";
 
 const isOpen = (alarm) => alarm.state === "open";
 
 export function reportSource(report) {
   const stories = new Map(report.stories.map((story) => [story.revisions[0].properties.alarm_id, story]));
   const alarms = report.stories.map((story) => toAlert(story.revisions.at(-1)));
-  const notifications = report.stories
-    .flatMap((story) => story.revisions.filter(({ properties }) => properties.heading))
-    .map(toAlert);
-  const ofAll = { seismic: report.seismic, pruned_before: null };
+  const notifications = report.stories.flatMap(toRevisions).filter(({ heading }) => heading);
+  const ofAll = { seismic: report.seismic, pruned_before: null, loose_entries: [] };
   const events = toEvents(report.events);
 
   return {
@@ -22,6 +20,7 @@ export function reportSource(report) {
       alarms: alarms.length,
       open: alarms.filter(isOpen).length,
       unseen: alarms.filter((alarm) => alarm.unseen).length,
+      news: report.news,
       sensitivity: report.sensitivity,
       fresh: report.fresh,
       timezone: report.timezone,

@@ -1,8 +1,8 @@
-// The banner: is there anything new, and can the monitor see?
+// The banner: is there anything new, and can the monitor see? It is in every view, and no filter applies to it.
 import { linkTo } from "address";
 import { byId, element, fill } from "dom";
 import { counted, duration, whole } from "format";
-import { latestNews, newsPlace, toneOf } from "labels";
+import { newsText, severityLabel } from "labels";
 
 const BRIEFS = 3;
 const ALL_WELL = "Events are being watched."; // the header says as much, unless a caveat follows
@@ -11,50 +11,68 @@ const TROUBLES = {
   blind: "The monitor is blind",
   waiting: "Waiting for events",
   "no worker": "The monitor is not running",
+  unknown: "Not updating",
 };
 
-// The news that matters most, by name. The list's filters may hide it, and then there is only the count.
-function headlineOf(unseen, alarms) {
-  const told = alarms.filter((alarm) => alarm.unseen && alarm.notification).map((alarm) => alarm.notification);
-  if (told.length !== unseen) return `News in ${counted(unseen, "alarm")}`;
-  if (unseen > 1 && told.every(({ reason }) => reason === "new")) return counted(unseen, "new alarm");
-  return unseen > 1 ? `${told[0].heading}, and ${whole(unseen - 1)} more` : told[0].heading;
+// `news` has the gravest of each of the first alarms.
+function headlineOf({ unseen, news }) {
+  if (unseen === 1) return news[0].heading;
+  const areAllNew = unseen === news.length && news.every(({ reason }) => reason === "new");
+  return areAllNew ? counted(unseen, "new alarm") : `${news[0].heading}, and ${whole(unseen - 1)} more`;
 }
 
-function ofReport({ open, unseen, alarms, accepted, fresh }, news) {
+function ofReport(status) {
+  const { open, unseen, alarms, accepted, fresh } = status;
   const still = alarms ? `; ${open ? whole(open) : "none"} still open at the end` : "";
   const [all, watched] = [alarms ? counted(alarms, "alarm") : "No alarms", counted(accepted, "event")];
   if (!unseen) return ["plain", all, `in ${watched}${still}`];
-  return ["new", news, `Notified in the last ${duration(fresh)}. ${all} in ${watched}${still}`];
+  return ["new", headlineOf(status), `Notified in the last ${duration(fresh)}. ${all} in ${watched}${still}`];
 }
 
-function ofMonitor({ open, unseen, feed, note }, news) {
+function ofMonitor(status) {
+  const { open, unseen, feed, note } = status;
   const blind = feed !== "alive" && `${note ?? "No event has come yet."} A change would go unseen.`;
   const remark = (...sentences) => [...sentences, blind || (note !== ALL_WELL && note)].filter(Boolean).join(" ");
   const standing = open > 0 && `${counted(open, "alarm")} ${open === 1 ? "is" : "are"} open.`;
-  if (unseen) return ["new", news, remark("Not yet acknowledged.", standing)];
+  if (unseen) return ["new", headlineOf(status), remark("Not yet acknowledged.", standing)];
   if (blind) return ["warn", TROUBLES[feed], remark(standing)];
   return ["good", open ? "Nothing new" : "No open alarms", remark(standing)];
 }
 
-// On a phone the list is far down, so its first open alarms are also named here.
-function brief(alarm, place) {
-  const news = (alarm.unseen && latestNews(alarm.notification, newsPlace(alarm))) || alarm.sentence;
-  const link = { href: linkTo(alarm.alarm_id), "data-tone": toneOf(alarm) };
-  return element("a", link, element("b", {}, newsPlace(alarm)), place === 0 && news);
+const brief = (alarm, place, words) =>
+  element("a", { href: linkTo(alarm) }, element("b", {}, place), words && element("span", {}, words));
+
+function newsBrief(told, at) {
+  const [place] = told.summary.split(": ");
+  return brief(told.waits_under, at ? `${told.heading}: ${place}` : place, !at && newsText(told, place));
 }
 
 byId("verdict").addEventListener("click", ({ target }) => target.id === "to-list" && byId("alarms").scrollIntoView());
 
-export function showVerdict(status, live, alarms) {
-  const [tone, headline, remark] = (live ? ofMonitor : ofReport)(status, status.unseen && headlineOf(status.unseen, alarms));
-  const first = alarms.slice(0, BRIEFS).filter((alarm) => (status.unseen ? alarm.unseen : alarm.state === "open"));
+let last = { status: { unseen: 0, news: [] }, listed: [] };
+
+// On a phone the list is far down, so without news the first open alarms of the `listed` ones are named here.
+export function showVerdict(status, live, listed = last.listed) {
+  last = { status, listed };
+  const [tone, headline, remark] = (live ? ofMonitor : ofReport)(status);
+  const open = listed.slice(0, BRIEFS).filter(({ state }) => state === "open");
+  const briefs = status.unseen
+    ? status.news.map(newsBrief)
+    : open.map(({ alarm_id, place, sentence }, at) => brief(alarm_id, place, !at && sentence));
   byId("verdict").dataset.tone = tone;
   fill(
     byId("verdict"),
     element("h1", {}, headline),
+    status.unseen && severityLabel(status.news[0]),
+    ...(status.unseen ? briefs.slice(0, 1) : []),
     remark && element("p", {}, remark),
-    ...first.map(brief),
+    briefs.length > Math.sign(status.unseen) && element("div", {}, ...briefs.slice(Math.sign(status.unseen))),
     status.alarms > 0 && element("button", { id: "to-list", type: "button" }, `List ${counted(status.alarms, "alarm")} ↓`),
   );
+}
+
+// News that was waiting still is, but nothing else that the server last said can be vouched for.
+export function showUnknownVerdict() {
+  const note = "The page cannot tell whether the monitor is running.";
+  showVerdict({ ...last.status, feed: "unknown", note, open: 0 }, true);
 }
