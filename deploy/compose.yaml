@@ -120,12 +120,20 @@ services:
   notify:
     <<: *stscore
     profiles: [notify]
-    command: notify
+    command: notify --http 9466
     environment:
       <<: [*kafka, *database]
       STSCORE_NOTIFY_TO: ${STSCORE_NOTIFY_TO:-}
       STSCORE_NOTIFY_MAX_AGE: ${STSCORE_NOTIFY_MAX_AGE:-}
+      STSCORE_NOTIFY_DIGEST: ${STSCORE_NOTIFY_DIGEST:-}
+      STSCORE_NOTIFY_PING: ${STSCORE_NOTIFY_PING:-}
       STSCORE_PAGE_URL: ${STSCORE_PAGE_URL:-}
+      STSCORE_RULES: ${STSCORE_RULES:-}
+      MPLCONFIGDIR: /tmp/matplotlib
+    volumes: ["notify:/var/lib/stscore", "./rules:/etc/stscore:ro"]
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://127.0.0.1:9466/health')"]
+      start_period: 60s
     depends_on:
       kafka: {condition: service_healthy}
       migration: {condition: service_completed_successfully}
@@ -135,3 +143,4 @@ volumes:
   postgis:
   worker:
   feeder:
+  notify:

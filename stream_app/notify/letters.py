@@ -1,17 +1,50 @@
 """What a person is sent."""
 
+import re
+from collections.abc import Sequence
 from typing import NamedTuple
 from urllib.parse import urlencode
 
-from detector.alarms.wording import Properties, heading
+from detector.alarms.alert import CLOSED, RETRACTED, REVISED
+from detector.alarms.severity import CRITICAL, INFO, SEVERITIES, WARNING
+from detector.alarms.wording import Properties, counted, heading
+
+_LEVELS = {INFO: "info", WARNING: "warning", CRITICAL: "failure"}
+_USUAL_COUNT = re.compile(r" where [^;:]{1,20} (?:(?:is|are) usual|(?:was|were) expected)")
+_FURTHER_RULES = re.compile(r' It also trips the rules? ".*')
+_BRIEF_PLACE, _BRIEF_LEAD = 30, 30  # characters, where a text message has no room for more
 
 
 class Letter(NamedTuple):
-    """One message. `level` is an Apprise type, which services turn into a colour or a severity."""
+    """One message, in plain text. Without a `body` it only resolves incidents."""
 
     title: str
     body: str
-    level: str
+    level: str  # an Apprise type, which services turn into a colour
+    link: str = ""
+    severity: str | None = None  # None for what should wake nobody
+    briefs: tuple[str, ...] = ()  # the news in one line, from the fullest wording to the shortest
+    resolves: tuple[str, ...] = ()  # the keys of incidents, which go before `triggers`
+    triggers: str | None = None
+
+
+def severity_of(alert: Properties) -> str:
+    """Alerts of earlier releases have none."""
+    return alert["severity"] if alert.get("severity") in SEVERITIES else WARNING
+
+
+def severity_of_trouble(state: str) -> str:
+    """A quiet feed may be a quiet day. A monitor that is blind or stopped would miss any shock."""
+    return WARNING if state == "quiet" else CRITICAL
+
+
+def _cut(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 3].rstrip()}... "
+
+
+def _heading(alert: Properties) -> str:
+    ends = {CLOSED: "Ended", RETRACTED: "Retracted"} if alert["reason"] == REVISED else {}
+    return ends.get(alert["status"]) or heading(alert)
 
 
 class Letters(NamedTuple):
@@ -20,30 +53,88 @@ class Letters(NamedTuple):
     monitor: str
     page_url: str
 
+    def incident(self, *names: str) -> str:
+        """The key of an incident. Several monitors may page one service."""
+        return "/".join((self.monitor, *names))
+
     def of_alert(self, alert: Properties) -> Letter:
         """The summary, the reason and a link to this revision in the alarm's view."""
-        place, reason = alert["summary"].partition(": ")[0], alert["reason"]
-        lines = (
-            alert["summary"],
-            f"Reason: {reason}. Monitor {self.monitor}.",
+        place, title = alert["summary"].partition(": ")[0], _heading(alert)
+        severity = severity_of(alert) if alert["notify"] else None
+        facts = {
+            "Reason": [alert["reason"]],
+            "Severity": [severity] if severity else [],
+            "Rules": alert.get("rules"),
+            "Rules taken back": alert.get("rules_taken_back"),
+            "Zones": alert.get("zones"),
+        }
+        listed = "".join(f"{name}: {', '.join(values)}. " for name, values in facts.items() if values)
+        return Letter(
+            f"[{self.monitor}] {title}: {place}",
+            f"{alert['summary']}\n{listed}Monitor {self.monitor}.",
+            _LEVELS[severity or INFO],
             f"{self.page_url}#{urlencode({'alarm': alert['alarm_id'], 'revision': alert['revision']})}",
+            severity,
+            self._briefs(alert, title),
         )
-        level = "warning" if alert["notify"] else "info"
-        return Letter(f"[{self.monitor}] {heading(alert)}: {place}", "\n".join(lines), level)
+
+    def _briefs(self, alert: Properties, title: str) -> tuple[str, ...]:
+        """The monitor's name gives way first, then the usual count, and then the place.
+
+        The title and the rules go in front, unless the news names them.
+        """
+        place, _, news = alert["summary"].partition(": ")
+        bare, town = _FURTHER_RULES.sub("", _USUAL_COUNT.sub("", news)), place.partition(", ")[0]
+        labels = (alert.get("rules") or ()) if alert["notify"] else (title,)
+
+        def lead(text: str) -> str:
+            unnamed = ", ".join(one for one in labels if one.lower() not in text.lower())
+            return f"{unnamed}. " if unnamed else ""
+
+        return (
+            f"[{self.monitor}] {lead(news)}{place}: {news}",
+            f"{lead(news)}{place}: {news}",
+            f"{lead(bare)}{place}: {bare}",
+            f"{lead(bare)}{town}: {bare}",
+            f"{_cut(lead(bare), _BRIEF_LEAD)}{_cut(town, _BRIEF_PLACE).rstrip()}: {bare}",
+        )
 
     def of_condition(self, state: str, words: str) -> Letter:
         """That the monitor cannot see, or can again."""
         change = {"watching": "is watching again", "stopped": "has stopped"}.get(state, f"has gone {state}")
-        body = f"Monitor {self.monitor} {change}. {words}\n{self.page_url}"
-        return Letter(
-            f"[{self.monitor}] Monitor {change}", body, "success" if state == "watching" else "failure"
-        )
+        severity = None if state == "watching" else severity_of_trouble(state)
+        body = f"Monitor {self.monitor} {change}. {words}"
+        title, level = f"[{self.monitor}] Monitor {change}", _LEVELS[severity] if severity else "success"
+        return Letter(title, body, level, self.page_url, severity, (body, f"Monitor {change}. {words}"))
 
-    def sample(self) -> Letter:
-        """For `--test`."""
+    def of_failure(self, recipient: str, cause: str, *, is_retried: bool) -> Letter:
+        """That somebody else gets no messages."""
+        fate = "Its messages wait, and are tried again" if is_retried else "What it refuses is not sent again"
+        title = f"[{self.monitor}] Messages do not reach {recipient}"
+        body = f"Messages of monitor {self.monitor} do not reach {recipient}: {cause}. {fate}."
+        return Letter(title, body, _LEVELS[WARNING], severity=WARNING, briefs=(body, title))
+
+    def of_digest(self, title: str, body: str) -> Letter:
+        """The title has the gist."""
+        return Letter(title, body, "info", self.page_url, briefs=(title,))
+
+    def sample(self, time: int) -> Letter:
+        """For `--test`. Each has an incident of its own, so that each pages."""
+        line = f"This is a test of monitor {self.monitor}, and no alarm."
         body = (
-            f"This is a test of monitor {self.monitor}, and no alarm. A real one reads like this:\n"
-            "12 km N of Sampletown: new activity since 4 Jul 2019 17:02 UTC, "
-            f"14 events in 47 minutes where 0.1 are usual.\n{self.page_url}"
+            f"{line} A real one reads like this:\n12 km N of Sampletown: new activity since "
+            "4 Jul 2019 17:02 UTC, 14 events in 47 minutes where 0.1 are usual."
         )
-        return Letter(f"[{self.monitor}] Test message", body, "info")
+        title, key = f"[{self.monitor}] Test message", self.incident("test", str(time))
+        return Letter(title, body, "info", self.page_url, INFO, (line,), triggers=key)
+
+
+def resolving(keys: Sequence[str]) -> Letter:
+    """What only a service with incidents needs to hear."""
+    return Letter("", "", "info", resolves=tuple(keys))
+
+
+def noting_refused(letter: Letter, count: int) -> Letter:
+    """The first letter to get through says what came before it."""
+    note = f"This address refused {counted(count, 'earlier message')}."
+    return letter._replace(body=f"{letter.body} {note}") if count and letter.body else letter

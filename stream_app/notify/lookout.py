@@ -3,12 +3,15 @@
 import threading
 import time
 
-from sqlalchemy import Engine
+from sqlalchemy import Engine, select
 
 from detector.errors import StscoreError
+from detector.units import DAY, SECOND
 from stream_app.exports import queries
 from stream_app.store import schema
-from stream_app.store.condition import read_condition
+from stream_app.store.condition import QUIET, WATCHING, judge
+from stream_app.store.tables import monitors
+from stream_app.store.writes import now as wall_time
 
 LOOK_SECONDS = 2
 STEADY_SECONDS = 10  # a state counts once it has lasted so long, so that a flicker wakes nobody
@@ -16,12 +19,17 @@ UNKNOWN_SECONDS = 120  # the database may be restarting, or the first worker yet
 
 
 class Lookout:
-    """`condition` is the monitor's steady state and a sentence on it, or None until there is one."""
+    """`condition` is the monitor's steady state and a sentence on it, or None until there is one.
+
+    `timezone` is the model's, or None until it has been read.
+    """
 
     def __init__(self, engine: Engine, monitor: str) -> None:
         self._engine, self._monitor = engine, monitor
         self._state, self._since = "", 0.0
+        self._unfed_since: float | None = None
         self.condition: tuple[str, str] | None = None
+        self.timezone: str | None = None
 
     def run(self, stopping: threading.Event) -> None:
         """Until `stopping` is set."""
@@ -31,18 +39,28 @@ class Lookout:
 
     def look(self, now: float) -> None:
         """`now` is in seconds."""
-        state, words = self._read()
+        state, words = self._read(now)
         if state != self._state:
             self._state, self._since = state, now
         if now - self._since >= (UNKNOWN_SECONDS if state == "unknown" else STEADY_SECONDS):
             self.condition = "blind" if state == "unknown" else state, words
 
-    def _read(self) -> tuple[str, str]:
+    def _read(self, now: float) -> tuple[str, str]:
         try:
             schema.require_current(self._engine)
             with queries.reading(self._engine) as connection:
-                if found := read_condition(connection, self._monitor):
-                    return found.state, found.words
-                return "unknown", queries.absent_monitor_note(connection, self._monitor) or ""
+                row = connection.execute(select(monitors).where(monitors.c.monitor == self._monitor)).first()
+                if row is None:
+                    return "unknown", queries.absent_monitor_note(connection, self._monitor) or ""
+                self.timezone = queries.display_zone(connection, self._monitor)
         except StscoreError as error:
             return "unknown", f"Its state cannot be read: {error}."
+        found = judge(row, wall_time())
+        if row.heartbeat is None:  # the first worker is starting
+            return "unknown", found.words
+        if found.state == QUIET and row.last_arrival is None:
+            # A new monitor may wait for its first event as long as for any other.
+            self._unfed_since = now if self._unfed_since is None else self._unfed_since
+            if now - self._unfed_since < max(UNKNOWN_SECONDS, (row.quiet_after_ms or DAY) / SECOND):
+                return WATCHING, found.words
+        return found.state, found.words

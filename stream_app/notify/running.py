@@ -1,30 +1,40 @@
-"""The process of `stscore notify`: a thread for each destination, and one that watches the monitor."""
+"""The process of `stscore notify`: a thread for each recipient, and a few that serve them all."""
 
 import logging
 import signal
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import wait
+from functools import partial
+
+from prometheus_client.core import Metric
+from sqlalchemy import Engine
 
 from detector.errors import StscoreError, UsageError
-from stream_app import kafka, store
-from stream_app.notify.courier import Courier, log
-from stream_app.notify.destination import Destination
+from stream_app import kafka, monitoring, store
+from stream_app.notify import pictures
+from stream_app.notify.attachments import Attachments, warm_up
+from stream_app.notify.background import in_background
+from stream_app.notify.board import Board
+from stream_app.notify.copies import Copies
+from stream_app.notify.courier import Courier, Depot, log
 from stream_app.notify.letters import Letters
 from stream_app.notify.lookout import Lookout
+from stream_app.notify.subscriptions import Subscription
 from stream_app.service.health import logs
 from stream_app.settings import Settings
 
-STOP_SECONDS = 8  # for messages in flight; Docker kills after 10
+STOP_SECONDS, LAST_COPY_SECONDS = 7, 2  # for messages in flight, and then progress; Docker kills after 10
 
 
-def _lookout(settings: Settings) -> Lookout | None:
+def _connect(settings: Settings) -> Engine | None:
     try:
-        return Lookout(store.connect(settings.database_url), settings.monitor)
+        return store.connect(settings.database_url)
     except UsageError:
         raise
     except StscoreError as error:
-        log.warning("alerts will be sent, but not that the monitor has gone blind: %s", error)
+        log.warning("alerts will be sent, but no pictures, nor that the monitor has gone blind: %s", error)
         return None
 
 
@@ -53,24 +63,58 @@ def _run_threads(jobs: Sequence[Callable[[threading.Event], None]]) -> None:
         raise failures[0]
 
 
-def run(
-    settings: Settings, destinations: Sequence[Destination], letters: Letters, max_age: int | None
-) -> None:
-    """Sends until it is told to stop."""
+def _set_up_logs(settings: Settings) -> None:
     logs.configure(settings, "info")
     for handler in logging.getLogger().handlers:  # the throttle is for libraries; each delivery gets its line
         own = logging.StreamHandler()
         own.setFormatter(handler.formatter)
         log.handlers, log.propagate = [own], False
     log.setLevel(logging.INFO)
-    lookout = _lookout(settings)
+
+
+def _metrics(monitor: str, board: Board, switch: monitoring.DeadMansSwitch | None) -> Iterator[Metric]:
+    yield from board.metrics()
+    if switch:
+        words = "When the dead man's switch was last pinged."
+        yield monitoring.metric(monitor, "notify_last_ping_timestamp_seconds", words, switch.last_ping or 0)
+        yield monitoring.metric(monitor, "notify_ping_failures_total", "Pings that failed.", switch.failures)
+
+
+def run(
+    settings: Settings,
+    subscriptions: Sequence[Subscription],
+    letters: Letters,
+    max_age: int | None,
+    http: tuple[str, int] | None = None,
+    ping: str | None = None,
+) -> None:
+    """Sends until it is told to stop."""
+    board = Board(settings, subscriptions)
+    switch = monitoring.DeadMansSwitch(ping, board.can_deliver) if ping else None
+    _set_up_logs(settings)
+    engine = _connect(settings)
+    if http:
+        monitoring.serve(http, board.health, partial(_metrics, settings.monitor, board, switch))
     try:
         kafka.ensure_topics(settings, {"alerts": kafka.PARTITIONS["alerts"]})
     except kafka.BrokerUnavailable as error:
         log.warning("%s; waiting for it", error)
-    couriers = [
-        Courier(settings, destination, letters, max_age, lambda: lookout.condition if lookout else None)
-        for destination in destinations
-    ]
+    copies, lookout, attachments = Copies(engine, settings.monitor), None, None
+    if engine:
+        lookout = Lookout(engine, settings.monitor)
+        attachments = Attachments(partial(pictures.pictures_of, engine, settings.monitor))
+        if any(one.subscription.pictures and one.recipient.most_pictures for one in board.tallies):
+            warm_up()
+    depot = Depot(settings, letters, max_age, board, copies, engine, lookout, attachments)
+    jobs = [Courier(depot, tally).run for tally in board.tallies]
+    jobs += [one.run for one in (copies, lookout, switch) if one]
+    if http or switch:
+        jobs.append(board.watch_kafka)
+    destinations = [one.destination for one in subscriptions]
     log.info("sending %s to %s", settings.topic("alerts"), ", ".join(one.name for one in destinations))
-    _run_threads([courier.run for courier in couriers] + ([lookout.run] if lookout else []))
+    for flaw in (flaw for one in destinations for flaw in one.flaws):
+        log.error("%s", flaw)
+    try:
+        _run_threads(jobs)
+    finally:
+        wait([in_background(copies.write)], LAST_COPY_SECONDS)

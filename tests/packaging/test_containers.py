@@ -26,7 +26,7 @@ from detector.units import DAY, HOUR
 from stream_app import store
 from stream_app.feeds.web import now
 from tests.input.agencies import Agency, Quake
-from tests.page.test_notify import webhook as webhook
+from tests.notify.stand_ins import Webhook
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = ROOT / "deploy/compose.yaml"
@@ -124,13 +124,11 @@ def test_what_the_image_copies_is_enough_to_build_from(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_commands_and_health_checks_work_as_processes(
-    broker, postgis_url, monitor_name, webhook, tmp_path
-):
+def test_the_commands_and_health_checks_work_as_processes(broker, postgis_url, monitor_name, tmp_path):
     """Only addresses and paths differ from what the containers would be given."""
     reference = simulate.hawkes(5, 100, bbox=(-117.2, 33.8, -116.8, 34.2), start=now() - 101 * DAY, seed=0)
     fit(reference, delta="5km", arl="30d").save(tmp_path / "model")
-    database, (metrics, page) = make_url(postgis_url), free_ports(2)
+    database, (metrics, page, notifier) = make_url(postgis_url), free_ports(3)
     local = {
         "kafka:19092": broker,
         "postgresql://stscore@postgis:5432/stscore": database._replace(password=None).render_as_string(),
@@ -138,6 +136,8 @@ def test_the_commands_and_health_checks_work_as_processes(
         "0.0.0.0": "127.0.0.1",
         "9464": str(metrics),
         "8080": str(page),
+        "9466": str(notifier),
+        "/tmp/matplotlib": str(tmp_path),
     }
 
     def localised(word):
@@ -158,7 +158,7 @@ def test_the_commands_and_health_checks_work_as_processes(
 
     with ExitStack() as stack:
         swarm = [Quake(f"q{n}", now() - n * HOUR // 4, latitude=34 + n / 2000) for n in range(1, 19)]
-        agency, hook = stack.enter_context(Agency(quakes=swarm)), webhook()
+        agency, hook = stack.enter_context(Agency(quakes=swarm)), stack.enter_context(Webhook())
         variables = {"POSTGRES_PASSWORD": database.password, "STSCORE_SOURCE": f"--fdsn {agency.url}"}
         every = services(
             REQUIRED | variables | {"STSCORE_MONITOR": monitor_name, "STSCORE_NOTIFY_TO": hook.url}
@@ -174,7 +174,9 @@ def test_the_commands_and_health_checks_work_as_processes(
         stack.callback(engine.dispose)
         deadline = time.monotonic() + 180
         while not (
-            stored() == len(swarm) and hook.got and is_healthy(every["worker"]) and is_healthy(every["page"])
+            stored() == len(swarm)
+            and hook.got
+            and all(is_healthy(every[name]) for name in ("worker", "page", "notify"))
         ):
             assert time.monotonic() < deadline
             assert [process.poll() for process in processes] == [None] * 4
