@@ -2,17 +2,16 @@
 
 import hashlib
 import math
-from collections.abc import Container, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 
 import numpy as np
 
 from detector import archive, stored
-from detector.alarms import carrying, following, succession
+from detector.alarms import carrying, following, sequencing, succession
 from detector.alarms.alarm import Alarm, Origin, View
 from detector.alarms.alert import (
     CLOSED,
-    CORRECTED,
     MAIN_SHOCK,
     MERGED,
     NEW,
@@ -37,7 +36,7 @@ from detector.alarms.succession import Orphan
 from detector.alarms.told import Review, Told
 from detector.model import Model
 from detector.rules.rule import Rules
-from detector.rules.trips import RuleHistory, Trip, tallies_from_plain
+from detector.rules.trips import RuleHistory, tallies_from_plain
 from detector.scanning.sensitivity import Sensitivity, sensitivity
 from detector.units import BEGINNING, DAY, to_datetime
 
@@ -76,14 +75,14 @@ class Ledger:
         absorbed = self._adopt(self._absorbed, within=FRESH * self._day)
         self._absorbed = [one for one in absorbed if one.published.alarm_id not in review.lost]
         alerts = []
-        for alarm in sorted(self._fold.alarms.values(), key=_heirs_first):
+        for alarm in sorted(self._fold.alarms.values(), key=sequencing.heirs_first):
             alerts += self._catch_up(
                 alarm, views.get(alarm.origin, []), head, before.get(alarm.origin), review
             )
         for orphan in (*orphans, *(one for one in absorbed if one.published.alarm_id in review.lost)):
             alerts += self._dismiss(orphan, review.lost.get(orphan.published.alarm_id, []))
         self._forget(min(floor, self._clock))
-        return _in_time_order(alerts)
+        return sequencing.in_time_order(alerts)
 
     def alarms(self) -> list[Alert]:
         """The latest alert of each open alarm, oldest first."""
@@ -194,12 +193,12 @@ class Ledger:
         # Late news is told with the present figures, unless the alarm has since had other news or has ended.
         notices = {view.notice.time for view in (*due, standing) if view.status in (OPENED, UPDATED)}
         due = [*(view for time, view in news.items() if time not in notices), *due, standing]
-        telling = _with_trips(due, views, news, trips)
+        telling = sequencing.with_trips(due, views, news, trips)
         alerts: list[Alert] = []
         if last and lost:
             view, tripped = telling[0]
             first = last._replace(view=view, merged_into=self._heir_id(view))
-            last = self._published[alarm.origin] = (corrections := _corrections(first, lost))[-1]
+            last = self._published[alarm.origin] = (corrections := sequencing.corrections(first, lost))[-1]
             alerts += map(self._alert, corrections)
             if view.status in (OPENED, UPDATED) and view.notice.time not in news and not tripped:
                 del telling[0]
@@ -263,7 +262,7 @@ class Ledger:
             last = last.followed_by(RETRACTED, view=view._replace(status=RETRACTED), merged_into=None)
             return [self._alert(last._replace(taken_back=named and named._replace(is_partial=False)))]
         merged = last._replace(view=view._replace(status=MERGED), merged_into=heir)
-        revisions = _corrections(merged, lost)
+        revisions = sequencing.corrections(merged, lost)
         if not lost and heir != last.merged_into:
             revisions = [merged.followed_by(MERGED)]
         self._absorbed.append(Orphan(revisions[-1], orphan.alarm) if revisions else orphan)
@@ -367,42 +366,3 @@ class Ledger:
         ledger._clock, ledger._issued = state["clock"], state["issued"]
         ledger._published = {tuple(origin): Published.from_plain(one) for origin, *one in state["published"]}
         return ledger
-
-
-def _corrections(last: Published, lost: list[TakenBack]) -> list[Published]:
-    """One revision after `last` for each notification that is taken back."""
-    return [
-        last.followed_by(CORRECTED, revision=revision, taken_back=one)
-        for revision, one in enumerate(lost, last.revision + 1)
-    ]
-
-
-def _with_trips(
-    due: list[View], views: list[View], news: Container[int], trips: Mapping[int, tuple[Trip, ...]]
-) -> list[tuple[View, tuple[Trip, ...]]]:
-    """The views to publish, each with the trips that it tells of.
-
-    A trip goes with the detector's news of its moment, and else with the view of that moment, even if later
-    ones have been published. An alarm that was carried over may have no such view, and then its last serves.
-    """
-    if not trips:
-        return [(view, ()) for view in due]
-    going_on = [view for view in due if view.status in (OPENED, UPDATED)]
-    carriers = {view.time: view for view in (*views, *going_on) if view.status in (OPENED, UPDATED)}
-    carriers |= {view.notice.time: view for view in going_on[::-1] if view.notice.time in news}
-    untold = {id(view): view for view in due}
-    telling = [(carriers.get(time, due[-1]), some) for time, some in sorted(trips.items())]
-    for view, _ in telling:
-        untold.pop(id(view), None)
-    telling += [(view, ()) for view in untold.values()]
-    return sorted(telling, key=lambda one: (one[0].time, one[0] is due[-1]))
-
-
-def _heirs_first(alarm: Alarm) -> tuple[bool, int, Origin]:
-    """An alarm needs its id before another can be said to have merged into it."""
-    return alarm.merged, -alarm.until if alarm.merged else 0, alarm.origin
-
-
-def _in_time_order(alerts: list[Alert]) -> list[Alert]:
-    """An alarm's own revisions keep their order, and a `merged` follows its heir's alert of that moment."""
-    return sorted(alerts, key=lambda alert: (alert.time, alert.status in (MERGED, CLOSED, RETRACTED)))

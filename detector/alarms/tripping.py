@@ -69,8 +69,8 @@ class RuleStep:
             evidence = self._evidence(trip, rule)
             host = self._host(trip, rule, evidence) or self._opened(trip, rule, evidence)
             if host.is_rule:
-                episodes = (*host.episodes, (rule.conditions, now)) if trip.events else host.episodes
-                self._open[host.origin] = self._held(host._replace(episodes=episodes))
+                episodes = dict(host.episodes) | ({rule.conditions: now} if trip.events else {})
+                self._open[host.origin] = self._held(host._replace(episodes=tuple(episodes.items())))
             by_host.setdefault(host.origin, []).append(trip)
         for origin, trips in by_host.items():
             self._hosted.setdefault(origin, []).extend(trips)

@@ -12,6 +12,7 @@ from detector.engine.clock import Clock, witness_reach
 from detector.engine.coverage import Coverage
 from detector.engine.identity import EventRecord, Item, join, names
 from detector.engine.twins import TwinIndex
+from detector.event_types import type_key
 from detector.events import Event, Withdrawal
 from detector.model import Model
 from detector.units import BEGINNING, DAY, format_time
@@ -261,17 +262,18 @@ class Router:
         added, removed = [], []
         for key, old in before.items():
             new = after[key]
-            # Below the floor a new depth or type is accepted, but the tiles keep the old one.
-            is_same = (
-                old and new and (old.time < self.floor or (old.depth, old.type) == (new.depth, new.type))
-            )
-            if old and new and is_same and _alike(old, new):
+            if old and new and self._is_same_to_tiles(old, new):
                 continue
             if old:
                 removed.append(old)
             if new:
                 added.append(new)
         return changes_by_tile(self.model, added, removed)
+
+    def _is_same_to_tiles(self, old: Event, new: Event) -> bool:
+        """Below the floor a new depth or type is accepted, but the tiles keep the old one."""
+        before, after = ((one.depth, type_key(one.type, self._selection.seismic)) for one in (old, new))
+        return _alike(old, new) and (before == after or old.time < self.floor)
 
     def _settle(self, behind: Collection[int]) -> None:
         """Move the clock and the floor at the end of a batch."""

@@ -96,8 +96,7 @@ class Worker:
         if upgraded := upgrade_monitor(self.engine, name, self._model):
             details = {"events": upgraded.events, "open_alarms": upgraded.open_alarms}
             log.info("upgraded the state of an earlier release", extra=details)
-        with self.engine.begin() as connection:
-            rules = Bookkeeper(name, self._model).put_in_force(connection, options.rules, options.horizon)
+        rules = Bookkeeper(name, self._model).put_in_force(self.engine, options.rules, options.horizon)
         if rules.rules:
             log.info("fixed rules", extra={"rules": [rule.name for rule in rules.rules]})
         if options.model_file:

@@ -1,4 +1,4 @@
-"""Depth reaches the ledger and changes no score. What was stored without it opens with none."""
+"""Depth reaches the ledger and changes no score. What was stored without it, or without a type, opens."""
 
 import numpy as np
 import pytest
@@ -13,7 +13,7 @@ from detector.engine.tile import Tile
 from detector.units import BEGINNING, DAY
 from tests.engine import streams
 
-FORMAT_WITHOUT_DEPTH = 3
+LACKING = {3: ["depth", "type"], 4: ["type"]}  # by the format of stored state
 
 
 def replayed(model, events):
@@ -38,12 +38,12 @@ def test_the_ledger_has_each_final_depth_in_any_order_and_the_same_scores(model,
     for batch in streams.batches([messages[at] for at in rng.permutation(len(messages))], rng, 150):
         monitor.feed(batch)
         monitor = Monitor.restore(model, monitor.snapshot())
-    wanted, without = replayed(model, final).events, replayed(model, plain).events
+    wanted, flat = replayed(model, final).events, replayed(model, plain).events
     depths = np.array([one.depth for one in final], float)
     np.testing.assert_array_equal(np.sort(wanted["depth"]), np.sort(depths))
     np.testing.assert_array_equal(monitor._ledger.events["depth"], wanted["depth"])
     for name in set(wanted.dtype.names) - {"depth"}:
-        np.testing.assert_array_equal(wanted[name], without[name], name)
+        np.testing.assert_array_equal(wanted[name], flat[name], name)
 
 
 def test_a_revision_of_depth_alone_tells_nobody(model, burst):
@@ -54,17 +54,18 @@ def test_a_revision_of_depth_alone_tells_nobody(model, burst):
     assert (revised.alarm_id, revised.reason, revised.notify) == (last.alarm_id, "revised", False)
 
 
-def without_depth(records):
-    return drop_fields(records, "depth", usemask=False)
+def without(records, then):
+    return drop_fields(records, LACKING[then], usemask=False)
 
 
-def as_stored_then(kind, header, arrays):
-    return archive.pack(header | {"kind": kind, "format": FORMAT_WITHOUT_DEPTH}, arrays)
+def as_stored(then, kind, header, arrays):
+    return archive.pack(header | {"kind": kind, "format": then}, arrays)
 
 
-def assert_whole_but_for_depth(read, written):
-    assert without_depth(read).tobytes() == without_depth(written).tobytes() != b""
-    assert np.isnan(read["depth"]).all()
+def assert_whole_but_for_what_was_lacking(read, written, then):
+    assert without(read, then).tobytes() == without(written, then).tobytes() != b""
+    assert np.isnan(read["depth"]).all() == ("depth" in LACKING[then])
+    assert not read["type"].any()
 
 
 @pytest.fixture
@@ -73,29 +74,32 @@ def busiest(model, burst):
     return max(rows_by_tile(model, burst).items(), key=lambda tile: len(tile[1]))
 
 
-def test_a_batch_stored_without_depth_opens(busiest):
+@pytest.mark.parametrize("then", LACKING)
+def test_a_batch_of_an_earlier_format_opens(busiest, then):
     number, rows = busiest
-    sizes, data = [(number, len(rows) - 2, 2)], stored.as_array(without_depth(rows))
-    (change,) = unpack_changes(as_stored_then("batch", {"sizes": sizes}, {"rows": data})).values()
-    assert_whole_but_for_depth(change.added, rows[:-2])
-    assert_whole_but_for_depth(change.removed, rows[-2:])
+    sizes, data = [(number, len(rows) - 2, 2)], stored.as_array(without(rows, then))
+    (change,) = unpack_changes(as_stored(then, "batch", {"sizes": sizes}, {"rows": data})).values()
+    assert_whole_but_for_what_was_lacking(change.added, rows[:-2], then)
+    assert_whole_but_for_what_was_lacking(change.removed, rows[-2:], then)
 
 
-def test_a_report_stored_without_depth_opens(model, burst):
+@pytest.mark.parametrize("then", LACKING)
+def test_a_report_of_an_earlier_format_opens(model, burst, then):
     events = replayed(model, burst).events
-    arrays = archive.from_records(without_depth(events))
-    (report,) = unpack_reports(as_stored_then("report", {"sizes": [(1, 0, len(events))]}, arrays))
-    assert_whole_but_for_depth(report.events, events)
+    arrays = archive.from_records(without(events, then))
+    (report,) = unpack_reports(as_stored(then, "report", {"sizes": [(1, 0, len(events))]}, arrays))
+    assert_whole_but_for_what_was_lacking(report.events, events, then)
 
 
-def test_a_row_stored_without_depth_is_removed_by_one_that_has_it(model, busiest):
+@pytest.mark.parametrize("then", LACKING)
+def test_a_row_of_an_earlier_format_is_removed_by_its_fuller_self(model, busiest, then):
     number, rows = busiest
     tile = Tile(model, number)
     tile.apply(TileChange(rows), BEGINNING)
     header, arrays = archive.unpack(tile.snapshot())
-    arrays["rows"] = stored.as_array(without_depth(rows))
-    tile = Tile.restore(model, as_stored_then("tile", header, arrays))
-    assert_whole_but_for_depth(tile._rows, rows)
+    arrays["rows"] = stored.as_array(without(rows, then))
+    tile = Tile.restore(model, as_stored(then, "tile", header, arrays))
+    assert_whole_but_for_what_was_lacking(tile._rows, rows, then)
 
     deeper = rows[-1:].copy()
     deeper["depth"] = 9

@@ -126,6 +126,7 @@ def test_a_worker_carries_on(folder, broker, database_url, tmp_path):
                 "last_event_at",
                 "recurrence_is_bound",
                 *Present._fields,
+                *("severity", "rules", "zones", "rules_taken_back", "takes_back_partly"),
             }
         is_left_to_the_worker = not rig.rows("models")
         assert (rig.reading().monitor.format < registration.FORMAT) == is_left_to_the_worker

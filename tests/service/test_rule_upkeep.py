@@ -34,8 +34,8 @@ def desk(model, tmp_path):
     registration.register(engine, "stscore", model, 1, 7 * DAY, DAY)
     alerts = Monitor(model, rules=path).feed(events)
     assert [one.rules for one in alerts if one.notify] == [("Felt",), ("Felt",), ("Three",)]
+    Bookkeeper("stscore", model).put_in_force(engine, read_rules(path, model), 7 * DAY)
     with engine.begin() as connection:
-        Bookkeeper("stscore", model).put_in_force(connection, read_rules(path, model), 7 * DAY)
         store_events(connection, "stscore", {one.id: one for one in events})
         store_alerts(connection, [one.to_feature() for one in alerts])
     return engine, {one.id: one for one in events}

@@ -23,7 +23,7 @@ _EVENT = np.dtype([("time", "i8"), ("x", "f8"), ("y", "f8"), ("mag", "f8")])
 _MAGNITUDE = re.compile(r"[^:]*: M(-?\d+\.\d) shock")  # only the summary has the magnitude that was told
 
 
-class Notified(NamedTuple):
+class StandingNews(NamedTuple):
     """Stored alerts whose news stands."""
 
     notices: list[Row]  # the detector's
@@ -45,7 +45,7 @@ def stored_events(connection: Connection, monitor: str) -> np.ndarray:
     return np.fromiter(map(tuple, rows), _EVENT)
 
 
-def find_told(connection: Connection, monitor: str) -> Notified:
+def find_told(connection: Connection, monitor: str) -> StandingNews:
     """What the stored alerts have notified of, and have not taken back."""
     alert = alarm_revisions.c
     query = select(alarm_revisions).where(
@@ -65,12 +65,12 @@ def find_told(connection: Connection, monitor: str) -> Notified:
         for part in parts:
             standing.pop((row.alarm_id, row.takes_back, part), None)
     notices = [row for (*_, rule), row in standing.items() if rule is None]
-    return Notified(notices, [(rule, row) for (*_, rule), row in standing.items() if rule is not None])
+    return StandingNews(notices, [(rule, row) for (*_, rule), row in standing.items() if rule is not None])
 
 
 def find_losses(
     model: Model,
-    standing: Notified,
+    standing: StandingNews,
     catalogs: tuple[np.ndarray, np.ndarray],
     replayed: Sequence[Alert],
     lost_trips: Mapping[str, list[Trip]],

@@ -182,11 +182,13 @@ class Reconciler:
             if news and not news.trips:
                 alert = replace(alert, notify=True, reason=news.reason, severity=news.severity)
         corrections = self._corrections(old, alert)
-        is_said = _is_open(alert) if corrections else _says_the_same(old, alert)
-        if tripped:
-            is_said = bool(new.trips)
-        alerts = [*corrections, *(replace(one, status=UPDATED) for one in tripped)]
-        alerts += [alert] * (not is_said or (alert.notify and bool(alerts)))
+        if tripped:  # the last of these may be the present state
+            is_said = bool(new.trips) and not alert.notify
+        elif corrections:
+            is_said = _is_open(alert) and not alert.notify
+        else:
+            is_said = _says_the_same(old, alert)
+        alerts = [*corrections, *(replace(one, status=UPDATED) for one in tripped), *[alert] * (not is_said)]
         return [
             replace(one, alarm_id=old.alarm_id, revision=at)
             for at, one in enumerate(alerts, old.revision + 1)

@@ -6,9 +6,9 @@ from itertools import groupby
 from operator import attrgetter
 
 import numpy as np
-from sqlalchemy import Connection, Row, func, select
+from sqlalchemy import Connection, Engine, Row, func, select
 
-from detector.alarms import wording
+from detector.alarms import carrying, wording
 from detector.alarms.alert import Alert
 from detector.alarms.ledger import Ledger
 from detector.alarms.reports import Report, unpack_reports
@@ -75,16 +75,25 @@ class Bookkeeper:
         add_alerts(connection, self._monitor, [alert.to_feature() for alert in alerts])
         return alerts
 
-    def put_in_force(self, connection: Connection, rules: Rules | None, horizon: int) -> Rules:
+    def put_in_force(self, engine: Engine, rules: Rules | None, horizon: int) -> Rules:
         """Have all workers judge later events by these rules. None keeps the monitor's, which it returns."""
-        stored = self._lock(connection)
-        ledger = self._load(connection, stored)
-        if rules is not None and rules != ledger.rules.present:
+        with engine.connect() as connection:
+            snapshot = self._snapshot(connection)
+        present = carrying.rules_of(snapshot).present
+        if rules is None or rules == present:
+            return present
+        Ledger.restore(self._model, snapshot)  # this may compile, which must not happen under the lock
+        with engine.begin() as connection:
+            stored = self._lock(connection)
+            ledger = self._load(connection, stored)
             self._redo(connection, ledger, stored)
             ledger.change_rules(rules, witness_reach(self._model, horizon))
             self._rule_changes = (stored.rule_changes or 0) + 1
             self._save(connection, ledger, stored.next_batch)
-        return ledger.rules.present
+        return rules
+
+    def _snapshot(self, connection: Connection) -> bytes:
+        return connection.execute(select(ledgers.c.snapshot).filter_by(monitor=self._monitor)).scalar_one()
 
     def _lock(self, connection: Connection) -> Row:
         query = select(ledgers.c.next_batch, ledgers.c.checkpoint, ledgers.c.rule_changes)
@@ -94,8 +103,7 @@ class Bookkeeper:
         """The ledger in memory if it can be brought up to date, and else the checkpoint's."""
         is_current = stored.checkpoint <= self._next_batch <= stored.next_batch
         if self._ledger is None or not is_current or self._rule_changes != stored.rule_changes:
-            query = select(ledgers.c.snapshot).filter_by(monitor=self._monitor)
-            self._ledger = Ledger.restore(self._model, connection.execute(query).scalar_one())
+            self._ledger = Ledger.restore(self._model, self._snapshot(connection))
             self._next_batch, self._rule_changes = stored.checkpoint, stored.rule_changes
         return self._ledger
 

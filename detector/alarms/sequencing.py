@@ -1,0 +1,47 @@
+"""The order in which the ledger publishes what a batch has changed."""
+
+from collections.abc import Container, Mapping
+
+from detector.alarms.alarm import Alarm, Origin, View
+from detector.alarms.alert import CLOSED, CORRECTED, MERGED, OPENED, RETRACTED, UPDATED, Alert, TakenBack
+from detector.alarms.published import Published
+from detector.rules.trips import Trip
+
+
+def corrections(last: Published, lost: list[TakenBack]) -> list[Published]:
+    """One revision after `last` for each notification that is taken back."""
+    return [
+        last.followed_by(CORRECTED, revision=revision, taken_back=one)
+        for revision, one in enumerate(lost, last.revision + 1)
+    ]
+
+
+def with_trips(
+    due: list[View], views: list[View], news: Container[int], trips: Mapping[int, tuple[Trip, ...]]
+) -> list[tuple[View, tuple[Trip, ...]]]:
+    """The views to publish, each with the trips that it tells of.
+
+    A trip goes with the detector's news of its moment, and else with the view of that moment, even if later
+    ones have been published. An alarm that was carried over may have no such view, and then its last serves.
+    """
+    if not trips:
+        return [(view, ()) for view in due]
+    going_on = [view for view in due if view.status in (OPENED, UPDATED)]
+    carriers = {view.time: view for view in (*views, *going_on) if view.status in (OPENED, UPDATED)}
+    carriers |= {view.notice.time: view for view in going_on[::-1] if view.notice.time in news}
+    untold = {id(view): view for view in due}
+    telling = [(carriers.get(time, due[-1]), some) for time, some in sorted(trips.items())]
+    for view, _ in telling:
+        untold.pop(id(view), None)
+    telling += [(view, ()) for view in untold.values()]
+    return sorted(telling, key=lambda one: (one[0].time, one[0] is due[-1]))
+
+
+def heirs_first(alarm: Alarm) -> tuple[bool, int, Origin]:
+    """An alarm needs its id before another can be said to have merged into it."""
+    return alarm.merged, -alarm.until if alarm.merged else 0, alarm.origin
+
+
+def in_time_order(alerts: list[Alert]) -> list[Alert]:
+    """An alarm's own revisions keep their order, and a `merged` follows its heir's alert of that moment."""
+    return sorted(alerts, key=lambda alert: (alert.time, alert.status in (MERGED, CLOSED, RETRACTED)))
