@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 from detector.alarms.alert import CORRECTED, ENDED, OPENED, SETTLED, UPDATED
-from detector.alarms.severity import SEVERITIES
 from detector.alarms.wording import Properties
-from stream_app.notify.letters import Letter, Letters, resolving, severity_of, severity_of_trouble
+from stream_app.notify.letters import Letter, Letters, resolving, severity_of_trouble
 from stream_app.notify.progress import Progress, ToldAlarm
 from stream_app.notify.subscriptions import Subscription
 from stream_app.store.condition import WATCHING
@@ -18,15 +17,12 @@ class Chooser(NamedTuple):
     letters: Letters
 
     def news(self, alert: Properties, progress: Progress) -> Letter | None:
-        """PagerDuty pages nobody for an incident that is open, so that is resolved and opened anew.
-
-        News of a lower severity is only added to it, as it must not call off a graver page.
-        """
+        """PagerDuty pages nobody for an incident that is open, so that is resolved and opened anew."""
         if not (alert["notify"] and self.subscription.wants(alert)):
             return None
         alarm_id = alert["alarm_id"]
-        key, rank = self.letters.incident("alarm", alarm_id), progress.open.get(alarm_id, ToldAlarm()).rank
-        renews = 0 <= rank <= SEVERITIES.index(severity_of(alert)) or progress.may_have_forgotten(alarm_id)
+        key, told = self.letters.incident("alarm", alarm_id), progress.open.get(alarm_id, ToldAlarm())
+        renews = (told.severity and told.is_paged_anew_by(alert)) or progress.may_have_forgotten(alarm_id)
         return self.letters.of_alert(alert)._replace(triggers=key, resolves=(key,) if renews else ())
 
     def sequel(self, alert: Properties, progress: Progress) -> Letter | None:

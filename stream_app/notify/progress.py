@@ -9,17 +9,24 @@ from typing import Any
 
 import orjson
 
-from detector.alarms.alert import CLOSED, CORRECTED, ENDED, MERGED, RETRACTED, REVISED, SETTLED
+from detector.alarms.alert import CLOSED, CORRECTED, ENDED, MERGED, RETRACTED, REVISED, RULE, SETTLED
 from detector.alarms.severity import SEVERITIES
-from detector.alarms.wording import Properties
+from detector.alarms.wording import Properties, moment
+from detector.units import SECOND
 from stream_app.notify.letters import severity_of
+from stream_app.store.writes import now
 
 FORMAT = 2  # the first four items are those of format 1, so that the earlier release can read them
 MOST_BYTES = 4000  # a broker takes 4,096 by default (offset.metadata.max.bytes)
 MOST_MERGED = 20  # incidents that wait for the end of one alarm
+ESCALATION_MINUTES = 30  # for which a page stands against lesser events, so that PagerDuty can escalate it
 
 _OVER, _PERHAPS_OPEN = 0, 1  # as stored, in the place of a `ToldAlarm`
 _LATER_FIELDS = ("read_until", "digest_end", "digest_start", "timezone", "refused", "is_reported")
+
+
+def _minutes(alert: Properties) -> list[int]:
+    return [time // (60 * SECOND) for time in (moment(alert["time"]), now())]
 
 
 @dataclass
@@ -27,8 +34,9 @@ class ToldAlarm:
     """An alarm whose end the recipient has yet to hear of."""
 
     severity: str | None = None  # of its incident. None if it has none, as when it only took another in
-    magnitude: float | None = None  # the largest that was told
+    magnitude: float | None = None  # the alarm's largest, when it last paged
     merged: list[str] = field(default_factory=list)  # alarms whose incidents are resolved with this one's
+    paged_at: list[int] = field(default_factory=list)  # in minutes, by event time and by the wall clock
     is_certain: bool = True  # format 1 did not record which alarms had ended
 
     @property
@@ -38,6 +46,14 @@ class ToldAlarm:
     @property
     def gravity(self) -> tuple[int, float]:
         return self.rank, -math.inf if self.magnitude is None else self.magnitude
+
+    def is_paged_anew_by(self, alert: Properties) -> bool:
+        """Lesser news must not call off a page. After a large shock, a rule may trip every minute."""
+        news = ToldAlarm(severity_of(alert), alert.get("max_mag"))
+        if news.rank != self.rank or alert["reason"] != RULE or news.gravity > self.gravity:
+            return news.rank >= self.rank
+        passed = (late - early for late, early in zip(_minutes(alert), self.paged_at, strict=False))
+        return max(passed, default=ESCALATION_MINUTES) >= ESCALATION_MINUTES
 
 
 @dataclass
@@ -90,8 +106,9 @@ class Progress:
         if alert["status"] != MERGED or (heir_id in self.sent and heir_id not in self.open):
             return own + told.merged
         heir = self.open.get(heir_id, ToldAlarm())
-        is_full = len(heir.merged) + len(told.merged) >= MOST_MERGED
-        return own + told.merged if is_full else own if heir.gravity >= told.gravity else []
+        if len(heir.merged) + len(told.merged) >= MOST_MERGED:
+            return own + told.merged
+        return own if heir.gravity >= told.gravity else []
 
     def note_sent(self, alert: Properties) -> None:
         """Remember that the recipient has been sent the alert."""
@@ -99,8 +116,9 @@ class Progress:
         rank = SEVERITIES.index(severity_of(alert))
         if alert.get("notify"):
             told = self.open[alarm_id] = told or ToldAlarm()
-            told.severity, told.is_certain = SEVERITIES[max(rank, told.rank)], True
-            told.magnitude = alert.get("max_mag")
+            if told.is_paged_anew_by(alert):
+                told.severity, told.magnitude = SEVERITIES[rank], alert.get("max_mag")
+                told.paged_at, told.is_certain = _minutes(alert), True
         elif told and told.severity and alert.get("reason") == CORRECTED:
             told.severity, told.magnitude = SEVERITIES[min(rank, told.rank)], alert.get("max_mag")
         self.note_passed(alert)  # a correction may also tell of a merge
@@ -129,7 +147,7 @@ class Progress:
 
     def _stored(self, alarm_id: str) -> Any:
         told = self.open.get(alarm_id)
-        return _OVER if told is None else astuple(told)[:3] if told.is_certain else _PERHAPS_OPEN
+        return _OVER if told is None else astuple(told)[:-1] if told.is_certain else _PERHAPS_OPEN
 
     def to_metadata(self) -> str:
         """All but the offset. Where the alarms do not fit it forgets the oldest, and open ones last."""

@@ -4,12 +4,13 @@ import json
 
 import pytest
 
+from detector.units import HOUR, SECOND
 from stream_app.notify.choosing import Chooser
 from stream_app.notify.destination import Destination
 from stream_app.notify.letters import Letters
-from stream_app.notify.progress import MOST_BYTES, Progress
+from stream_app.notify.progress import ESCALATION_MINUTES, MOST_BYTES, Progress
 from stream_app.notify.subscriptions import Interest, Subscription
-from tests.notify.alerts import alert, merged, shock
+from tests.notify.alerts import START, alert, merged, shock
 from tests.notify.stand_ins import PagerDuty, Webhook
 
 
@@ -106,6 +107,23 @@ def test_each_shock_pages_under_the_alarms_one_key_and_lesser_news_calls_off_no_
     assert "Correction" in pager.got[-1]["payload"]["summary"]
     reader.read(corrected("a", 7), alert("a", 8, "updated", notify=True, reason="surge"))
     assert pager.pages[3:] == [("alarm/a", "warning")]
+
+
+def test_aftershocks_that_trip_a_rule_leave_the_main_shocks_page_time_to_escalate(start, monkeypatch):
+    def trip(revision, minutes, largest=7.1):
+        age = HOUR - minutes * 60 * SECOND
+        return shock("a", revision, largest, reason="rule", rules=("Felt",), age=age)
+
+    pager = start(PagerDuty())
+    reader = Reader(pager)
+    monkeypatch.setattr("stream_app.notify.progress.now", lambda: START)
+    reader.read(shock("a", 1, 7.1), trip(2, 1), trip(3, ESCALATION_MINUTES - 1))
+    assert (len(pager.got), len(pager.pages)) == (3, 1)
+    reader.read(trip(4, ESCALATION_MINUTES), trip(5, ESCALATION_MINUTES + 1, largest=7.2))
+    assert len(pager.pages) == 3
+    monkeypatch.setattr("stream_app.notify.progress.now", lambda: START + HOUR)
+    reader.read(trip(6, ESCALATION_MINUTES + 1, largest=7.2))  # an event that came late
+    assert len(pager.pages) == 4
 
 
 @pytest.mark.parametrize(
