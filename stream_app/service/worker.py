@@ -18,7 +18,7 @@ from stream_app.service.admin.pruning import Pruning
 from stream_app.service.admin.replacement import upgrade_monitor
 from stream_app.service.consumer.agents import Agents
 from stream_app.service.health import probe
-from stream_app.service.publish.relay import BatchRelay, OutboxRelay
+from stream_app.service.publish.relay import AlertRelay, BatchRelay, OutboxRelay
 from stream_app.service.router.routing import Routing
 from stream_app.service.scanner.bookkeeper import Bookkeeper
 from stream_app.service.scanner.detection import Detection
@@ -56,7 +56,9 @@ class Worker:
         self.settings, self._model, self._options, self._stopping = settings, model, options, stopping
         self.engine = store.connect(settings.database_url, create=True)
         tiles = BatchRelay(self.engine, settings)
-        alerts, rejected = (OutboxRelay(self.engine, settings, name) for name in ("alerts", "rejected"))
+        alerts = AlertRelay(self.engine, settings, model)
+        rejected = OutboxRelay(self.engine, settings, "rejected")
+        self.recovery = alerts.recovery
 
         def routed(any_rejected: bool) -> None:
             tiles.wake.set()

@@ -16,7 +16,7 @@ from deploy.local.servers import Kafka
 from stream_app import kafka
 from tests.service.rig import wait_for
 
-# The table of docs/operations.md. None is the consumer group.
+# The table of docs/operations.md, but for Read on the alerts. None is the consumer group.
 NEEDED = [(None, "READ"), ("events", "READ"), ("tiles", "READ")]
 NEEDED += [("tiles", "WRITE"), ("alerts", "WRITE"), ("rejected", "WRITE")]
 

@@ -8,7 +8,7 @@ from aiokafka.protocol.commit import OffsetCommitRequest
 
 from stream_app.cli import main
 from stream_app.service.consumer import inbox
-from stream_app.service.publish import relay
+from stream_app.service.publish import lost_alerts, relay
 from stream_app.service.router import routing
 from stream_app.service.scanner import bookkeeper
 
@@ -17,6 +17,7 @@ PLACES = {
     "routing": (routing, "store_batch", lambda _, monitor, number, batch, partitions: batch.changes),
     "detecting": (bookkeeper, "add_alerts", lambda _, monitor, features: features),
     "publishing": (relay.OutboxRelay, "_publish", lambda _, producer, rows: rows),
+    "recovering": (lost_alerts, "add_alerts", lambda _, monitor, features: features),
     "agent": (inbox.Inbox, "put", lambda _, fetches: any(one.records for one in fetches)),
 }
 

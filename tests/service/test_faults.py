@@ -23,7 +23,7 @@ def test_kill_inside_each_transaction_and_between_publishing_and_marking(rig, mo
         unmarked = rig.reading().outbox
         assert len(rig.read("alerts")) == unmarked > 0
         rig.worker()
-    assert assert_equals_replay(rig, model, events) == unmarked
+    assert assert_equals_replay(rig, model, events) == 0, "what the topic already had was sent again"
     assert rig.reading().monitor.accepted == len(events)
 
 
@@ -77,7 +77,7 @@ def test_an_exception_in_an_agent_or_any_stage_loses_nothing(rig, model, events)
     rig.topics()
     rig.send(events, size=10)
     worker = rig.worker(sabotage=["raise", "agent", "routing", "detecting", "publishing"])
-    assert assert_equals_replay(rig, model, events) > 0
+    assert assert_equals_replay(rig, model, events) == 0
     assert len(worker.entries(message="sabotage")) == 4
     failed = [entry["stage"] for entry in worker.entries(cause="RuntimeError('sabotage')", level="error")]
     assert sorted(failed) == ["detector", "relay", "router"]

@@ -7,6 +7,7 @@ from stream_app.settings import Settings
 from tests.service.rig import Rig, wait_for
 from tests.service.rights import NEEDED, GuardedKafka, Rights, stranger_in_the_group
 from tests.service.scene import assert_equals_replay, days
+from tests.service.test_restore import assert_only_the_shock_is_news, published, restore, use_up_revisions
 
 
 @pytest.fixture
@@ -57,7 +58,23 @@ def test_a_worker_names_each_missing_right_and_recovers_when_it_is_granted(guard
     rights.grant(("rejected", "WRITE"))
     assert assert_equals_replay(rig, model, events) == 0
     assert [one["message"] for one in rig.rejections()] == ["not json"]
+    assert worker.log.count(f"Kafka denies Read on {rig.settings.topic('alerts')}") == 1
+    assert worker.metrics()["alerts_read_denied"] == 1
     assert worker.ready().end() == 0
+
+
+@pytest.mark.slow
+def test_a_worker_that_may_read_the_alerts_recovers_them(guarded, model, events):
+    rig, rights = guarded
+    rig.topics()
+    rights.grant(*NEEDED, ("alerts", "READ"))
+    worker = rights.worker()
+    backup, great = use_up_revisions(rig, events)
+    before = published(rig)
+    restore(rig, backup)
+    rig.send([great])
+    assert_only_the_shock_is_news(rig, model, events, before, great)
+    assert worker.metrics()["alerts_read_denied"] == 0
 
 
 def test_another_client_in_the_group_is_named_and_outlasted(rig, model, events):

@@ -167,7 +167,7 @@ def test_a_database_restored_from_a_backup_catches_up_with_the_same_alerts(rig, 
             backup.backup(live)
         rig.send(events[3100:], size=100)
         rig.worker()
-        assert assert_equals_replay(rig, model, events) > 0
+        assert assert_equals_replay(rig, model, events) == 0
 
 
 def test_pruning_keeps_alarms_with_their_events(

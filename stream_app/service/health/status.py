@@ -37,6 +37,8 @@ def problems(worker: Worker) -> list[str]:
         mine.add(("router", 0))
     stalled = sorted({stage for stage, _ in worker.probe.stalled & mine})
     streams = sorted(str(stream) for stage, stream in worker.probe.stalled if stage == "relay")
+    if worker.recovery.is_holding:  # on purpose, and a restart would only make it last longer
+        streams = [stream for stream in streams if stream != "alerts"]
     stalled += [f"relay to {worker.settings.topic(stream)}" for stream in streams]
     return found + [f"{stage}: work has waited for over {STALL_SECONDS} s" for stage in stalled]
 
@@ -67,6 +69,11 @@ def metrics(worker: Worker) -> Iterator[Metric]:
     metric = partial(monitoring.metric, worker.settings.monitor)
     yield metric("healthy", "1 while /health answers 200", health(worker)["status"] == "ok")
     yield metric("rows_scanned_total", "Events scanned here, once a tile", worker.detection.rows_scanned)
+    recovery = worker.recovery
+    yield metric("recovering", "1 while alerts wait for a restored database to catch up", recovery.is_holding)
+    yield metric(
+        "alerts_read_denied", "1 if a restore would go unnoticed, for want of Read", recovery.is_denied
+    )
     failures, busy = defaultdict[str, float](float), defaultdict[str, float](float)
     for stage in worker.stages:
         failures[stage.name] += stage.failures

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import orjson
 from sqlalchemy import Connection
 
+from stream_app.service.publish.numbering import numbered
 from stream_app.store.alerts import store_alerts
 from stream_app.store.tables import outbox
 
@@ -20,7 +21,11 @@ class Rejection(NamedTuple):
 
 
 def add_alerts(connection: Connection, monitor: str, features: Sequence[Mapping[str, Any]]) -> None:
-    """Store alerts, and queue them for the alerts topic with their CloudEvents headers."""
+    """Store alerts, and queue them for the alerts topic with their CloudEvents headers.
+
+    The caller holds the lock on the ledger's row.
+    """
+    features = numbered(connection, monitor, features)
     store_alerts(connection, features)
     rows = []
     for feature in features:

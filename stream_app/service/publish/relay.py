@@ -12,8 +12,10 @@ from confluent_kafka import KafkaError, KafkaException, Producer
 from sqlalchemy import Connection, Engine, Row, func, select
 from typing_extensions import override
 
+from detector.model import Model
 from stream_app import kafka
 from stream_app.service.batch import as_record
+from stream_app.service.publish.recovery import Recovery
 from stream_app.service.stage import Stage
 from stream_app.settings import Settings
 from stream_app.store.database import LOCK_HOLD_SECONDS
@@ -64,9 +66,7 @@ class Relay(Stage):
         if self._producer is None:
             self._producer = kafka.producer(self._settings)
         with self.engine.begin() as connection:
-            if connection.dialect.name == "postgresql":
-                # An advisory lock, because locking a row would write to the log on every idle step.
-                connection.execute(select(func.pg_advisory_xact_lock(zlib.crc32(self._topic.encode()))))
+            self._lock(connection)
             rows = self._waiting(connection)
             taken, failure = self._publish(self._producer, rows)
             if taken:
@@ -75,6 +75,11 @@ class Relay(Stage):
             raise kafka.BrokerUnavailable(f"Kafka has not taken the messages for {self._topic}: {failure}")
         self.committed()
         return bool(rows)
+
+    def _lock(self, connection: Connection) -> None:
+        if connection.dialect.name == "postgresql":
+            # An advisory lock, because locking a row would write to the log on every idle step.
+            connection.execute(select(func.pg_advisory_xact_lock(zlib.crc32(self._topic.encode()))))
 
     def _publish(self, producer: Producer, rows: Sequence[Row]) -> tuple[int, str | None]:
         """Send the rows. Returns how many the broker took before the first failure, and that one's cause."""
@@ -114,6 +119,28 @@ class OutboxRelay(Relay):
     @override
     def _mark(self, connection: Connection, rows: Sequence[Row], taken: int) -> None:
         connection.execute(outbox.delete().where(outbox.c.id.in_([row.id for row in rows[:taken]])))
+
+
+class AlertRelay(OutboxRelay):
+    """Publishes alerts only while the database knows of all that the topic holds."""
+
+    def __init__(self, engine: Engine, settings: Settings, model: Model) -> None:
+        super().__init__(engine, settings, "alerts")
+        self.recovery = Recovery(engine, settings, model, self._lock)
+
+    @override
+    def forget(self) -> None:
+        """Drop the producer, and how far a recovery has come."""
+        super().forget()
+        self.recovery.forget()
+
+    @override
+    def step(self) -> bool:
+        """Compare the topic's tail with the database, and publish if they agree."""
+        if self.recovery.clears():
+            return super().step()
+        self.committed()
+        return False
 
 
 class BatchRelay(Relay):

@@ -1,0 +1,64 @@
+"""Stores the alerts that were published after a backup, and queues what is left to tell after them."""
+
+from collections.abc import Collection, Sequence
+
+from sqlalchemy import Connection, select
+
+from detector.alarms import carrying
+from detector.alarms.alert import RETRACTED
+from detector.model import Model
+from stream_app.exports.criteria import OPEN
+from stream_app.exports.features import Feature, alert_feature
+from stream_app.service.publish.news_items import said
+from stream_app.service.publish.numbering import new_ids, renamed
+from stream_app.service.publish.outbox import add_alerts
+from stream_app.service.publish.reading_back import OnTopic
+from stream_app.service.publish.retelling import Account, Retelling
+from stream_app.service.publish.support import Support
+from stream_app.service.stage import log
+from stream_app.store import alerts as stored
+from stream_app.store.tables import alarm_revisions, alarms, ledgers
+from stream_app.store.writes import among
+
+
+def store_lost(
+    connection: Connection, monitor: str, model: Model, published: Sequence[OnTopic], made: Sequence[Feature]
+) -> None:
+    """`made` are the stored alerts that were not published. They must have been taken out of the outbox."""
+    lost = sorted((one.feature for one in published), key=lambda one: said(one, "revision"))
+    stored.unstore_alerts(connection, monitor, made)
+    before = _before(connection, monitor, {said(one, "alarm_id") for one in (*lost, *made)})
+    stored.store_alerts(connection, lost)
+    stored.backdate(connection, monitor, published)
+
+    standing = [
+        name for name, one in Account(before, made).latest().items() if said(one, "status") != RETRACTED
+    ]
+    ids = new_ids(connection, monitor, standing)
+    ledger = Account(renamed(before, ids), renamed(made, ids))
+    snapshot = connection.execute(select(ledgers.c.snapshot).filter_by(monitor=monitor)).scalar_one()
+    rules = {rule.name: rule for rule in carrying.rules_of(snapshot).present.rules}
+    news = Retelling(model, rules, Support(connection, monitor), Account(before, lost), ledger).alerts()
+    # An alarm that has a new id starts anew, and `add_alerts` numbers the others.
+    add_alerts(
+        connection, monitor, [one | {"properties": one["properties"] | {"revision": 1}} for one in news]
+    )
+    counts = {"recovered": len(lost), "queued": len(news)}
+    log.warning("stored the alerts that the database had lost", extra=counts)
+
+
+def _before(connection: Connection, monitor: str, alarm_ids: Collection[str]) -> list[Feature]:
+    """Of these alarms and the open ones, the alerts that notify, that take back, or that are the latest."""
+    still_open = connection.scalars(
+        select(alarms.c.alarm_id).filter_by(monitor=monitor).where(alarms.c.status.in_(OPEN))
+    )
+    alert = alarm_revisions.c
+    query = (
+        select(alarm_revisions)
+        .join(alarms, (alarms.c.monitor == alert.monitor) & (alarms.c.alarm_id == alert.alarm_id))
+        .where(alert.monitor == monitor)
+        .where(alert.notify | alert.takes_back.is_not(None) | (alert.revision == alarms.c.revision))
+        .order_by(alert.revision)
+    )
+    named = among(connection, alert.alarm_id, {*alarm_ids, *still_open})
+    return [alert_feature(row) for some in named for row in connection.execute(query.where(some))]

@@ -1,0 +1,110 @@
+"""What a run of alerts has told people, item by item, and which items of two runs say the same."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import shapely.geometry
+
+from detector.alarms.alert import RETRACTED, RULE
+from detector.alarms.notices import FRESH, SAME_SHOCK
+from detector.alarms.notification import FAR
+from detector.alarms.severity import CRITICAL
+from detector.alarms.wording import moment
+from detector.model import Model
+from detector.rules.rule import FixedRule
+from detector.scanning.channels import REGIONAL
+from detector.units import DAY
+from stream_app.exports.features import Feature
+
+_SHOCK = re.compile(r": M(-?\d+\.\d) shock")  # only the summary has the magnitude that was told
+
+
+def said(alert: Feature, name: str) -> Any:
+    """A property, or None if the alert's release did not have it."""
+    return alert["properties"].get(name)
+
+
+@dataclass(eq=False)
+class NewsItem:
+    """One part of a notification: a fixed rule's trip, or else the detector's shock or rise."""
+
+    alert: Feature
+    rule: str | None
+    stands: bool = True
+
+    def __post_init__(self) -> None:
+        self.alarm_id: str = said(self.alert, "alarm_id")
+        self.time = moment(said(self.alert, "notified_at") or said(self.alert, "time"))
+        named = None if self.rule else _SHOCK.search(said(self.alert, "summary") or "")
+        self.shock = float(named[1]) if named else None
+
+
+def news_items(alerts: Iterable[Feature]) -> list[NewsItem]:
+    """All that these alerts tell, and whether it still stands after them. Each alarm's must be in order."""
+    by_alarm: dict[str, list[NewsItem]] = {}
+    for alert in alerts:
+        items = by_alarm.setdefault(said(alert, "alarm_id"), [])
+        if said(alert, "status") == RETRACTED:
+            for item in items:
+                item.stands = False
+        elif said(alert, "takes_back"):
+            named = list(said(alert, "rules_taken_back") or [None])
+            for item in reversed(items):
+                if item.stands and item.time == moment(said(alert, "takes_back")):
+                    item.stands = bool(said(alert, "takes_back_partly")) and item.rule not in named
+                    if item.rule in named:
+                        named.remove(item.rule)
+        if said(alert, "notify"):
+            parts = [*[None] * (said(alert, "reason") != RULE), *(said(alert, "rules") or ())]
+            items += [NewsItem(alert, rule) for rule in parts]
+    return [item for items in by_alarm.values() for item in items]
+
+
+def meet(model: Model, one: Feature, other: Feature) -> bool:
+    """Whether two alerts' regions come within δ of each other. A regional one meets no local one."""
+    if (said(one, "kind") == REGIONAL) != (said(other, "kind") == REGIONAL):
+        return False
+    first, second = (shapely.geometry.shape(alert["geometry"]) for alert in (one, other))
+    return first.intersects(second) or model.grid.near(first, second, model.grid.delta_km)
+
+
+def _repeats(model: Model, rules: Mapping[str, FixedRule], new: NewsItem, told: NewsItem) -> bool:
+    """In doubt it does not, since news that is told twice does less harm than news that is not told."""
+    if new.rule != told.rule or (new.shock is None) != (told.shock is None):
+        return False
+    later, reach = new.time - told.time, float(SAME_SHOCK)
+    if (rule := rules.get(new.rule or "")) and rule.count:
+        return abs(later) < rule.within
+    if new.shock is not None and told.shock is not None:
+        is_graver = said(new.alert, "severity") == CRITICAL != said(told.alert, "severity")
+        if new.shock >= told.shock + FAR or (is_graver and new.shock > told.shock):
+            return False
+    elif not new.rule:
+        size, told_size = (said(one.alert, "recent_observed") or 0 for one in (new, told))
+        if later > SAME_SHOCK and size > 2 * told_size:
+            return False
+        reach = FRESH * model.day * DAY
+    return abs(later) <= reach and meet(model, new.alert, told.alert)
+
+
+def pair(
+    model: Model, rules: Mapping[str, FixedRule], made: Sequence[NewsItem], told: Sequence[NewsItem]
+) -> dict[NewsItem, NewsItem]:
+    """For each item in `told`, the one in `made` that repeats it: one that stands if any, and the nearest."""
+    pairs = [(new, old) for new in made for old in told if _repeats(model, rules, new, old)]
+    pairs.sort(
+        key=lambda two: (
+            not two[0].stands,
+            abs(two[0].time - two[1].time),
+            two[0].alarm_id != two[1].alarm_id,
+        )
+    )
+    found: dict[NewsItem, NewsItem] = {}
+    taken = set()
+    for new, old in pairs:
+        if old not in found and new not in taken:
+            found[old] = new
+            taken.add(new)
+    return found

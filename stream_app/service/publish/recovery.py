@@ -1,0 +1,150 @@
+"""Keeps a database that has gone back in time, as to a backup, in step with the alerts topic.
+
+The workers then read the events again, and may tell another story under the same ids. So the outbox is held
+until they have caught up. Then the topic's alerts are stored, and only what is news is queued after them.
+Nothing else is stored for this: a worker that takes over finds the same difference, and holds too.
+"""
+
+import math
+import time
+from collections.abc import Callable, Collection, Sequence
+
+import orjson
+from sqlalchemy import Column, Connection, Engine, Row, select
+
+from detector.model import Model
+from stream_app.service.publish.lost_alerts import store_lost
+from stream_app.service.publish.reading_back import OnTopic, ReadDenied, TopicReader
+from stream_app.service.stage import log
+from stream_app.settings import Settings
+from stream_app.store import alerts as stored
+from stream_app.store.tables import ledgers, monitors, offsets, outbox
+from stream_app.store.writes import among
+
+DENIED_RETRY_SECONDS = 60
+LOCK_HOLD = "10min"  # the transaction is idle while the alerts of a long time are compared
+
+
+class Recovery:
+    """What the relay of alerts does before it publishes. `is_holding` is true while it may not."""
+
+    def __init__(
+        self, engine: Engine, settings: Settings, model: Model, lock_topic: Callable[[Connection], None]
+    ) -> None:
+        self._engine, self._settings, self._monitor, self._model = engine, settings, settings.monitor, model
+        self._lock_topic = lock_topic
+        self._reader: TopicReader | None = None
+        self._denied_at = -math.inf
+        self.is_denied = self.is_holding = False
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop how far the workers have to come, since the database may have gone back again."""
+        self._ends: dict[int, int] = {}  # of the events topic, when the loss was found
+        self._batch: int | None = None  # the next one, when the router had reached them
+
+    def clears(self) -> bool:
+        """Whether the outbox may be published. Mends the database first, if that is needed and it is time."""
+        self._reader = self._reader or TopicReader(self._settings)
+        tail = self._read_tail(self._reader)
+        if tail and not self._mend(tail, is_caught_up=self.is_holding and self._is_caught_up(self._reader)):
+            if not self.is_holding:
+                log.warning(
+                    "the alerts topic is ahead of the database, as after a restore: "
+                    "alerts wait until the events have been read again",
+                    extra={"alerts": len(tail)},
+                )
+            self.is_holding = True
+            return False
+        self.is_holding = False
+        self.forget()
+        return True
+
+    def _read_tail(self, reader: TopicReader) -> list[OnTopic]:
+        if time.monotonic() - self._denied_at < DENIED_RETRY_SECONDS:
+            return []
+
+        def unmarked(alerts: list[OnTopic]) -> list[OnTopic]:
+            with self._engine.connect() as connection:
+                return self._unmarked(connection, alerts)
+
+        try:
+            tail = reader.since_known(unmarked)
+        except ReadDenied as denial:
+            if not self.is_denied:
+                log.warning(
+                    f"{denial}. Alerts are published all the same, but after a restore of the database "
+                    "their ids would be used again, and consumers would skip them: grant Read"
+                )
+            self.is_denied, self._denied_at = True, time.monotonic()
+            return []
+        self.is_denied = False
+        return tail
+
+    def _waiting(self, connection: Connection, column: Column) -> Sequence[Row]:
+        query = select(outbox.c.id, column).filter_by(monitor=self._monitor, stream="alerts")
+        return connection.execute(query.order_by(outbox.c.id)).all()
+
+    def _unmarked(self, connection: Connection, alerts: list[OnTopic]) -> list[OnTopic]:
+        """Of one partition's alerts, those after the last that the database knows to be published."""
+        if not alerts:
+            return []
+        known = stored.stored_ids(connection, self._monitor, [one.feature for one in alerts])
+        # Read second, since an alert is stored and queued at once.
+        known -= {row.headers["ce_id"] for row in self._waiting(connection, outbox.c.headers)}
+        last = max((at for at, one in enumerate(alerts) if one.feature["id"] in known), default=-1)
+        return alerts[last + 1 :]
+
+    def _is_caught_up(self, reader: TopicReader) -> bool:
+        """Whether all events that Kafka had when the loss was found have become alarms."""
+        extents = reader.extents("events")
+        self._ends = self._ends or {at: end for at, (_, end) in extents.items()}
+        with self._engine.connect() as connection:
+            rows = connection.execute(select(offsets).filter_by(monitor=self._monitor))
+            routed = {row.partition: row.next_offset for row in rows}
+            if self._batch is None and all(
+                max(routed.get(at, 0), first) >= min(self._ends.get(at, 0), end)
+                for at, (first, end) in extents.items()
+            ):
+                self._batch = connection.scalar(
+                    select(monitors.c.next_batch).filter_by(monitor=self._monitor)
+                )
+            folded = connection.execute(select(ledgers.c.next_batch).filter_by(monitor=self._monitor))
+            return self._batch is not None and folded.scalar_one() >= self._batch
+
+    def _mend(self, tail: list[OnTopic], is_caught_up: bool) -> bool:
+        """Make the database agree with the topic's tail, in one transaction. False if it is too early.
+
+        Where the outbox holds the very same alerts, as after a crash of a relay, they are only taken out.
+        """
+        if self.is_holding and not is_caught_up:
+            return False
+        with self._engine.begin() as connection:
+            self._lock(connection)
+            published = {one.feature["id"]: one for one in tail}
+            queued = {row.id: orjson.loads(row.value) for row in self._waiting(connection, outbox.c.value)}
+            waiting = {one["id"]: one for one in queued.values()}
+            for alert_id in stored.stored_ids(connection, self._monitor, [one.feature for one in tail]):
+                if alert_id not in waiting:  # another worker has been first
+                    del published[alert_id]
+            if all(waiting.get(alert_id) == one.feature for alert_id, one in published.items()):
+                self._dequeue(connection, [at for at, one in queued.items() if one["id"] in published])
+                stored.backdate(connection, self._monitor, list(published.values()))
+            elif is_caught_up:
+                self._dequeue(connection, queued)
+                store_lost(connection, self._monitor, self._model, [*published.values()], [*waiting.values()])
+            else:
+                return False
+        return True
+
+    def _lock(self, connection: Connection) -> None:
+        """Keep other relays off the topic, and all who make alerts off the ledger."""
+        if connection.dialect.name == "postgresql":
+            connection.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = '{LOCK_HOLD}'")
+        self._lock_topic(connection)
+        unchanged = ledgers.update().values(next_batch=ledgers.c.next_batch)  # SQLite has no FOR UPDATE
+        connection.execute(unchanged.filter_by(monitor=self._monitor))
+
+    def _dequeue(self, connection: Connection, ids: Collection[int]) -> None:
+        for named in among(connection, outbox.c.id, ids):
+            connection.execute(outbox.delete().where(named))
