@@ -96,8 +96,14 @@ services:
   feeder:
     <<: *stscore
     command: produce ${STSCORE_SOURCE:?give the options of stscore produce, like --fdsn URL}
-    environment: *kafka
+    environment:
+      <<: *kafka
+      STSCORE_PRODUCE_HTTP: 0.0.0.0:9465
+    ports: ["127.0.0.1:9465:9465"]
     volumes: ["feeder:/var/lib/stscore"]
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://127.0.0.1:9465/health')"]
+      start_period: 120s
     depends_on:
       kafka: {condition: service_healthy}
 

@@ -1,8 +1,10 @@
 """`stscore produce`: feeds the events topic."""
 
 import argparse
+import os
 import signal
 import sys
+from functools import partial
 from pathlib import Path
 
 from detector.errors import UsageError
@@ -32,6 +34,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--poll", default="60s", metavar="DURATION", help="the wait between polls (default 60s)")
     add("--lookback", default="7d", metavar="DURATION", help="how far back --fdsn is read again (default 7d)")
     add("--state", type=Path, metavar="FILE", help="where progress is kept (default under ~/.local/state)")
+    add(
+        "--http",
+        metavar="[HOST:]PORT",
+        help="serve /health and /metrics; HOST is 127.0.0.1 unless given (or STSCORE_PRODUCE_HTTP)",
+    )
     settings.add_options(parser, database=False)
 
 
@@ -41,6 +48,8 @@ def run(args: argparse.Namespace) -> None:
         raise UsageError("give either catalog files or a live source (--fdsn URL, --feed URL)")
     if args.batch < 1:
         raise UsageError("--batch must be at least 1")
+    if args.http is not None and args.catalogs:
+        raise UsageError("--http goes with a live source: for files, the exit status says how it went")
     if options.plane:
         raise UsageError("the service watches places on Earth: planar data works in fit and replay")
     if not args.fdsn and (args.bbox or args.min_mag is not None):
@@ -71,8 +80,10 @@ def _send_files(args: argparse.Namespace, options: Options, connection: settings
 def _follow(args: argparse.Namespace, options: Options, connection: settings.Settings) -> None:
     import asyncio
 
+    from stream_app import monitoring
     from stream_app.feeds.follow import Plan, follow
     from stream_app.feeds.topic import EventsTopic
+    from stream_app.feeds.vitals import FeederVitals
 
     feed = query.parse_url(args.feed, "--feed", ("https", "http", "wss", "ws")) if args.feed else None
     pushed = feed is not None and feed.scheme.startswith("ws")
@@ -92,6 +103,10 @@ def _follow(args: argparse.Namespace, options: Options, connection: settings.Set
         lookback=parse_duration(args.lookback),
         state=args.state,
     )
+    vitals, flag = FeederVitals(), "--http" if args.http else "STSCORE_PRODUCE_HTTP"
+    if http := args.http or os.environ.get("STSCORE_PRODUCE_HTTP"):
+        address = monitoring.parse_address(http, flag)
+        monitoring.serve(address, vitals.health, partial(vitals.metrics, connection.monitor))
     # Progress is saved only after delivery, so any moment is a good one to stop.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    asyncio.run(follow(plan, lambda: EventsTopic(connection, args.batch)))
+    asyncio.run(follow(plan, lambda: EventsTopic(connection, args.batch), vitals))

@@ -18,6 +18,7 @@ from stream_app.feeds.memory import Memory, default_path
 from stream_app.feeds.pollers import FdsnPoller, FeedPoller, Send
 from stream_app.feeds.query import Query
 from stream_app.feeds.topic import EventsTopic
+from stream_app.feeds.vitals import FeederVitals
 
 _HORIZON_CHECK_SECONDS = 60  # between two questions to Kafka, since a backfill sends many times a second
 _RECENT = HOUR  # events younger than this are within any usable horizon
@@ -39,7 +40,8 @@ class Plan:
         return min(1, self.interval / SECOND)
 
 
-def _warning_of_overdue(topic: EventsTopic) -> Send:
+def _sender(topic: EventsTopic, vitals: FeederVitals) -> Send:
+    """It also warns of events that are overdue."""
     asked = -math.inf
 
     def send(items: list[Item]) -> None:
@@ -51,31 +53,33 @@ def _warning_of_overdue(topic: EventsTopic) -> Send:
                 web.say(f"Warning: {late}")
             asked = time.monotonic()
         topic.send(items)
+        vitals.note_sent(items)
 
     return send
 
 
-async def follow(plan: Plan, connect: Callable[[], EventsTopic]) -> None:
+async def follow(plan: Plan, connect: Callable[[], EventsTopic], vitals: FeederVitals) -> None:
     async def attempt() -> tuple[EventsTopic, str]:
         topic = connect()
         return topic, topic.identity()
 
-    topic, identity = await web.Backoff(plan.first_wait).retry(attempt)
-    send = _warning_of_overdue(topic)
+    topic, identity = await vitals.backoff(plan.first_wait).retry(attempt)
+    send = _sender(topic, vitals)
     async with web.new_session() as session:
         jobs = []
         if plan.query or plan.feed:
-            poller = await _poller(plan, session, send, identity)
+            poller = await _poller(plan, session, send, identity, vitals)
             # Live events must not pass the backfill. A refusal now is a mistake, and later an outage.
-            await web.Backoff(plan.first_wait).retry(poller.poll)
-            jobs.append(_keep_polling(poller, plan))
+            await vitals.backoff(plan.first_wait).retry(poller.poll)
+            vitals.note_poll()
+            jobs.append(_keep_polling(poller, plan, vitals))
         if plan.socket:
-            jobs.append(websocket.listen(session, plan.socket, send, plan.first_wait))
+            jobs.append(websocket.listen(session, plan.socket, send, plan.first_wait, vitals))
         await asyncio.gather(*jobs)
 
 
 async def _poller(
-    plan: Plan, session: aiohttp.ClientSession, send: Send, identity: str
+    plan: Plan, session: aiohttp.ClientSession, send: Send, identity: str, vitals: FeederVitals
 ) -> FdsnPoller | FeedPoller:
     asked = f"{plan.query.url} {plan.query.areas} {plan.start} {plan.end}" if plan.query else plan.feed
     source = f"{identity} {asked}"
@@ -86,7 +90,7 @@ async def _poller(
         web.say(f"Starting afresh; progress is kept in {memory.path}")
     memory.save()  # a folder that cannot be written to is better found now
     if plan.query:
-        service = fdsn.Service(session, plan.query, web.Backoff(plan.first_wait))
+        service = fdsn.Service(session, plan.query, vitals.backoff(plan.first_wait))
         # Text spells ids otherwise than QuakeML, so what was begun in QuakeML goes on in it.
         has_quakeml = any(name.startswith(("smi:", "quakeml:")) for name in memory.sent)
         await service.negotiate(following=True, prefer_text=not has_quakeml)
@@ -95,14 +99,15 @@ async def _poller(
     return FeedPoller(session, plan.feed, memory, send)
 
 
-async def _keep_polling(poller: FdsnPoller | FeedPoller, plan: Plan) -> None:
+async def _keep_polling(poller: FdsnPoller | FeedPoller, plan: Plan, vitals: FeederVitals) -> None:
     async def poll() -> None:
         try:
             await poller.poll()
         except web.Refused as refusal:
             raise web.Unavailable(str(refusal)) from None
 
-    backoff = web.Backoff(plan.first_wait)
+    backoff = vitals.backoff(plan.first_wait)
     while not poller.finished:
         await asyncio.sleep(plan.interval / SECOND)
         await backoff.retry(poll)
+        vitals.note_poll()

@@ -5,6 +5,7 @@ import re
 import sys
 import time
 from asyncio import sleep
+from collections import Counter
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
@@ -143,18 +144,32 @@ def read_answer(url: URL, body: bytes) -> Rows:
     return rows
 
 
+class Trouble(NamedTuple):
+    """Failures in a row: the latest one's cause, and when the first came by the monotonic clock."""
+
+    cause: str
+    failures: int
+    since: float
+
+
 class Backoff:
     """Doubles the wait with each failure in a row, less a random share so that clients spread out."""
 
     def __init__(self, first: float = 1, tries: int | None = None):
         self._first, self._tries = first, tries
         self._failures = 0
+        self.trouble: Trouble | None = None
+        self.totals = Counter[str]()  # of failures, by side: source or kafka
 
     def reset(self) -> None:
-        self._failures = 0
+        self._failures, self.trouble = 0, None
 
     async def wait(self, error: StscoreError) -> None:
         self._failures += 1
+        self.totals["kafka" if isinstance(error, BrokerUnavailable) else "source"] += 1
+        self.trouble = Trouble(
+            str(error), self._failures, self.trouble.since if self.trouble else time.monotonic()
+        )
         if self._tries and self._failures >= self._tries:
             raise error
         usual = min(self._first * 2 ** min(self._failures - 1, 20), LONGEST_WAIT) * random.uniform(0.8, 1)
@@ -163,9 +178,11 @@ class Backoff:
         await sleep(seconds)
 
     async def retry(self, attempt: Callable[[], Awaitable[T]]) -> T:
-        self.reset()
         while True:
             try:
-                return await attempt()
+                result = await attempt()
             except (Unavailable, BrokerUnavailable) as error:
                 await self.wait(error)
+            else:
+                self.reset()
+                return result

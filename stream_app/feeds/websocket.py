@@ -10,14 +10,17 @@ from stream_app.catalogs import limits
 from stream_app.catalogs.problems import Item
 from stream_app.feeds import web
 from stream_app.feeds.pollers import Send, describe
+from stream_app.feeds.vitals import FeederVitals
 
 _PING_SECONDS = 15
 _STEADY_SECONDS = 60  # a connection that lasted this long was no failure
 
 
-async def listen(session: aiohttp.ClientSession, url: URL, send: Send, first_wait: float) -> None:
+async def listen(
+    session: aiohttp.ClientSession, url: URL, send: Send, first_wait: float, vitals: FeederVitals
+) -> None:
     """Never returns: a connection that ends is made again."""
-    backoff, reached = web.Backoff(first_wait), False
+    backoff, sending, reached = vitals.backoff(first_wait), vitals.backoff(first_wait), False
     while True:
         began = time.monotonic()
         try:
@@ -25,10 +28,11 @@ async def listen(session: aiohttp.ClientSession, url: URL, send: Send, first_wai
                 url, heartbeat=_PING_SECONDS, max_msg_size=limits.MESSAGE_BYTES
             ) as socket:
                 web.say(f"Listening to {web.shown_url(url)}")
-                reached = True
+                reached = vitals.is_listening = True
+                backoff.trouble = None  # its waits stay long until the connection has proved steady
                 async for message in socket:
                     if isinstance(message.data, str | bytes) and (items := _read(message.data)):
-                        await _deliver(items, send, first_wait)
+                        await _deliver(items, send, sending)
                         backoff.reset()
             cause = f"{web.shown_url(url)} closed the connection"
         except (aiohttp.ClientError, TimeoutError) as error:
@@ -39,6 +43,7 @@ async def listen(session: aiohttp.ClientSession, url: URL, send: Send, first_wai
             ):
                 raise web.Refused(url, error.status, b"this is no websocket that is open to us") from None
             cause = web.explain(url, error)
+        vitals.is_listening = False if reached else None
         if time.monotonic() - began > _STEADY_SECONDS:
             backoff.reset()
         await backoff.wait(web.Unavailable(cause))
@@ -52,9 +57,9 @@ def _read(data: str | bytes) -> list[Item]:
     return [item._replace(updated=web.now()) if item.id and item.updated is None else item for item in items]
 
 
-async def _deliver(items: list[Item], send: Send, first_wait: float) -> None:
+async def _deliver(items: list[Item], send: Send, backoff: web.Backoff) -> None:
     async def attempt() -> None:
         send(items)
 
-    await web.Backoff(first_wait).retry(attempt)
+    await backoff.retry(attempt)
     web.say(f"Sent {describe(items)}")

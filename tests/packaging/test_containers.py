@@ -63,7 +63,7 @@ def test_compose_follows_the_specification():
 def test_ports_are_on_loopback_and_no_password_is_built_in():
     every = services(REQUIRED).values()
     ports = [port for service in every for port in service.get("ports", ())]
-    assert len(ports) == 4
+    assert len(ports) == 5
     assert all(port.startswith("127.0.0.1:") for port in ports)
     settings = [pair for service in every for pair in service["environment"].items()]
     assert {value for name, value in settings if "PASSWORD" in name} == {"secret"}
@@ -128,13 +128,14 @@ def test_the_commands_and_health_checks_work_as_processes(broker, postgis_url, m
     """Only addresses and paths differ from what the containers would be given."""
     reference = simulate.hawkes(5, 100, bbox=(-117.2, 33.8, -116.8, 34.2), start=now() - 101 * DAY, seed=0)
     fit(reference, delta="5km", arl="30d").save(tmp_path / "model")
-    database, (metrics, page, notifier) = make_url(postgis_url), free_ports(3)
+    database, (metrics, feeder, page, notifier) = make_url(postgis_url), free_ports(4)
     local = {
         "kafka:19092": broker,
         "postgresql://stscore@postgis:5432/stscore": database._replace(password=None).render_as_string(),
         "/model.stscore": str(tmp_path / "model"),
         "0.0.0.0": "127.0.0.1",
         "9464": str(metrics),
+        "9465": str(feeder),
         "8080": str(page),
         "9466": str(notifier),
         "/tmp/matplotlib": str(tmp_path),
@@ -176,7 +177,7 @@ def test_the_commands_and_health_checks_work_as_processes(broker, postgis_url, m
         while not (
             stored() == len(swarm)
             and hook.got
-            and all(is_healthy(every[name]) for name in ("worker", "page", "notify"))
+            and all(is_healthy(every[name]) for name in ("worker", "feeder", "page", "notify"))
         ):
             assert time.monotonic() < deadline
             assert [process.poll() for process in processes] == [None] * 4
