@@ -5,30 +5,30 @@ if period:
     digest = write_digest(engine, monitor, period, timezone=timezone)
 """
 
-import math
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from operator import attrgetter
 from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, Engine, Row, and_, func, select
 
 from detector.alarms.alert import CORRECTED, RETRACTED, REVISED
-from detector.alarms.severity import SEVERITIES, WARNING
 from detector.alarms.wording import Wording, counted
 from detector.errors import StscoreError
 from detector.units import DAY
 from stream_app.exports import attention, queries
 from stream_app.exports.criteria import OPEN
 from stream_app.exports.features import alert_properties
+from stream_app.exports.notifications import PARTLY, WHOLLY, ToldAlert, find_notifications
 from stream_app.notify.digest_times import DigestPeriod
 from stream_app.store import schema
 from stream_app.store.condition import WATCHING, read_condition
 from stream_app.store.tables import alarm_revisions, alarms, events, monitors
-from stream_app.store.writes import among
 
 MOST_CHARACTERS = 3500  # of a body: a chat message holds about 4,000
 MOST_ENTRIES = 10  # of a section
 STALE_STREAM = 30 * DAY  # a stream so far behind is a backfill or a replay, and is told as of its own time
+
+_TAKEN_BACK: dict[str | None, str] = {PARTLY: "partly taken back", WHOLLY: "taken back"}
 
 
 class Digest(NamedTuple):
@@ -81,9 +81,9 @@ def write_digest(
             if not (condition := read_condition(connection, monitor)):
                 raise StscoreError(queries.absent_monitor_note(connection, monitor) or "no worker has run it")
             wording = Wording(timezone or queries.display_zone(connection, monitor))
-            desk = _DigestReader(connection, monitor, period, wording, zones)
-            notified, unseen, still_open = desk.notified(), desk.unseen(), desk.still_open()
-            taken_back, ended, activity = desk.taken_back(), desk.ended(), desk.activity()
+            reader = _DigestReader(connection, monitor, period, wording, zones)
+            notified, unseen, still_open = reader.notified(), reader.unseen(), reader.still_open()
+            taken_back, ended, activity = reader.taken_back(), reader.ended(), reader.activity()
     except StscoreError as error:
         trouble = f"The monitor's state cannot be read, so there may be alarms: {str(error).rstrip('.')}."
         head = f"{_span(monitor, period, Wording(timezone or 'UTC'))}\n{trouble}"
@@ -125,13 +125,6 @@ def _fitted(head: str, sections: Sequence[_Section], link: str, most: int) -> st
         shown[max(range(len(shown)), key=lambda at: (shown[at], at))] -= 1
 
 
-def _gravity(alert: Row) -> tuple[float, ...]:
-    """Higher for graver news. Alerts of earlier releases have no severity."""
-    magnitude = alert.max_mag if alert.recent_max_mag is None else alert.recent_max_mag
-    severity = SEVERITIES.index(alert.severity if alert.severity in SEVERITIES else WARNING)
-    return severity, -math.inf if magnitude is None else magnitude, alert.priority or 0, alert.time
-
-
 def _labelled(text: str, *labels: str | None) -> str:
     label = ", ".join(filter(None, labels))
     return " ".join((f"[{label}] {text}" if label else text).split())
@@ -161,81 +154,51 @@ class _DigestReader:
         order = (alarm_revisions.c.stored_at, alarm_revisions.c.time, alarm_revisions.c.revision)
         return self._connection.execute(query.order_by(*order)).all()
 
-    def _notifications_of(self, alarm_ids: Collection[str]) -> dict[str, list[Row]]:
-        found = defaultdict(list)
-        for named in among(self._connection, alarm_revisions.c.alarm_id, alarm_ids):
-            for row in self._alerts(named, alarm_revisions.c.notify.is_(True)):
-                found[row.alarm_id].append(row)
-        return found
-
     def _in_zones(self, rows: Sequence[Row]) -> list[Row]:
         """A region moves, so an alarm also belongs to the zones in which it has notified."""
         if not self._zones:
             return list(rows)
-        told = self._notifications_of({row.alarm_id for row in rows if not row.notify})
-        return [
-            row
-            for row in rows
-            if any(self._zones.intersection(one.zones or ()) for one in (row, *told[row.alarm_id]))
-        ]
+        told = find_notifications(self._connection, self._monitor, {row.alarm_id for row in rows})
+        wanted = {one.alarm_id for one in told if self._is_wanted(one)}
+        return [row for row in rows if row.alarm_id in wanted or self._is_wanted(row)]
 
-    def _summary(self, alert: Row) -> str:
-        """Alerts of the first release have none."""
-        text = alert.summary or f"Alarm {alert.alarm_id} was {alert.status}."
-        unnamed = [name for name in alert.rules or () if name not in text]
-        return f"{text} {'Rule' if len(unnamed) == 1 else 'Rules'}: {_names(unnamed)}." if unnamed else text
+    def _is_wanted(self, alert: Row | ToldAlert) -> bool:
+        return not self._zones or not self._zones.isdisjoint(alert.zones or ())
 
     def _place(self, alarm: Row) -> str:
         if alarm.longitude is None:
             return f"Alarm {alarm.alarm_id}"
         return self._wording.place(alert_properties(alarm))
 
-    def _fates(self, told: Sequence[Row]) -> dict[tuple[str, int], str]:
-        """What later alerts have said of these notifications, by alarm and revision."""
-        fates, table = {}, alarm_revisions.c
-        undoes = table.takes_back.is_not(None) | (table.status == RETRACTED)
-        by_alarm = defaultdict(list)
-        for one in told:
-            by_alarm[one.alarm_id].append(one)
-        for later in self._alerts(undoes, table.stored_at >= self._period.start):
-            earlier = [one for one in by_alarm[later.alarm_id] if one.revision < later.revision]
-            if later.status != RETRACTED:
-                earlier = [one for one in earlier if one.notified_at == later.takes_back][-1:]
-            is_partial = later.takes_back_partly and later.status != RETRACTED
-            for one in earlier:
-                fates[one.alarm_id, one.revision] = "partly taken back" if is_partial else "taken back"
-        return fates
-
     def notified(self) -> _Section:
         """The gravest first, and those that no longer stand last."""
-        told = self._in_zones(self._alerts(self._in_period, alarm_revisions.c.notify.is_(True)))
-        fates = self._fates(told)
-        told.sort(key=lambda one: (fates.get((one.alarm_id, one.revision)) != "taken back", _gravity(one)))
-        entries = [
-            _labelled(self._summary(one), one.severity, fates.get((one.alarm_id, one.revision)))
-            for one in told[::-1][:MOST_ENTRIES]
-        ]
-        return _Section("Notified", len(told), entries)
+        table = alarm_revisions.c
+        query = select(table.alarm_id).where(table.monitor == self._monitor, self._in_period, table.notify)
+        alarm_ids, (start, end) = set(self._connection.scalars(query)), self._period
+        found = find_notifications(self._connection, self._monitor, alarm_ids)
+        told = [one for one in found if start <= (one.stored_at or 0) < end and self._is_wanted(one)]
+        told.sort(key=attrgetter("gravity"), reverse=True)
+        entries = [_labelled(one.summary, one.severity, _TAKEN_BACK.get(one.taken_back)) for one in told]
+        return _Section("Notified", len(told), entries[:MOST_ENTRIES])
 
     def taken_back(self) -> _Section:
         """Corrections and retractions, the latest first. Those of a rebuild for long ago are old news."""
         table = alarm_revisions.c
         undoes = (table.reason == CORRECTED) | ((table.status == RETRACTED) & (table.reason != REVISED))
         rows = self._in_zones(self._alerts(self._in_period, undoes))
-        entries = [_labelled(self._summary(row)) for row in rows[::-1][:MOST_ENTRIES]]
+        entries = [_labelled(row.summary or row.alarm_id) for row in rows[::-1][:MOST_ENTRIES]]
         return _Section("Taken back", len(rows), entries)
 
     def unseen(self) -> _Section:
-        """The alarms that wait for a person, from whatever day."""
-        times = attention.find_unseen(self._connection, self._monitor)
-        query = select(alarms).where(alarms.c.monitor == self._monitor)
-        named = among(self._connection, alarms.c.alarm_id, times)
-        rows = self._in_zones([row for some in named for row in self._connection.execute(query.where(some))])
-        entries = [
-            f"{self._place(row)}: the news of {self._when(row, times[row.alarm_id])} (alarm {row.alarm_id})."
-            for row in sorted(rows, key=_gravity, reverse=True)[:MOST_ENTRIES]
-        ]
-        return _Section("Not acknowledged", len(rows), entries)
+        """The alarms that wait for a person, from whatever day, each by its gravest such news."""
+        entries = []
+        for alarm_id, waiting in attention.find_waiting(self._connection, self._monitor).items():
+            if wanted := list(filter(self._is_wanted, waiting)):
+                gravest, place = wanted[0], wanted[0].summary.partition(": ")[0]
+                text = f"{place}: {gravest.heading}, {self._wording.when(gravest.time, time_of_day=False)}"
+                others = f", and {counted(len(wanted) - 1, 'other notification')}" * (len(wanted) > 1)
+                entries.append(_labelled(f"{text}{others} (alarm {alarm_id}).", gravest.severity))
+        return _Section("Not acknowledged", len(entries), entries[:MOST_ENTRIES])
 
     def still_open(self) -> _Section:
         """In the order of the page, without regard to acknowledgements."""
@@ -287,8 +250,10 @@ class _DigestReader:
         is_end = and_(table.status.not_in(OPEN), was_open.exists(), table.alarm_id.in_(over))
         is_taken_back = (table.status == RETRACTED) & (table.reason != REVISED)
         rows = self._in_zones(self._alerts(self._in_period, is_end, ~is_taken_back))
-        rows.sort(key=lambda row: (row.merged_into is None, _gravity(row)), reverse=True)
-        return _Section("Ended", len(rows), [_labelled(self._summary(row)) for row in rows[:MOST_ENTRIES]])
+        rows.sort(key=lambda row: (row.merged_into is None, row.observed or 0), reverse=True)
+        return _Section(
+            "Ended", len(rows), [_labelled(row.summary or row.alarm_id) for row in rows[:MOST_ENTRIES]]
+        )
 
     def activity(self) -> str:
         """The events of the period, which show that a calm is a real one."""

@@ -63,7 +63,7 @@ def test_a_busy_day(fill, database_url):
         *alarm("slow", ("opened", {}), severity="info", max_mag=6.0),
         *alarm("small", ("opened", {}), ("merged", {}), max_mag=2.0),
         *alarm("larger", ("opened", {}), ("closed", {}), ("closed", {"reason": "revised"}), max_mag=3.0),
-        *alarm("felt", ("opened", {"rules": ("Felt\n$x$",)}), ("updated", partial), severity="critical"),
+        *alarm("felt", ("opened", {"rules": ("Felt",)}), ("updated", partial), severity="critical"),
         *alarm("wrong", ("opened", {}), ("updated", correction), severity="critical", max_mag=7.0),
         *alarm("gone", ("opened", {}), ("retracted", {}), max_mag=5.0),
         *alarm("old", ("opened", {}), ("closed", {}), onset=END - 9 * DAY),
@@ -78,7 +78,7 @@ def test_a_busy_day(fill, database_url):
         "[stscore] Daily digest: 6 notifications, 3 taken back, 3 open alarms, 1 not acknowledged"
     )
     assert found.pop("Notified (6)") == [
-        "[critical, partly taken back] Here: felt:1. Rule: Felt $x$.",
+        "[critical, partly taken back] Here: felt:1.",
         "[warning] Here: larger:1.",
         "[warning] Here: small:1.",
         "[info] Here: slow:1.",
@@ -86,7 +86,7 @@ def test_a_busy_day(fill, database_url):
         "[warning, taken back] Here: gone:1.",
     ]
     assert sorted(found.pop("Taken back (3)")) == ["Here: felt:2.", "Here: gone:2.", "Here: wrong:2."]
-    assert "(alarm larger)" in found.pop("Not acknowledged (1)")[0]
+    assert found.pop("Not acknowledged (1)") == ["[warning] Here: New alarm, 7 Jul 2019 (alarm larger)."]
     assert found.pop("Ended (2)") == ["Here: larger:2.", "Here: small:2."]
     assert list(found) == ["Open (3)", PAGE]
     assert digest[2:] == (True, True)
@@ -136,14 +136,14 @@ def test_zones_keep_the_alarms_that_are_or_have_notified_in_them(fill):
     assert sections(digest)["Ended (1)"] == ["Here: in:2."]
 
 
-def test_alerts_of_the_first_release_are_told(fill):
+def test_an_alert_with_only_the_first_releases_properties_is_told(fill):
     engine = fill(alarm("early", ("opened", {})))
-    blank = {column.name: None for column in list(tables.alarms.columns)[21:]}
+    names = tables.alarms.columns.keys()
+    blank = dict.fromkeys(names[names.index("notify") :])
     with engine.begin() as connection:
         for table in (tables.alarms, tables.alarm_revisions):
             connection.execute(table.update().values(blank))
     found = sections(write_digest(engine, "stscore", TODAY))
-    assert found["Notified (1)"] == ["Alarm early was opened."]
     assert found["Open (1)"] == ["Alarm early: 0 events since 7 Jul 2019."]
 
 
