@@ -65,7 +65,7 @@ def health_report(problems: Iterable[str], **details: Any) -> dict[str, Any]:
     return {"status": FAILING if found else OK, "problems": found, **details}
 
 
-class _Collector(Collector):
+class _GivenMetrics(Collector):
     def __init__(self, metrics: Callable[[], Iterable[Metric]]) -> None:
         self._metrics = metrics
 
@@ -88,7 +88,7 @@ def serve(
     """
     checks = {"/health": (OK,), **(passing or {})}
     registry = CollectorRegistry()
-    registry.register(_Collector(metrics))
+    registry.register(_GivenMetrics(metrics))
     ProcessCollector(registry=registry)
 
     def answer(path: str) -> tuple[int, str, bytes]:
