@@ -17,6 +17,7 @@ from detector.engine.replay import watched
 from detector.events import Event, Withdrawal
 from detector.units import DAY, HOUR, format_time
 from stream_app import store
+from stream_app.exports import attention
 from stream_app.exports.features import alert_feature
 from stream_app.service.admin import registration
 from stream_app.service.publish.lost_alerts import store_lost
@@ -57,10 +58,11 @@ class Desk:
             rows = connection.execute(select(tables.alarm_revisions).order_by("revision"))
             return list(map(alert_feature, rows))
 
-    def restore(self, parts, backlog, *, is_deleted=False):
+    def restore(self, parts, backlog, *, is_deleted=False, is_seen=False):
         """Publish the alerts of `parts` and lose them, then read all again at once with the `backlog`.
 
-        If `is_deleted`, Kafka no longer has the parts. Returns the properties of the alerts that follow.
+        If `is_deleted`, Kafka no longer has the parts. If `is_seen`, someone acknowledges the alarms
+        meanwhile. Returns the properties of the alerts that follow.
         """
         backup = self.monitor.snapshot()
         with self.engine.connect() as connection:  # never committed
@@ -78,6 +80,8 @@ class Desk:
             )
             connection.execute(tables.ledgers.update().values(snapshot=self.monitor._ledger.snapshot()))
             connection.execute(tables.outbox.delete())
+            for alert in queued if is_seen else ():
+                attention.acknowledge(connection, "stscore", alert["properties"]["alarm_id"], None)
             store_lost(connection, "stscore", self.model, [OnTopic(one, 0) for one in lost], queued)
             news = self._outbox(connection)
         stored = {one["id"]: one for one in self.stored()}
@@ -212,3 +216,14 @@ def test_a_retracted_alarm_whose_events_return_goes_on_under_a_new_id(desk, quak
     ] == [news[0]["alarm_id"]]
     assert len({one["properties"]["alarm_id"] for one in stored}) == 2
     assert_orderly(stored)
+
+
+def test_what_was_acknowledged_while_alerts_were_held_does_not_cover_later_news(desk, quake):
+    """The workers make many revisions, of which few are published."""
+    withdrawn = [Withdrawal(one.id, 2) for one in quake[1:]]
+    desk.restore([[*quake, *withdrawn]], [one._replace(updated=3) for one in quake[1:]], is_seen=True)
+    later = quake[-1]._replace(time=quake[-1].time + HOUR, mag=7.0, id="later")
+    desk.feed([later])
+    with desk.engine.connect() as connection:
+        assert list(attention.find_unseen(connection, "stscore").values()) == [later.time]
+        assert connection.scalar(select(tables.acknowledgements.c.revision)) == 1

@@ -76,6 +76,12 @@ def test_a_worker_that_may_read_the_alerts_recovers_them(guarded, model, events)
     assert_only_the_shock_is_news(rig, model, events, before, great)
     assert worker.metrics()["alerts_read_denied"] == 0
 
+    rights.revoke(("alerts", "READ"))
+    rig.send(days(events, 15, 30), size=50)
+    wait_for(lambda: worker.metrics()["alerts_read_denied"], "the denial")
+    rights.grant(("alerts", "READ"))
+    wait_for(lambda: not worker.metrics()["alerts_read_denied"], "another try")
+
 
 def test_another_client_in_the_group_is_named_and_outlasted(rig, model, events):
     rig.topics()

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from detector.alarms import carrying
 from detector.alarms.alert import RETRACTED
@@ -17,7 +17,7 @@ from stream_app.service.publish.retelling import Account, Retelling
 from stream_app.service.publish.support import Support
 from stream_app.service.stage import log
 from stream_app.store import alerts as stored
-from stream_app.store.tables import alarm_revisions, alarms, ledgers
+from stream_app.store.tables import acknowledgements, alarm_revisions, alarms, ledgers
 from stream_app.store.writes import among
 
 
@@ -30,6 +30,7 @@ def store_lost(
     before = _before(connection, monitor, {said(one, "alarm_id") for one in (*lost, *made)})
     stored.store_alerts(connection, lost)
     stored.backdate(connection, monitor, published)
+    _limit_acknowledgements(connection, monitor, {said(one, "alarm_id") for one in made})
 
     standing = [
         name for name, one in Account(before, made).latest().items() if said(one, "status") != RETRACTED
@@ -45,6 +46,16 @@ def store_lost(
     )
     counts = {"recovered": len(lost), "queued": len(news)}
     log.warning("stored the alerts that the database had lost", extra=counts)
+
+
+def _limit_acknowledgements(connection: Connection, monitor: str, alarm_ids: Collection[str]) -> None:
+    """One that was made while the outbox was held must not cover the revisions that are yet to come."""
+    seen = acknowledgements.c
+    own = select(alarms.c.revision).where(alarms.c.monitor == monitor, alarms.c.alarm_id == seen.alarm_id)
+    latest = func.coalesce(own.scalar_subquery(), 0)
+    ahead = acknowledgements.update().where(seen.monitor == monitor, seen.revision > latest)
+    for named in among(connection, seen.alarm_id, alarm_ids):
+        connection.execute(ahead.where(named).values(revision=latest))
 
 
 def _before(connection: Connection, monitor: str, alarm_ids: Collection[str]) -> list[Feature]:

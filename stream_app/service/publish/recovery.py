@@ -8,6 +8,7 @@ Nothing else is stored for this: a worker that takes over finds the same differe
 import math
 import time
 from collections.abc import Callable, Collection, Sequence
+from functools import cached_property
 
 import orjson
 from sqlalchemy import Column, Connection, Engine, Row, select
@@ -33,10 +34,13 @@ class Recovery:
     ) -> None:
         self._engine, self._settings, self._monitor, self._model = engine, settings, settings.monitor, model
         self._lock_topic = lock_topic
-        self._reader: TopicReader | None = None
         self._denied_at = -math.inf
         self.is_denied = self.is_holding = False
         self.forget()
+
+    @cached_property
+    def _reader(self) -> TopicReader:
+        return TopicReader(self._settings)
 
     def forget(self) -> None:
         """Drop how far the workers have to come, since the database may have gone back again."""
@@ -45,9 +49,8 @@ class Recovery:
 
     def clears(self) -> bool:
         """Whether the outbox may be published. Mends the database first, if that is needed and it is time."""
-        self._reader = self._reader or TopicReader(self._settings)
-        tail = self._read_tail(self._reader)
-        if tail and not self._mend(tail, is_caught_up=self.is_holding and self._is_caught_up(self._reader)):
+        tail = self._read_tail()
+        if tail and not self._mend(tail, is_caught_up=self.is_holding and self._is_caught_up()):
             if not self.is_holding:
                 log.warning(
                     "the alerts topic is ahead of the database, as after a restore: "
@@ -60,7 +63,7 @@ class Recovery:
         self.forget()
         return True
 
-    def _read_tail(self, reader: TopicReader) -> list[OnTopic]:
+    def _read_tail(self) -> list[OnTopic]:
         if time.monotonic() - self._denied_at < DENIED_RETRY_SECONDS:
             return []
 
@@ -69,7 +72,7 @@ class Recovery:
                 return self._unmarked(connection, alerts)
 
         try:
-            tail = reader.since_known(unmarked)
+            tail = self._reader.since_known(unmarked)
         except ReadDenied as denial:
             if not self.is_denied:
                 log.warning(
@@ -95,9 +98,9 @@ class Recovery:
         last = max((at for at, one in enumerate(alerts) if one.feature["id"] in known), default=-1)
         return alerts[last + 1 :]
 
-    def _is_caught_up(self, reader: TopicReader) -> bool:
+    def _is_caught_up(self) -> bool:
         """Whether all events that Kafka had when the loss was found have become alarms."""
-        extents = reader.extents("events")
+        extents = self._reader.extents("events")
         self._ends = self._ends or {at: end for at, (_, end) in extents.items()}
         with self._engine.connect() as connection:
             rows = connection.execute(select(offsets).filter_by(monitor=self._monitor))
@@ -120,7 +123,9 @@ class Recovery:
         if self.is_holding and not is_caught_up:
             return False
         with self._engine.begin() as connection:
-            self._lock(connection)
+            self._lock_topic(connection)
+            if is_caught_up:
+                self._lock_ledger(connection)
             published = {one.feature["id"]: one for one in tail}
             queued = {row.id: orjson.loads(row.value) for row in self._waiting(connection, outbox.c.value)}
             waiting = {one["id"]: one for one in queued.values()}
@@ -137,11 +142,10 @@ class Recovery:
                 return False
         return True
 
-    def _lock(self, connection: Connection) -> None:
-        """Keep other relays off the topic, and all who make alerts off the ledger."""
+    def _lock_ledger(self, connection: Connection) -> None:
+        """Whoever makes alerts holds this lock."""
         if connection.dialect.name == "postgresql":
             connection.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = '{LOCK_HOLD}'")
-        self._lock_topic(connection)
         unchanged = ledgers.update().values(next_batch=ledgers.c.next_batch)  # SQLite has no FOR UPDATE
         connection.execute(unchanged.filter_by(monitor=self._monitor))
 
