@@ -332,9 +332,7 @@ class Ledger:
         )
         log = EventLog.restore(model.day, archive.section("log", arrays))
         ledger._fold = Fold(model, log, base, ledger.rules, state["floor"])
-        ledger._absorbed = [
-            Orphan(Published.from_plain(one), Alarm.from_plain(alarm)) for one, alarm in state["absorbed"]
-        ]
+        ledger._absorbed = list(map(Orphan.from_plain, state["absorbed"]))
         return ledger
 
     @classmethod
@@ -352,6 +350,14 @@ class Ledger:
         fold = Fold(model, ledger._fold.log, base, ledger.rules)
         ledger._fold = carrying.carry_on(fold, state, reports, floor)
         alarms = ledger._fold.alarms
+        # Of merged alarms it keeps those whose trips may yet have to be taken back.
+        merged = list(map(Orphan.from_plain, state["absorbed"])) if "rules" in state else []
+        merged += [
+            Orphan(one, carrying.from_view(model, origin, one.view, ledger._clock))
+            for origin, one in ledger._published.items()
+            if origin not in alarms
+        ]
+        ledger._absorbed = [one for one in merged if ledger._told.trips.of(one.published.alarm_id)]
         ledger._published = {origin: one for origin, one in ledger._published.items() if origin in alarms}
         for origin, one in ledger._published.items():  # to have been counted anew is worth no alert
             ledger._published[origin] = one._replace(view=alarms[origin].standing(ledger._clock))

@@ -30,7 +30,8 @@ def with_trips(
     carriers = {view.time: view for view in (*views, *going_on) if view.status in (OPENED, UPDATED)}
     carriers |= {view.notice.time: view for view in going_on[::-1] if view.notice.time in news}
     untold = {id(view): view for view in due}
-    telling = [(carriers.get(time, due[-1]), some) for time, some in sorted(trips.items())]
+    last = going_on[-1] if going_on else due[-1]._replace(status=UPDATED, merged_into=None)
+    telling = [(carriers.get(time, last), some) for time, some in sorted(trips.items())]
     for view, _ in telling:
         untold.pop(id(view), None)
     telling += [(view, ()) for view in untold.values()]

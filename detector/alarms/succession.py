@@ -16,6 +16,11 @@ class Orphan(NamedTuple):
     published: Published
     alarm: Alarm
 
+    @classmethod
+    def from_plain(cls, plain: list) -> "Orphan":
+        """From the JSON values of its two parts."""
+        return cls(Published.from_plain(plain[0]), Alarm.from_plain(plain[1]))
+
 
 def adopt(
     told: Told, orphans: Sequence[Orphan], unnamed: Sequence[Alarm], within: float

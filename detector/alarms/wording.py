@@ -300,7 +300,8 @@ class Wording(NamedTuple):
         first, *others = trips
         if first.events:
             when, is_one = self.when(first.time, _interval(alert)), first.events == 1
-            what = f"{counted(first.events, 'event')} in the {_window(first.within)} to {when}"
+            span = "on" if first.within <= _interval(alert) == DAY else f"in the {_window(first.within)} to"
+            what = f"{counted(first.events, 'event')} {span} {when}"
         else:
             alike = sum(trip.rule == first.rule for trip in others)
             what, is_one = f"the {self._event(alert, first)}", not alike

@@ -5,12 +5,14 @@ import shapely
 from detector.model import Model
 from detector.rules.rule import FixedRule, Rules
 from detector.rules.zone import NamedZone
+from detector.units import DAY
 
+_SHORT = 0.9  # of the observation interval. Months differ in length
 _NEGLIGIBLE = 0.001  # of a zone's area: a circle's polygon, or a shared border, may overlap so much
 
 
 def obstacle(model: Model, rule: FixedRule) -> str | None:
-    """Why the rule would stay silent for events that meet it, if it would."""
+    """Why the rule would not do what it says, if it would not."""
     selection, has_magnitudes = model.settings.selection, model.parameters.median_mag is not None
     if rule.min_mag is not None and not has_magnitudes:
         return "it has a min_mag, and the events that the model was fitted on have no magnitudes"
@@ -20,6 +22,11 @@ def obstacle(model: Model, rule: FixedRule) -> str | None:
         return (
             f"min_mag {rule.min_mag:g} is below the model's --min-mag {selection.min_mag:g}, so the events "
             "between would be missed. Raise it, or fit the model with a lower --min-mag"
+        )
+    if rule.count and rule.within < _SHORT * model.interval_days * DAY:
+        return (
+            f"the events' times are only known to {model.interval_days * 24:g} hours, so it would count for "
+            "longer than its within says. Give at least that much"
         )
     for kind in rule.types:
         if not selection.accepts_type(kind):

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from detector import Event, fit, replay, simulate
 from detector.errors import InputError
 from detector.geometry.zones import Zone
 from detector.rules.feasibility import cautions
 from detector.rules.file import read_rules
 from detector.rules.rule import Rules
+from detector.units import DAY
 from stream_app import cli
 
 ZONE = '[[zone]]\nname = "cone"\ncentre = [0.0, 179.9]\nradius = "10km"\n'
@@ -113,3 +115,25 @@ def test_replay_takes_rules_and_says_how_often_each_notified(model_path, tmp_pat
     rules.write_text(RULE)
     assert cli.main(command) == 1
     assert capsys.readouterr().out == ""
+
+
+def test_a_rule_needs_the_fields_and_the_precision_that_it_tests(tmp_path):
+    fires = simulate.hawkes(3, 200, bbox=(10, 44, 10.2, 44.2), seed=1)
+    dates = fit(
+        [one._replace(time=one.time // DAY * DAY, mag=None, type="fire") for one in fires], delta="2km"
+    )
+    for limits, cause in {
+        "min_mag = 2": "no magnitudes",
+        "max_depth = 2": "no depths",
+        'count = 3\nwithin = "6h"': "known to 24 hours",
+    }.items():
+        with pytest.raises(InputError, match=cause):
+            read(tmp_path, RULE + limits, dates)
+    read(tmp_path, RULE + 'count = 3\nwithin = "1d"\ntypes = "Arson"', dates)
+    arsons = [
+        Event(day * DAY, 44.1, 10 + k / 20, type="ARSON")
+        for day in (300, 301, 302)
+        for k in range(2 + (day == 302))
+    ]
+    (alert,) = (one for one in replay(dates, arsons, rules=tmp_path / "rules.toml") if one.rules)
+    assert alert.summary.endswith(': 3 events on 30 Oct 1970 trip the rule "R".')

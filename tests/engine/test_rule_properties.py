@@ -6,9 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from detector.alarms.ledger import Ledger
+from detector.engine.changes import changes_by_tile
 from detector.engine.identity import resolve
 from detector.engine.monitor import Monitor
 from detector.engine.replay import replay, watched
+from detector.engine.tile import Tile
 from detector.events import Event
 from detector.units import DAY, HOUR
 from tests.engine.rule_oracle import RULES, believed, expected_trips, told_trips, with_depths_and_types
@@ -59,6 +62,15 @@ def with_drafts(messages, rng):
     return [message for _, message in sorted(arrivals, key=lambda pair: pair[0])]
 
 
+def carry_over(monitor, events):
+    """As when the model is replaced: all is scanned anew, and a new ledger carries the alarms on."""
+    model, floor = monitor.model, monitor._router.floor
+    changes = changes_by_tile(model, events, [])
+    monitor._tiles = {number: Tile(model, number) for number in changes}
+    reports = [monitor._tiles[number].apply(change, floor) for number, change in changes.items()]
+    monitor._ledger = Ledger.inherit(model, monitor._ledger.snapshot(), reports, floor)
+
+
 def of_the_detector(alerts):
     """Its notifications and every figure of them, which rules must leave as they are."""
     return [
@@ -66,6 +78,13 @@ def of_the_detector(alerts):
         for one in alerts
         if one.notify and one.reason != "rule"
     ]
+
+
+def assert_believed(alerts, so_far):
+    expected, held = Counter(name for name, _ in expected_trips(so_far).elements()), believed(alerts)
+    assert [held[name] for name in EACH_EVENT] == [expected[name] for name in EACH_EVENT]
+    # Late events can join two episodes of a count, and both were truly told.
+    assert all(expected[name] <= held[name] <= expected[name] + 2 for name in ("Swarm", "Pairs"))
 
 
 def unranked(alerts):
@@ -106,10 +125,19 @@ def test_under_any_delivery_and_restarts_people_believe_what_the_catalog_says(mo
         if rng.random() < 0.3:
             monitor = Monitor.restore(model, monitor.snapshot())
         alerts, sent = alerts + monitor.feed(part), sent + part
-        so_far = watched(model, resolve(sent), True)
-        expected, held = Counter(name for name, _ in expected_trips(so_far).elements()), believed(alerts)
-        assert [held[name] for name in EACH_EVENT] == [expected[name] for name in EACH_EVENT]
-        # Late events can join two episodes of a count, and both were truly told.
-        assert all(expected[name] <= held[name] <= expected[name] + 2 for name in ("Swarm", "Pairs"))
+        assert_believed(alerts, watched(model, resolve(sent), True))
     assert any(one.taken_back and one.taken_back.rules for one in alerts)
     assert unranked(alerts) == unranked(replay(model, events, rules=rules))
+
+
+@pytest.mark.parametrize("seed", [9, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 27))])
+def test_a_new_model_neither_repeats_nor_loses_a_trip(model, rules, seed):
+    rng = np.random.default_rng(seed)
+    messages = with_drafts(reviewed(scene(model, rng), rng), rng)
+    monitor, alerts, sent = Monitor(model, rules=rules), [], []
+    for number, part in enumerate(batches(messages, rng, 12), 1):
+        alerts, sent = alerts + monitor.feed(part), sent + part
+        assert_believed(alerts, so_far := watched(model, resolve(sent), True))
+        if number % 8 == 0:
+            carry_over(monitor, so_far)
+    histories(alerts)
