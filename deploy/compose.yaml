@@ -78,9 +78,11 @@ services:
     command: worker --model /model.stscore --http 0.0.0.0:9464
     environment:
       <<: [*kafka, *database]
+      STSCORE_RULES: ${STSCORE_RULES:-}
     ports: ["127.0.0.1:9464:9464"]
     volumes:
       - worker:/var/lib/stscore
+      - ./rules:/etc/stscore:ro
       - type: bind
         source: ${STSCORE_MODEL:?give the absolute path of the file that stscore fit wrote}
         target: /model.stscore
