@@ -1,8 +1,10 @@
 """What a run of alerts has told people, item by item, and which items of two runs say the same."""
 
 import re
+from bisect import bisect, bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import shapely.geometry
@@ -70,30 +72,40 @@ def meet(model: Model, one: Feature, other: Feature) -> bool:
     return first.intersects(second) or model.grid.near(first, second, model.grid.delta_km)
 
 
+def _reach(model: Model, rules: Mapping[str, FixedRule], item: NewsItem) -> float:
+    """How far late and revised events can move it in time."""
+    if (rule := rules.get(item.rule or "")) and rule.count:
+        return rule.within
+    return SAME_SHOCK if item.rule or item.shock is not None else FRESH * model.day * DAY
+
+
 def _repeats(model: Model, rules: Mapping[str, FixedRule], new: NewsItem, told: NewsItem) -> bool:
-    """In doubt it does not, since news that is told twice does less harm than news that is not told."""
+    """For two within reach. In doubt it does not: to tell news twice does less harm than not to tell it."""
     if new.rule != told.rule or (new.shock is None) != (told.shock is None):
         return False
-    later, reach = new.time - told.time, float(SAME_SHOCK)
     if (rule := rules.get(new.rule or "")) and rule.count:
-        return abs(later) < rule.within
+        return True
     if new.shock is not None and told.shock is not None:
         is_graver = said(new.alert, "severity") == CRITICAL != said(told.alert, "severity")
         if new.shock >= told.shock + FAR or (is_graver and new.shock > told.shock):
             return False
     elif not new.rule:
         size, told_size = (said(one.alert, "recent_observed") or 0 for one in (new, told))
-        if later > SAME_SHOCK and size > 2 * told_size:
+        if new.time > told.time + SAME_SHOCK and size > 2 * told_size:
             return False
-        reach = FRESH * model.day * DAY
-    return abs(later) <= reach and meet(model, new.alert, told.alert)
+    return meet(model, new.alert, told.alert)
 
 
 def pair(
     model: Model, rules: Mapping[str, FixedRule], made: Sequence[NewsItem], told: Sequence[NewsItem]
 ) -> dict[NewsItem, NewsItem]:
     """For each item in `told`, the one in `made` that repeats it: one that stands if any, and the nearest."""
-    pairs = [(new, old) for new in made for old in told if _repeats(model, rules, new, old)]
+    time, pairs = attrgetter("time"), []
+    told = sorted(told, key=time)
+    for new in made:
+        reach = _reach(model, rules, new)
+        near = told[bisect_left(told, new.time - reach, key=time) : bisect(told, new.time + reach, key=time)]
+        pairs += [(new, old) for old in near if _repeats(model, rules, new, old)]
     pairs.sort(
         key=lambda two: (
             not two[0].stands,
