@@ -5,6 +5,7 @@ if period:
     digest = write_digest(engine, monitor, period, timezone=timezone)
 """
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from operator import attrgetter
 from typing import NamedTuple
@@ -26,6 +27,7 @@ from stream_app.store.tables import alarm_revisions, alarms, events, monitors
 
 MOST_CHARACTERS = 3500  # of a body: a chat message holds about 4,000
 MOST_ENTRIES = 10  # of a section
+MOST_OF_ONE_ALARM = 3  # notifications that go before those of other alarms, where not all fit
 STALE_STREAM = 30 * DAY  # a stream so far behind is a backfill or a replay, and is told as of its own time
 
 _TAKEN_BACK: dict[str | None, str] = {PARTLY: "partly taken back", WHOLLY: "taken back"}
@@ -125,6 +127,15 @@ def _fitted(head: str, sections: Sequence[_Section], link: str, most: int) -> st
         shown[max(range(len(shown)), key=lambda at: (shown[at], at))] -= 1
 
 
+def _varied(told: Sequence[ToldAlert]) -> list[ToldAlert]:
+    """The same with each alarm's further ones last, so that one crisis does not crowd out other news."""
+    counts, first, further = Counter[str](), list[ToldAlert](), list[ToldAlert]()
+    for one in told:
+        counts[one.alarm_id] += 1
+        (first if counts[one.alarm_id] <= MOST_OF_ONE_ALARM else further).append(one)
+    return first + further
+
+
 def _labelled(text: str, *labels: str | None) -> str:
     label = ", ".join(filter(None, labels))
     return " ".join((f"[{label}] {text}" if label else text).split())
@@ -178,6 +189,8 @@ class _DigestReader:
         found = find_notifications(self._connection, self._monitor, alarm_ids)
         told = [one for one in found if start <= (one.stored_at or 0) < end and self._is_wanted(one)]
         told.sort(key=attrgetter("gravity"), reverse=True)
+        if len(told) > MOST_ENTRIES:
+            told = _varied(told)
         entries = [_labelled(one.summary, one.severity, _TAKEN_BACK.get(one.taken_back)) for one in told]
         return _Section("Notified", len(told), entries[:MOST_ENTRIES])
 
@@ -233,7 +246,7 @@ class _DigestReader:
             text += f" The latest was on {self._when(alarm, latest)}."
         if alarm.trend and self._as_of - alarm.time <= (1 + (alarm.interval_days or 0)) * DAY:
             text += f" Activity is {alarm.trend}."
-        return _labelled(text, alarm.severity)
+        return text
 
     def ended(self) -> _Section:
         """Alarms that were closed or merged, or that a rebuild ended, and are not open again."""
@@ -250,10 +263,12 @@ class _DigestReader:
         is_end = and_(table.status.not_in(OPEN), was_open.exists(), table.alarm_id.in_(over))
         is_taken_back = (table.status == RETRACTED) & (table.reason != REVISED)
         rows = self._in_zones(self._alerts(self._in_period, is_end, ~is_taken_back))
-        rows.sort(key=lambda row: (row.merged_into is None, row.observed or 0), reverse=True)
-        return _Section(
-            "Ended", len(rows), [_labelled(row.summary or row.alarm_id) for row in rows[:MOST_ENTRIES]]
-        )
+        closed = sorted((row for row in rows if not row.merged_into), key=lambda row: -(row.observed or 0))
+        entries = [_labelled(row.summary or row.alarm_id) for row in closed]
+        for heir, count in Counter(row.merged_into for row in rows if row.merged_into).items():
+            place = self._place(next(row for row in rows if row.merged_into == heir))
+            entries.append(f"{place}: {counted(count, 'alarm')} merged into alarm {heir}.")
+        return _Section("Ended", len(entries), entries[:MOST_ENTRIES])
 
     def activity(self) -> str:
         """The events of the period, which show that a calm is a real one."""

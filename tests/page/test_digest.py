@@ -12,7 +12,7 @@ from detector.alarms.wording import moment
 from detector.units import DAY, HOUR, SECOND, to_datetime
 from stream_app import store
 from stream_app.exports import attention
-from stream_app.notify.digest import MOST_CHARACTERS, write_digest
+from stream_app.notify.digest import MOST_CHARACTERS, MOST_OF_ONE_ALARM, write_digest
 from stream_app.notify.digest_times import COMMIT_LAG, DigestPeriod, latest_hour, period_due
 from stream_app.store import alerts as stored_alerts
 from stream_app.store import tables
@@ -87,7 +87,9 @@ def test_a_busy_day(fill, database_url):
     ]
     assert sorted(found.pop("Taken back (3)")) == ["Here: felt:2.", "Here: gone:2.", "Here: wrong:2."]
     assert found.pop("Not acknowledged (1)") == ["[warning] Here: New alarm, 7 Jul 2019 (alarm larger)."]
-    assert found.pop("Ended (2)") == ["Here: larger:2.", "Here: small:2."]
+    closed, merged = found.pop("Ended (2)")
+    assert closed == "Here: larger:2."
+    assert merged.endswith(f": 1 alarm merged into alarm {scene.OPEN}.")
     assert list(found) == ["Open (3)", PAGE]
     assert digest[2:] == (True, True)
     engine.dispose()
@@ -157,6 +159,13 @@ def test_a_long_digest_keeps_its_counts_its_gravest_news_and_its_link(fill):
         if most > 160:
             first, *others, rest = sections(digest)["Notified (40)"]
             assert (first, rest) == ("[warning] Here: a39:1.", f"and {39 - len(others)} more")
+
+
+def test_one_crisis_does_not_crowd_out_news_elsewhere(fill):
+    surges = [("updated", {"notify": True, "reason": "surge"})] * 12
+    crisis = alarm("crisis", ("opened", {}), *surges, severity="critical")
+    digest = write_digest(fill([*crisis, *alarm("other", ("opened", {}))]), "stscore", TODAY)
+    assert sections(digest)["Notified (14)"][MOST_OF_ONE_ALARM] == "[warning] Here: other:1."
 
 
 def test_a_calm_day_has_a_digest_and_a_stopped_monitor_is_named_first(fill):
