@@ -31,6 +31,7 @@ def record(told: ToldAlert, waits: bool, acknowledged: bool = False, entries: Se
         "reason": told.reason,
         "heading": told.heading,
         "summary": told.summary,
+        "magnitude": told.magnitude,
         "rules": list(told.rules),
         "zones": list(told.zones),
         "taken_back": told.taken_back,

@@ -10,8 +10,9 @@ from stream_app.exports.handover import Record
 from stream_app.exports.tabular import aligned, csv_cell, printable
 
 _CSV_COLUMNS = (
-    *("time", "published_at", "alarm_id", "revision", "severity", "reason", "heading", "summary", "rules"),
-    *("zones", "taken_back", "correction", "waits", "acknowledged", "acknowledged_at", "acknowledged_by"),
+    *("time", "published_at", "alarm_id", "revision", "severity", "reason", "heading", "summary"),
+    *("magnitude", "rules", "zones", "taken_back", "correction", "waits"),
+    *("acknowledged", "acknowledged_at", "acknowledged_by"),
 )
 
 

@@ -44,7 +44,7 @@ class ToldAlert:
     heading: str
     summary: str
     severity: str | None
-    magnitude: float | None  # of its shock, or else the largest of the events that it tells of
+    magnitude: float | None  # of its one event, or else the largest of the alarm's latest stretch
     rules: tuple[str, ...]
     zones: tuple[str, ...]
     taken_back: str | None = None  # PARTLY or WHOLLY
@@ -102,10 +102,12 @@ def _what_stands(
 ) -> dict[int, Parts]:
     """By revision, what is left of each earlier notification that the alert takes something back of."""
     is_retraction, time = alert["status"] == RETRACTED, alert.get("takes_back")
+    if time is None and not is_retraction:
+        return {}
     named = {
         revision: parts
         for revision, parts in standing.items()
-        if parts and (is_retraction or (time is not None and time == notified_at[revision]))
+        if parts and (is_retraction or time == notified_at[revision])
     }
     if is_retraction or not alert.get("takes_back_partly"):
         return {revision: set() for revision in named}

@@ -55,6 +55,7 @@ def test_the_button_clears_what_is_shown_and_the_handover_says_who_did(visit, ni
     page.get_by_role("link", name="Handover").click()
     rows = page.locator("#shift-news li")
     expect(rows.locator("a")).to_have_text(["Felt shock", "M7.3 shock", "M4.6 shock", "M7.1 shock"])
+    expect(rows.locator(".magnitude")).to_have_text("max M3.6")
     expect(rows.nth(0)).to_contain_text("Waits to be acknowledged")
     expect(rows.nth(2).locator(".entry")).to_contain_text(["✓ Acknowledged", f"by {MARKUP}: No damage"])
     page.get_by_label("Period").select_option("7")

@@ -108,6 +108,7 @@ def test_a_monitor_that_watches_none_of_its_events_is_not_shown_as_calm(visit, t
         expect(page.locator("#verdict[data-tone=warn] h1")).to_have_text("The monitor is blind")
         expect(page.locator("#verdict")).to_contain_text("18,692 outside the area")
         assert [server.get("status.json")[name] for name in ("feed", "cause")] == ["blind", "outside"]
+    expect(page.locator("#verdict[data-tone=warn] h1")).to_have_text("Not updating")
 
 
 def test_what_was_pruned_is_said_and_not_drawn_as_quiet(visit, tmp_path, capsys):

@@ -49,9 +49,10 @@ export function createAcknowledging(source, refresh) {
     const { alarm_id, revision, merged } = shown;
     const acknowledges = event.submitter === acknowledge;
     const entry = { revision, note: note.value, name: name.value };
+    const [route, body] = acknowledges ? ["ack", { ...entry, merged }] : ["notes", entry];
     isSending = true;
     try {
-      await source.write(alarm_id, acknowledges ? "ack" : "notes", acknowledges ? { ...entry, merged } : entry, token.value.trim());
+      await source.write(alarm_id, route, body, token.value.trim());
       for (const input of [name, token]) stored((store) => store.setItem(keptAs(input), input.value));
       [note.value, token.hidden, isNoting] = ["", true, false];
       fill(byId("refusal"));

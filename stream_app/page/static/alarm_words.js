@@ -3,7 +3,7 @@ import { current, link, linkTo } from "address";
 import { mergedLabel } from "alarm_log";
 import { byId, element, fill, terms } from "dom";
 import { toldLine } from "entries";
-import { amount, counted, day, magnitude, moment } from "format";
+import { amount, counted, day, magnitude, moment, whole } from "format";
 import { ago, labels, latestNews, newsText, seenLine, toneOf, trendLabel } from "labels";
 import { largest, total } from "records";
 import { report, writable } from "setup";
@@ -63,9 +63,11 @@ function happening(alert, later) {
   );
 }
 
+const gravestFirst = (a, b) => b.gravity - a.gravity;
+
 // The gravest news that waits, or else what an open alarm has last told of. What was taken back is not news.
 function leading(alert, notifications, unacknowledged) {
-  const waiting = unacknowledged.filter(({ waits }) => waits).sort((a, b) => b.gravity - a.gravity);
+  const waiting = unacknowledged.filter(({ waits }) => waits).sort(gravestFirst);
   // The alarm's own opening is told as the alarm is now, which takes in the openings of merged ones.
   const isAsGrave = ({ reason, severity }) => reason === "new" && waiting[0].reason === "new" && severity === waiting[0].severity;
   const gravest = waiting.find((told) => told.alarm_id === alert.alarm_id && isAsGrave(told)) ?? waiting[0];
@@ -75,24 +77,24 @@ function leading(alert, notifications, unacknowledged) {
   return { ...own, ...gravest, ...corrected };
 }
 
-// All else that the button would clear.
+// All else that the button would clear. The gravest come first, since a long list scrolls.
 function alsoUnacknowledged(alert, lead, unacknowledged) {
   const others = unacknowledged.filter(({ alarm_id, revision }) => alarm_id !== lead?.alarm_id || revision !== lead.revision);
-  const listed = others.filter(({ waits }) => waits || writable).reverse();
-  const title = `${listed.length < unacknowledged.length ? "Also not" : "Not"} acknowledged`;
+  const listed = others.filter(({ waits }) => waits || writable).sort(gravestFirst);
+  const title = `${listed.length < unacknowledged.length ? "Also not" : "Not"} acknowledged: ${whole(listed.length)}`;
   const lines = listed.map((told) => toldLine(told, mergedLabel(told, alert)));
   return !report && lines.length && element("div", { id: "unacknowledged" }, element("small", {}, title), ...lines);
 }
 
 // Its news, which goes above the form, and the alarm's sentence unless the news has said it.
 function sentences(alert, notification, now) {
-  const whole = element("p", { class: "sentence" }, alert.sentence);
-  if (!notification) return [whole, null];
+  const sentence = element("p", { class: "sentence" }, alert.sentence);
+  if (!notification) return [sentence, null];
   const isMerged = notification.alarm_id !== alert.alarm_id;
   const text = isMerged ? newsText(notification, alert.place) : latestNews(notification, alert.place);
   const since = !text && notification.observed !== alert.observed && `, at ${counted(notification.observed, "event")}`;
   const heading = element("small", {}, `Notified ${ago(notification.time, now)}`, since, isMerged && ", by an alarm that has merged into this one");
-  return [element("div", { class: "news" }, heading, text || whole), text && whole];
+  return [element("div", { class: "news" }, heading, text || sentence), text && sentence];
 }
 
 // Where the events at hand are not those that the alert counted.
@@ -110,7 +112,7 @@ export function showWords({ alert, latest, notifications, newer, unacknowledged,
   const notification = leading(alert, notifications, unacknowledged);
   const last = notifications.at(-1);
   const isCorrected = notification && notification.reason !== "corrected" && last?.reason === "corrected";
-  const [news, whole] = sentences(alert, notification, now);
+  const [news, sentence] = sentences(alert, notification, now);
   byId("summary").dataset.tone = toneOf(alert);
   fill(
     byId("lead"),
@@ -126,7 +128,7 @@ export function showWords({ alert, latest, notifications, newer, unacknowledged,
   fill(
     byId("course"),
     happening(alert, events.later),
-    whole,
+    sentence,
     alert.reason === "settled" && say(newsText(alert, alert.place)),
     ...caveats(alert, events, prunedBefore ?? -Infinity),
   );

@@ -1,21 +1,28 @@
 // A notification with what was done about it, as the handover and an alarm's log show it.
 import { link } from "address";
 import { element } from "dom";
-import { moment } from "format";
+import { magnitude, moment } from "format";
 import { entryLine, names, severityLabel } from "labels";
 
 // Its link opens the alarm as it stood then.
-export const toldLink = ({ alarm_id, revision, heading }) =>
+const toldLink = ({ alarm_id, revision, heading }) =>
   element("a", { href: link({ alarm: alarm_id, revision }) }, heading);
 
-export const takenBackLabel = ({ taken_back: extent }) =>
+const takenBackLabel = ({ taken_back: extent }) =>
   extent && element("span", { class: "taken-back" }, extent === "partly" ? "partly taken back" : "taken back");
 
-export const origins = ({ reason, rules, zones }) => [reason !== "rule" && names("rule", rules), names("zone", zones)];
+// Where only rules notify, their names are the heading.
+export const rulesLabel = ({ reason, rules }) => reason !== "rule" && names("rule", rules);
 
-export const toldLine = (told, ...more) =>
-  element("div", { class: "labels" }, severityLabel(told), toldLink(told), takenBackLabel(told), ...more,
-    element("span", { class: "when" }, moment(told.time)));
+// A shock has its magnitude in its heading.
+const largestLabel = ({ reason, magnitude: mag }) =>
+  reason !== "main_shock" && Number.isFinite(mag) && element("span", { class: "magnitude" }, `max ${magnitude(mag)}`);
+
+export function toldLine(told, ...more) {
+  const when = element("span", { class: "when" }, moment(told.time));
+  const parts = [severityLabel(told), toldLink(told), largestLabel(told), takenBackLabel(told)];
+  return element("div", { class: "labels" }, ...parts, ...more, when);
+}
 
 // A program may have acknowledged it in advance, which leaves no entry.
 function standing({ acknowledged, acknowledged_at, waits }) {

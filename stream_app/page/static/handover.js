@@ -1,14 +1,15 @@
 // The handover: each notification of a period, with what was done about it.
 import { byId, element, fill } from "dom";
-import { doneAbout, origins, toldLine } from "entries";
+import { doneAbout, rulesLabel, toldLine } from "entries";
 import { counted, moment, whole } from "format";
+import { names } from "labels";
 import { createPeriod } from "period";
 
 const MOST = 500;
 
 function row(told) {
   const what = [
-    toldLine(told, ...origins(told)),
+    toldLine(told, rulesLabel(told), names("zone", told.zones)),
     element("p", { class: told.taken_back === "wholly" ? "void" : "" }, told.summary),
     told.correction && element("p", { class: "correction" }, told.correction),
   ];

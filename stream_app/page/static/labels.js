@@ -46,17 +46,18 @@ export const names = (noun, list) =>
 export function labels(alert, now, { withTime = true, withTrend = true } = {}) {
   const told = (alert.state === "open" || alert.unseen) && alert.notification;
   const isNamed = alert.unseen && told;
+  const [kind, opened] = alert.kind === "rule" ? ["fixed rule", "tripped"] : [alert.kind, "detected"];
   return element(
     "div",
     { class: "labels" },
     element("span", { class: "badge" }, isNamed ? told.heading : alert.state),
     alert.state !== "retracted" && severityLabel(isNamed ? told : alert),
-    element("span", {}, alert.kind === "rule" ? "fixed rule" : alert.kind, alert.unseen && alert.state === "closed" && ", now over"),
+    element("span", {}, kind, alert.unseen && alert.state === "closed" && ", now over"),
     alert.max_mag !== null && element("span", { class: "magnitude" }, `max ${magnitude(alert.max_mag)}`),
     alert.notification && !(isNamed && told.reason === "rule") && names("rule", alert.notification.rules),
     names("zone", alert.zones),
     withTrend && trendLabel(alert.at_clock?.trend),
-    withTime && element("span", { class: "when" }, told ? ago(told.time, now) : `${alert.kind === "rule" ? "tripped" : "detected"} ${day(alert.detected_at)}`),
+    withTime && element("span", { class: "when" }, told ? ago(told.time, now) : `${opened} ${day(alert.detected_at)}`),
   );
 }
 

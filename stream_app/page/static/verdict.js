@@ -56,17 +56,16 @@ export function showVerdict(status, live, listed = last.listed) {
   last = { status, listed };
   const [tone, headline, remark] = (live ? ofMonitor : ofReport)(status);
   const open = listed.slice(0, BRIEFS).filter(({ state }) => state === "open");
-  const briefs = status.unseen
-    ? status.news.map(newsBrief)
-    : open.map(({ alarm_id, place, sentence }, at) => brief(alarm_id, place, !at && sentence));
+  const [gravest, ...more] = status.news.map(newsBrief);
+  const others = gravest ? more : open.map(({ alarm_id, place, sentence }, at) => brief(alarm_id, place, !at && sentence));
   byId("verdict").dataset.tone = tone;
   fill(
     byId("verdict"),
     element("h1", {}, headline),
-    status.unseen && severityLabel(status.news[0]),
-    ...(status.unseen ? briefs.slice(0, 1) : []),
+    gravest && severityLabel(status.news[0]),
+    gravest,
     remark && element("p", {}, remark),
-    briefs.length > Math.sign(status.unseen) && element("div", {}, ...briefs.slice(Math.sign(status.unseen))),
+    others.length && element("div", {}, ...others),
     status.alarms > 0 && element("button", { id: "to-list", type: "button" }, `List ${counted(status.alarms, "alarm")} ↓`),
   );
 }
