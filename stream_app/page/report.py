@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from sqlalchemy import Engine
 
 from detector.alarms import wording
+from detector.alarms.present import Present
 from detector.events import Event, Plane
 from detector.geometry.bounds import Bounds
 from detector.selection import Selection
@@ -25,6 +26,8 @@ MAP_EVENTS = 12_000
 STORY_EVENTS, NEARBY_EVENTS = 300_000, 100_000  # in the alarms and around them, shared out among them all
 LEVEL_BINS = 10_000
 SQUARES = {3: 16, 6: 40}  # how many of the atlas are taken along, by zoom
+# Properties that the views have only in words, or not at all. A report leaves them out.
+_UNDRAWN = {*Present._fields, "takes_back", "takes_back_partly", "rules_taken_back"} - {"trend"}
 
 
 class _Catalog:
@@ -155,6 +158,8 @@ def write(
     selection = selection or Selection()
     stories = _stories(list(histories.values()), catalog, words, end - 1)
     waiting = _add_news(stories, end)
+    for alert in (alert for told in stories for alert in told["revisions"]):
+        alert["properties"] = {name: one for name, one in alert["properties"].items() if name not in _UNDRAWN}
     report = {
         "plane": plane._asdict() if plane else None,
         "timezone": timezone,
