@@ -11,6 +11,7 @@ from detector.alarms.present import Present
 from detector.geometry.shapes import identical
 from detector.geometry.tiles import Grid, Point
 from detector.scanning.channels import PAPER, REGIONAL
+from detector.severities import gravest
 from detector.units import DAY
 
 GROWTH = 1.2  # an alarm is drawn anew, and worth an update, once its events have grown so much
@@ -48,8 +49,13 @@ class View(NamedTuple):
     news_place: Point | None = None  # of the latest notice
     last_event_at: int | None = None
     present: Present = Present()
-    severity: str | None = None  # of the latest notice; None in a view of an earlier format
-    last_trip: tuple[int, str] | None = None  # when a fixed rule last tripped in the alarm, and its severity
+    severity: str | None = None  # of the detector's latest notice. Earlier formats lack this and the next
+    gravest: str | None = None  # the highest severity of its notices and trips so far
+    last_trip_at: int | None = None  # of a fixed rule
+
+    def having_told(self, severity: str) -> "View":
+        """The same, after news of this severity."""
+        return self._replace(gravest=gravest([severity, self.gravest or severity]))
 
     def is_news_after(self, shown: "View") -> bool:
         """Whether it is worth an alert."""

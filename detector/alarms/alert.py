@@ -11,7 +11,8 @@ from detector.alarms.present import Present
 from detector.alarms.wording import Wording
 from detector.events import Plane
 from detector.geometry.bounds import Bounds
-from detector.rules.trips import Trip
+from detector.rules.trip import Trip
+from detector.severities import WARNING
 from detector.units import format_time
 
 SCHEMA = 1
@@ -112,7 +113,7 @@ class Alert:
     moved_down_km: float | None = None
     moved_days: float | None = None
     taken_back: TakenBack | None = field(default=None, repr=False)  # published as `takes_back`
-    severity: str = "warning"
+    severity: str = WARNING
     rules: tuple[str, ...] = ()
     zones: tuple[str, ...] = ()
     trips: tuple[Trip, ...] = field(default=(), repr=False)  # of the `rules`. They only shape `summary`

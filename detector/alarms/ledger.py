@@ -240,7 +240,9 @@ class Ledger:
             return False
         if last.view is view:
             return True
-        said = last.view._replace(severity=last.view.severity or view.severity)  # an earlier format had none
+        said = last.view
+        if said.gravest is None:  # of an earlier format. To gain a severity is no revision
+            said = said._replace(severity=view.severity, gravest=view.gravest)
         return said[1:] == view[1:] and (said.status == CLOSED) == (view.status == CLOSED)
 
     def _heir_id(self, view: View) -> str | None:

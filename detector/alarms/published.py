@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 from detector.alarms.alarm import View
 from detector.alarms.alert import CORRECTED, OPENED, PLAIN_REASONS, RULE, UPDATED, Alert, TakenBack
 from detector.model import Model
-from detector.rules.rule import SEVERITIES, WARNING
-from detector.rules.trips import Trip
+from detector.rules.trip import Trip
 from detector.rules.zone import NamedZone
+from detector.severities import WARNING, gravest
 from detector.units import DAY
 
 
@@ -65,7 +65,7 @@ class Published(NamedTuple):
         """What people and programs are sent."""
         view = self.view
         fields: dict[str, Any] = view._asdict() | {"merged_into": self.merged_into}
-        del fields["notice"], fields["settled"], fields["present"], fields["last_trip"]
+        del fields["notice"], fields["settled"], fields["present"], fields["last_trip_at"], fields["gravest"]
         fields["notified_at"], fields["severity"] = self._notification()
         if view.status in (OPENED, UPDATED):
             fields |= view.present._asdict()
@@ -93,10 +93,10 @@ class Published(NamedTuple):
         )
 
     def _notification(self) -> tuple[int, str]:
-        """The time and the severity of what it notifies of, or else of the alarm's latest notification."""
-        notice = self.view.notice.time, self.view.severity or WARNING
-        if self.notify:
-            told = [(trip.time, trip.severity) for trip in self.trips] + [notice] * (self.reason != RULE)
-        else:
-            told = [notice, self.view.last_trip or notice]
-        return max(told, key=lambda one: (one[0], SEVERITIES.index(one[1])))
+        """The time and the severity of its own news. Without news, the alarm's latest and highest."""
+        view = self.view
+        if not self.notify:
+            return max(view.notice.time, view.last_trip_at or view.notice.time), view.gravest or WARNING
+        told = [(trip.time, trip.severity) for trip in self.trips]
+        told += [] if self.reason == RULE else [(view.notice.time, view.severity or WARNING)]
+        return max(time for time, _ in told), gravest(severity for _, severity in told)

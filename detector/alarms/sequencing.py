@@ -5,7 +5,7 @@ from collections.abc import Container, Mapping
 from detector.alarms.alarm import Alarm, Origin, View
 from detector.alarms.alert import CLOSED, CORRECTED, MERGED, OPENED, RETRACTED, UPDATED, Alert, TakenBack
 from detector.alarms.published import Published
-from detector.rules.trips import Trip
+from detector.rules.trip import Trip
 
 
 def corrections(last: Published, lost: list[TakenBack]) -> list[Published]:

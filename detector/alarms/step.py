@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from detector.alarms import following, general_rise, merging, news, opening, severity
+from detector.alarms import following, general_rise, grading, merging, news, opening
 from detector.alarms.alarm import Alarm, Origin, View
 from detector.alarms.alert import MERGED, UPDATED
 from detector.alarms.drawing import draw, is_whole, joined, with_present
@@ -100,7 +100,8 @@ class Step:
         """Make its latest view worth an alert."""
         alarm = with_present(self.model, self.log, alarm)
         if (view := alarm.latest).notice.time == view.time:
-            view = view._replace(severity=severity.of_notice(self.model, self.log, view))
+            severity = grading.severity_of_notice(self.model, self.log, view)
+            view = view._replace(severity=severity).having_told(severity)
         self._show(alarm._replace(latest=view, shown=view))
 
     def _show(self, alarm: Alarm) -> None:

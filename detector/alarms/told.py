@@ -12,8 +12,8 @@ from detector.alarms.step import Views
 from detector.alarms.taking_back import Notifications
 from detector.alarms.told_trips import RuleEvidence, ToldTrips
 from detector.model import Model
-from detector.rules.rule import SEVERITIES
-from detector.rules.trips import Trip
+from detector.rules.trip import Trip
+from detector.severities import SEVERITIES
 
 
 class Review(NamedTuple):

@@ -14,7 +14,8 @@ from detector.alarms.tripping import Trips
 from detector.model import Model
 from detector.rules.counting import count_at, is_one_episode
 from detector.rules.rule import FixedRule
-from detector.rules.trips import RuleHistory, Trip
+from detector.rules.trip import Trip
+from detector.rules.trips import RuleHistory
 
 
 class ToldTrip(NamedTuple):

@@ -15,14 +15,15 @@ from detector.alarms.alert import MERGED, OPENED, RULE, UPDATED
 from detector.alarms.drawing import with_present
 from detector.alarms.notices import Notice
 from detector.alarms.outlining import Background, Frame
-from detector.alarms.severity import gravest
 from detector.alarms.step import Step
 from detector.baseline.rates import inside
 from detector.geometry.tiles import Point
 from detector.rules.region import around
 from detector.rules.rule import FixedRule
-from detector.rules.trips import RuleHistory, Trip, Tripped
+from detector.rules.trip import Trip
+from detector.rules.trips import RuleHistory, Tripped
 from detector.scanning.channels import REGIONAL
+from detector.severities import gravest
 from detector.units import DAY
 
 HOLD = 1.0  # detector days for which a trip keeps an alarm of the kind `rule` open
@@ -143,9 +144,9 @@ class RuleStep:
         alarms = self._open if origin in self._open else self._step.alarms
         if (alarm := alarms[origin]).is_spoken_for(now):  # its figures are those of a later time
             return
-        alarm = alarm._replace(latest=alarm.latest._replace(last_trip=(now, severity)))
+        alarm = alarm._replace(latest=alarm.latest._replace(last_trip_at=now).having_told(severity))
         if alarm.is_rule:
-            news = alarm.latest._replace(notice=Notice(now, RULE), severity=severity, priority=1.0)
+            news = alarm.latest._replace(notice=Notice(now, RULE), priority=1.0)
             until = max(alarm.until, now + round(HOLD * self._model.day * DAY))
             alarm = alarm._replace(latest=news, until=until, urgency=(now, 1.0))
         if (view := alarm.latest).time < now:  # the event that tripped is not one of its own

@@ -12,7 +12,7 @@ from detector.geometry import towns
 from detector.units import DAY, HOUR, SECOND, from_datetime, to_datetime
 
 if TYPE_CHECKING:
-    from detector.rules.trips import Trip
+    from detector.rules.trip import Trip
     from detector.scanning.sensitivity import Sensitivity
 
 YEAR = 365.25 * DAY

@@ -9,8 +9,9 @@ from detector.geometry.zones import Zone
 from detector.model import Model
 from detector.rules.entries import Entry, advice, read_entries
 from detector.rules.feasibility import cautions, obstacle
-from detector.rules.rule import SEVERITIES, WARNING, FixedRule, Rules
+from detector.rules.rule import FixedRule, Rules
 from detector.rules.zone import NamedZone
+from detector.severities import SEVERITIES, WARNING
 from detector.units import parse_distance, parse_duration
 
 LARGEST_COUNT = 50_000  # fewer than the ledger's log holds

@@ -10,8 +10,7 @@ import numpy as np
 from detector.event_types import type_code
 from detector.model import Model
 from detector.rules.zone import NamedZone
-
-INFO, WARNING, CRITICAL = SEVERITIES = ("info", "warning", "critical")
+from detector.severities import WARNING
 
 
 @dataclass(frozen=True)

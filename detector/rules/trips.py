@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from detector.geometry.tiles import Point
 from detector.model import Model
 from detector.rules.counting import Tally
 from detector.rules.rule import FixedRule, Rules
+from detector.rules.trip import Trip
 from detector.units import BEGINNING
 
 Tallies = Mapping[str, Tally]  # by the `conditions` of each rule with a count
@@ -19,31 +19,6 @@ EpisodeKey = tuple[str, int]  # a rule's `conditions`, and when it tripped
 def tallies_from_plain(plain: Mapping[str, list]) -> Tallies:
     """From JSON's lists."""
     return {key: Tally(seen, tuple(times), tripped_at) for key, (seen, times, tripped_at) in plain.items()}
-
-
-class Trip(NamedTuple):
-    """One rule, tripped by one event. For a rule with a count, that is the event that filled the count."""
-
-    time: int
-    rule: str
-    severity: str
-    place: Point
-    mag: float | None
-    depth: float | None
-    events: int | None = None  # how many a rule with a count then had
-    within: int = 0
-
-    @classmethod
-    def of(cls, rule: FixedRule, event: np.void, count: int | None = None) -> "Trip":
-        """At a `SCORED` event."""
-        time, x, y, *sizes = event[["time", "x", "y", "mag", "depth"]].item()
-        mag, depth = (None if math.isnan(one) else one for one in sizes)
-        return cls(time, rule.name, rule.severity, (x, y), mag, depth, count, rule.within)
-
-    @classmethod
-    def from_plain(cls, plain: list) -> "Trip":
-        """From JSON's lists."""
-        return cls(*plain)._replace(place=tuple(plain[3]))
 
 
 class Tripped(NamedTuple):
@@ -92,7 +67,7 @@ class RuleHistory(NamedTuple):
             for rule in rules.rules:
                 meeting = rule.meeting(model, part)
                 if not rule.count:
-                    trips += [Trip.of(rule, event) for event in meeting]
+                    trips += [_trip(rule, event) for event in meeting]
                     continue
                 if (tally := before.get(rule.conditions)) is None:
                     earlier = rule.meeting(model, past(int(part["time"][0]) - 1))
@@ -101,7 +76,7 @@ class RuleHistory(NamedTuple):
                 for start, end, count in episodes:
                     ends[rule.conditions, start] = end
                     if count:
-                        trips.append(Trip.of(rule, meeting[meeting["time"] == start][-1], count))
+                        trips.append(_trip(rule, meeting[meeting["time"] == start][-1], count))
         return Tripped(sorted(trips, key=lambda trip: trip.time), ends, tallies)
 
     def _parts(self, events: np.ndarray) -> Iterator[tuple[Rules, np.ndarray]]:
@@ -118,3 +93,9 @@ class RuleHistory(NamedTuple):
     def from_plain(cls, plain: list[Any] | None) -> "RuleHistory":
         """Undoes `to_plain`. State of an earlier format has None."""
         return cls(tuple((since, Rules.from_plain(one)) for since, one in plain)) if plain else cls()
+
+
+def _trip(rule: FixedRule, event: np.void, count: int | None = None) -> Trip:
+    time, x, y, *sizes = event[["time", "x", "y", "mag", "depth"]].item()
+    mag, depth = (None if math.isnan(one) else one for one in sizes)
+    return Trip(time, rule.name, rule.severity, (x, y), mag, depth, count, rule.within)

@@ -10,11 +10,11 @@ import shapely
 from detector.errors import UsageError
 from detector.geometry import projection
 from detector.geometry.bounds import Bounds
+from detector.severities import SEVERITIES
 from detector.units import parse_distance
 from stream_app.catalogs.options import parse_moment
 
 OPEN = ("opened", "updated")
-SEVERITIES = ("info", "warning", "critical")  # rising. The detector's own module is slow to import
 _STATUSES = {"open": OPEN} | {name: (name,) for name in (*OPEN, "closed", "merged", "retracted")}
 _WITHIN_KM = 10.0
 _MOST_ROWS = 2**31 - 1

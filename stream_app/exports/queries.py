@@ -90,7 +90,9 @@ def _alarm_conditions(
     if wanted.statuses:
         yield alarms.c.status.in_(wanted.statuses)
     if wanted.severities:
-        yield alarms.c.severity.in_(wanted.severities)
+        told = alarm_revisions.alias().c
+        is_own = (told.monitor == alarms.c.monitor) & (told.alarm_id == alarms.c.alarm_id)
+        yield select(told.revision).where(is_own, told.notify, told.severity.in_(wanted.severities)).exists()
     if wanted.alarm_id is not None:
         yield alarms.c.alarm_id == wanted.alarm_id
     if connection.dialect.name == "postgresql":

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from urllib.parse import urlencode
 
 from detector.alarms.alert import CLOSED, RETRACTED, REVISED
-from detector.alarms.severity import CRITICAL, INFO, SEVERITIES, WARNING
 from detector.alarms.wording import Properties, counted, heading
+from detector.severities import CRITICAL, INFO, SEVERITIES, WARNING
 
 _LEVELS = {INFO: "info", WARNING: "warning", CRITICAL: "failure"}
 _USUAL_COUNT = re.compile(r" where [^;:]{1,20} (?:(?:is|are) usual|(?:was|were) expected)")

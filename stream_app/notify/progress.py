@@ -10,8 +10,8 @@ from typing import Any
 import orjson
 
 from detector.alarms.alert import CLOSED, CORRECTED, ENDED, MERGED, RETRACTED, REVISED, RULE, SETTLED
-from detector.alarms.severity import SEVERITIES
 from detector.alarms.wording import Properties, moment
+from detector.severities import SEVERITIES
 from detector.units import SECOND
 from stream_app.notify.letters import severity_of
 from stream_app.store.writes import now

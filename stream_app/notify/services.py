@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from apprise import NotifyFormat
 
-from detector.alarms.severity import CRITICAL, INFO, WARNING
+from detector.severities import CRITICAL, INFO, WARNING
 from stream_app.notify import sms
 from stream_app.notify.letters import Letter
 

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from detector.alarms.severity import INFO, SEVERITIES
 from detector.alarms.wording import Properties
 from detector.errors import InputError, UsageError
 from detector.rules.entries import Entry, advice, read_entries
 from detector.rules.file import read_rules
+from detector.severities import INFO, SEVERITIES
 from stream_app.notify.destination import Destination, parse, split_urls
 from stream_app.notify.letters import severity_of
 

@@ -197,6 +197,16 @@ def test_a_refitted_model_keeps_the_rules_their_counts_and_their_alarms(model, w
     assert (alert.alarm_id, alert.revision, alert.rules) == (told.alarm_id, 2, ("Felt", "Four"))
 
 
+def test_a_notification_has_its_own_severity_and_other_alerts_the_alarms_highest(model, write, event):
+    monitor = Monitor(model, rules=write('[[rule]]\nname = "Any"\nmin_mag = 1\nseverity = "info"'))
+    alerts = monitor.feed([event(0, 6.0), event(1)]) + monitor.advance(event(24 * 90).time)
+    assert [(one.reason, one.severity) for one in alerts] == [
+        ("main_shock", "critical"),
+        ("rule", "info"),
+        ("ended", "critical"),
+    ]
+
+
 def test_a_slow_change_can_wait_and_a_rare_shock_cannot(model, event):
     def first(events):
         return next(one for one in replay(model, named(events)) if one.notify).severity

@@ -2,7 +2,7 @@
 
 from detector.alarms.alert import TakenBack
 from detector.events import Event
-from detector.rules.trips import Trip
+from detector.rules.trip import Trip
 from detector.units import DAY, HOUR
 from stream_app.store.alerts import store_alerts
 from tests.page import scene

@@ -9,10 +9,9 @@ import shlex
 import pytest
 from sqlalchemy import make_url, select, text
 
-from detector.alarms import severity
 from detector.units import DAY, HOUR, format_time
 from stream_app import cli, store
-from stream_app.exports import attention, criteria, desk_log, notifications, queries
+from stream_app.exports import attention, desk_log, notifications, queries
 from stream_app.page.server import TOKEN_HEADER
 from stream_app.store import schema, tables, writes
 from tests.page import crisis, scene
@@ -62,10 +61,6 @@ def desk(database_url, capsys):
 def small_desk(tmp_path, capsys):
     """Only on SQLite, where the database makes no difference."""
     return Desk(f"sqlite:///{tmp_path / 'stscore.db'}", capsys)
-
-
-def test_the_severities_are_the_detectors():
-    assert criteria.SEVERITIES == severity.SEVERITIES
 
 
 def test_each_acknowledgement_keeps_its_notification_time_name_and_note(desk):

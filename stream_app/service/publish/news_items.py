@@ -12,11 +12,11 @@ import shapely.geometry
 from detector.alarms.alert import RETRACTED, RULE
 from detector.alarms.notices import FRESH, SAME_SHOCK
 from detector.alarms.notification import FAR
-from detector.alarms.severity import CRITICAL
 from detector.alarms.wording import moment
 from detector.model import Model
 from detector.rules.rule import FixedRule
 from detector.scanning.channels import REGIONAL
+from detector.severities import CRITICAL
 from detector.units import DAY
 from stream_app.exports.features import Feature
 

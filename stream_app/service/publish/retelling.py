@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 from detector.alarms.alert import CLOSED, CORRECTED, MERGED, NEW, OPENED, RETRACTED, REVISED, RULE, UPDATED
 from detector.alarms.notices import SAME_SHOCK
 from detector.alarms.present import Present
-from detector.alarms.severity import gravest
 from detector.alarms.wording import Wording, moment
 from detector.model import Model
 from detector.rules.rule import FixedRule
-from detector.rules.trips import Trip
+from detector.rules.trip import Trip
+from detector.severities import gravest
 from detector.units import format_time
 from stream_app.exports.criteria import OPEN
 from stream_app.exports.features import Feature

@@ -14,7 +14,7 @@ from detector.alarms.notification import Notification, between
 from detector.alarms.told import with_lost_trips
 from detector.baseline.rates import inside
 from detector.model import Model
-from detector.rules.trips import Trip
+from detector.rules.trip import Trip
 from detector.scanning.channels import REGIONAL
 from detector.units import DAY
 from stream_app.store.tables import alarm_revisions, events

@@ -14,7 +14,8 @@ from detector.alarms.notices import SAME_SHOCK
 from detector.alarms.notification import reach_km
 from detector.alarms.told_trips import RuleEvidence
 from detector.model import Model
-from detector.rules.trips import RuleHistory, Trip
+from detector.rules.trip import Trip
+from detector.rules.trips import RuleHistory
 
 
 class RuleNews:

@@ -1,26 +1,17 @@
-"""How soon a person should look at the detector's news."""
-
-from collections.abc import Iterable
+"""The severity of the detector's news."""
 
 from detector.alarms.alarm import View
 from detector.alarms.alert import MAIN_SHOCK
 from detector.alarms.log import EventLog
 from detector.model import Model
-from detector.rules.rule import CRITICAL, INFO, SEVERITIES, WARNING
 from detector.scanning.channels import MAGNITUDE
-
-__all__ = ["CRITICAL", "INFO", "SEVERITIES", "WARNING", "gravest", "of_notice"]
+from detector.severities import CRITICAL, INFO, WARNING
 
 STRONG = 6.0  # the magnitude from which an earthquake is called strong, however common it is in a monitor
 RARE_DAYS = 3 * 365.25  # of recurrence. A shock at the threshold comes a few times a year
 
 
-def gravest(severities: Iterable[str]) -> str:
-    """The highest of them."""
-    return max(severities, key=SEVERITIES.index)
-
-
-def of_notice(model: Model, log: EventLog, view: View) -> str:
+def severity_of_notice(model: Model, log: EventLog, view: View) -> str:
     """Of a view at the time of its notice.
 
     A shock is critical if it is strong, or rare in this monitor. A rise can wait for the morning unless half
