@@ -281,6 +281,14 @@ def test_late_news_is_also_in_the_shift_that_got_it(small_desk):
     assert list(small_desk.handover()) == ["late:1"]
 
 
+def test_a_lesser_notification_does_not_hide_an_alarm_from_a_filter_for_the_gravest(small_desk):
+    shocks = (("opened", 6, 7.1, "critical"), ("updated", 9, 3.5, "info"))
+    steps = ((status, hour, crisis.HERE, crisis.shock(hour, *size)) for status, hour, *size in shocks)
+    small_desk.fill(*scene.history("sequence", *steps))
+    found = [small_desk.run("alarms", "--severity", one).out for one in ("critical", "warning")]
+    assert ["sequence" in table for table in found] == [True, False]
+
+
 def test_alarms_shows_and_filters_by_severity_rules_and_zones(desk):
     desk.fill(*crisis.ALERTS)
 
