@@ -23,6 +23,7 @@ from stream_app.service.admin import registration
 from stream_app.service.publish.lost_alerts import store_lost
 from stream_app.service.publish.outbox import add_alerts
 from stream_app.service.publish.reading_back import OnTopic
+from stream_app.service.publish.retelling import Retelling
 from stream_app.store import schema, tables
 from stream_app.store.events import store_events
 from tests.engine.rule_oracle import RULES, expected_trips
@@ -227,3 +228,10 @@ def test_what_was_acknowledged_while_alerts_were_held_does_not_cover_later_news(
     with desk.engine.connect() as connection:
         assert list(attention.find_unseen(connection, "stscore").values()) == [later.time]
         assert connection.scalar(select(tables.acknowledgements.c.revision)) == 1
+
+
+def test_a_fault_in_the_comparison_repeats_news_and_holds_none_back(desk, quake, monkeypatch, caplog):
+    monkeypatch.setattr(Retelling, "alerts", lambda _: {}["property"])
+    assert loud(desk.restore([quake], [])) == [("main_shock", ["M5.0 shock"])]
+    assert "could not be compared" in caplog.text
+    assert_orderly(desk.stored())

@@ -2,6 +2,9 @@
 
 import json
 import signal
+import subprocess
+import sys
+import threading
 from collections import Counter
 
 import pytest
@@ -16,7 +19,7 @@ from stream_app.settings import Settings
 from stream_app.store import tables
 from stream_app.store.writes import now
 from tests.page.scene import many
-from tests.service.rig import Rig
+from tests.service.rig import ROOT, Rig
 from tests.service.scene import days, standing
 
 SWARM = (10.95, 44.25, 11.05, 44.33)  # of the scene's days 3 to 5
@@ -86,6 +89,18 @@ def assert_only_the_shock_is_news(rig, model, events, before, great):
     assert rig.check_delivery() == 0
 
 
+def assert_the_example_prints_every_alert(rig):
+    command = [sys.executable, ROOT / "examples/consumer.py"]
+    expected = [[one["alarm_id"], str(one["revision"])] for one in published(rig)]
+    with subprocess.Popen(command, env=rig.environment, stdout=subprocess.PIPE, text=True) as consumer:
+        deadline = threading.Timer(120, consumer.kill)
+        deadline.start()
+        printed = [consumer.stdout.readline().split()[1:3] for _ in expected]
+        deadline.cancel()
+        consumer.kill()
+    assert printed == expected
+
+
 def test_a_shock_after_a_restore_is_heard_and_old_news_is_not(rig, model, events):
     """The worker goes on running, as through a failover."""
     rig.topics()
@@ -118,6 +133,7 @@ def test_a_recovery_outlasts_a_rebuild_before_it_and_a_kill_within_it(
         assert published(rig) == before
         workers = [rig.worker() for _ in range(1 if "sqlite" in database_url else 2)]
         assert_only_the_shock_is_news(rig, model, events, before, great)
+        assert_the_example_prints_every_alert(rig)
         assert sum(len(one.entries(recovered=len(before))) for one in workers) == 1
         assert {row[1:3] for row in rig.rows("alarm_revisions") if row.stored_at < restored_at} == {
             *first_stored

@@ -39,7 +39,11 @@ def store_lost(
     ledger = Account(renamed(before, ids), renamed(made, ids))
     snapshot = connection.execute(select(ledgers.c.snapshot).filter_by(monitor=monitor)).scalar_one()
     rules = {rule.name: rule for rule in carrying.rules_of(snapshot).present.rules}
-    news = Retelling(model, rules, Support(connection, monitor), Account(before, lost), ledger).alerts()
+    try:
+        news = Retelling(model, rules, Support(connection, monitor), Account(before, lost), ledger).alerts()
+    except (LookupError, TypeError, ValueError):  # another try would fail too, and hold all alerts for good
+        log.exception("the lost alerts could not be compared with the new ones, which are all published")
+        news = list(ledger.since)
     # An alarm that has a new id starts anew, and `add_alerts` numbers the others.
     add_alerts(
         connection, monitor, [one | {"properties": one["properties"] | {"revision": 1}} for one in news]

@@ -158,21 +158,12 @@ class Retelling:
         alarm_id, state = said(alert, "alarm_id"), _state(alert)
         if state == RETRACTED:
             return self._changed(alert, reason=RETRACTED if alarm_id in self._heard_of else REVISED)
-        is_over_already = (
-            alarm_id in self._published and _state(self._published[alarm_id]) == state != UPDATED
-        )
-        is_past = alarm_id in self._published and _time(alert) <= _time(self._published[alarm_id])
-        if (
-            said(alert, "notify")
-            or said(alert, "takes_back")
-            or is_over_already
-            or (is_past and state == UPDATED)
-        ):
-            return self._changed(alert)
-        return alert
+        last = self._published.get(alarm_id)
+        is_old = last and (_time(alert) <= _time(last) if state == UPDATED else _state(last) == state)
+        return self._changed(alert) if is_old or said(alert, "notify") or said(alert, "takes_back") else alert
 
     def _is_gone(self, told: NewsItem) -> bool:
-        """The ledger cannot take back what it has not made again, so then the events are asked."""
+        """By the ledger's word if it has made that news again, and else by the events."""
         return not self._repeats[told].stands if told in self._repeats else self._lacks_events(told)
 
     def _lacks_events(self, told: NewsItem) -> bool:
