@@ -284,7 +284,7 @@ def test_late_news_is_also_in_the_shift_that_got_it(small_desk):
 def test_a_lesser_notification_does_not_hide_an_alarm_from_a_filter_for_the_gravest(small_desk):
     shocks = (("opened", 6, 7.1, "critical"), ("updated", 9, 3.5, "info"))
     steps = ((status, hour, crisis.HERE, crisis.shock(hour, *size)) for status, hour, *size in shocks)
-    small_desk.fill(*scene.history("sequence", *steps))
+    small_desk.fill(*scene.history("sequence", scene.ONSET, *steps, events=crisis.EVENTS))
     found = [small_desk.run("alarms", "--severity", one).out for one in ("critical", "warning")]
     assert ["sequence" in table for table in found] == [True, False]
 

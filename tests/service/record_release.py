@@ -18,6 +18,23 @@ from tests.service import scene
 from tests.service.rig import Rig
 
 AREA = (10.0, 44.0, 10.6, 44.5)
+RULES = """[[zone]]
+name = "valley"
+centre = [44.24, 10.3]
+radius = "15km"
+
+[[rule]]
+name = "Swarm"
+zone = "valley"
+count = 30
+within = "2d"
+
+[[rule]]
+name = "Shallow"
+max_depth = 2
+types = ["earthquake"]
+severity = "critical"
+"""
 
 
 def record(folder):
@@ -32,7 +49,8 @@ def record(folder):
     for name, part in (("earlier", earlier), ("later", events[len(earlier) :])):
         write_catalog(part, folder / f"{name}.jsonl.gz")
 
-    monitor = Monitor(model)
+    (rules := folder / "rules.toml").write_text(RULES)
+    monitor = Monitor(model, rules=rules)
     monitor.feed(earlier)
     (folder / "monitor.gz").write_bytes(gzip.compress(monitor.snapshot()))
 
@@ -40,7 +58,7 @@ def record(folder):
         database = Path(scratch, "stscore.db")
         settings = Settings(os.environ["STSCORE_BROKER"], f"sqlite:///{database}", f"r{uuid.uuid4().hex[:8]}")
         with Rig(settings, folder / "model", Path(scratch)) as rig:
-            worker = rig.worker().ready()
+            worker = rig.worker("--rules", str(rules)).ready()
             rig.send(earlier)
             rig.drain()
             assert worker.end() == 0

@@ -81,6 +81,14 @@ def test_a_monitor_takes_the_depths_of_its_stored_events(folder):
     assert not any(alert.notify for alert in alerts if alert.region.intersects(swarm.region))
 
 
+@each(FOLDERS[5:])
+def test_a_monitor_keeps_its_rules_and_their_counts(folder):
+    monitor, (_, later) = restored(folder), events_of(folder)
+    assert the_swarm(monitor.alarms()).zones == ("valley",)
+    alerts = monitor.feed([*later[:20], later[20]._replace(depth=1.0)])
+    assert [(one.rules, one.severity) for one in alerts if one.rules] == [(("Shallow",), "critical")]
+
+
 def unpack(folder, url, tmp_path):
     """Fills an empty database with the recorded one's rows, in its own schema. Returns the monitor's name."""
     (tmp_path / "recorded").write_bytes(gzip.decompress((folder / "database.gz").read_bytes()))
