@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from unittest.mock import ANY
 
 import numpy as np
 import shapely
@@ -135,6 +136,7 @@ def histories(alerts):
 def standing(alerts):
     """The open and closed alarms, without what depends on the route that led to them."""
     latest = [history[-1] for history in histories(alerts).values()]
+    latest = [replace(one, severity=ANY) if one.notify else one for one in latest]  # it is that of the news
     kept = [
         replace(alert, alarm_id="", revision=0, **({} if alert.status == "closed" else OPEN))
         for alert in latest
