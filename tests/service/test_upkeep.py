@@ -198,6 +198,7 @@ def test_pruning_keeps_alarms_with_their_events(
         assert len(rig.rows("alarm_revisions")) == len(before["alarm_revisions"])
         assert min(row.time for row in rig.rows("identities")) > limit
 
-        ended = {row for row in rig.rows("alarms") if row.status == "closed" and row.change_time < limit}
+        ended = [row for row in rig.rows("alarms") if row.status == "closed" and row.change_time < limit]
         assert rig.call("rebuild", "--from", "2000") == 0
-        assert set() < ended <= set(rig.rows("alarms")), "a rebuild took pruning for a withdrawal"
+        after = rig.rows("alarms")
+        assert [row for row in ended if row in after] == ended != [], "a rebuild took pruning for withdrawals"
