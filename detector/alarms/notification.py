@@ -18,6 +18,7 @@ from detector.model import Model
 from detector.scanning.bar import rupture_km
 from detector.scanning.channels import REGIONAL
 from detector.scanning.shocks import NEIGHBOURHOOD
+from detector.severities import SEVERITIES
 
 FAR = 1.0  # magnitudes. A shock that is revised by so much is not the one that was told
 
@@ -37,6 +38,7 @@ class Notification(NamedTuple):
     holder: Origin | None = None  # the alarm that has that notice, unless a rewind has undone it
     fewest: tuple[float, float] = (0, 0)  # events that bear a rise out: in the region, or within δ of it
     is_taken_back: bool = False
+    severity: str | None = None  # None if it was told before alerts had one, and so to everybody
 
     @classmethod
     def of(cls, model: Model, alarm_id: str, view: View, holder: Origin | None = None) -> "Notification":
@@ -56,6 +58,7 @@ class Notification(NamedTuple):
             since,
             notice.time,
             holder,
+            severity=view.severity,
         )
 
     @property
@@ -67,6 +70,14 @@ class Notification(NamedTuple):
     def taken_back(self) -> TakenBack:
         """What an alert needs to name it."""
         return TakenBack(self.notice.time, self.shock, None if self.is_regional else self.place)
+
+    def is_graver_than(self, told: "Notification") -> bool:
+        """Whether it is a larger shock of a higher severity, and so for people who were not `told`."""
+        if not (self.shock and self.severity and told.severity):
+            return False
+        largest = told.shock[1] if told.shock else told.max_mag
+        is_larger = largest is None or self.shock[1] > largest
+        return is_larger and SEVERITIES.index(self.severity) > SEVERITIES.index(told.severity)
 
     def counted(self, model: Model, events: np.ndarray, expected: float | None) -> "Notification":
         """A rise may lose half of its events beyond those `expected`, and a quarter of all in any case."""

@@ -56,7 +56,8 @@ class Notifications:
         repeated = self._pair(found, events)
         lost, news = self._judge(events, since), defaultdict(list)
         for at, (origin, view) in enumerate(first_views):
-            if _is_news_again(found[at], repeated[at]) if at in repeated else self._is_news(found[at]):
+            new, old = found[at], repeated.get(at)
+            if self._is_news_again(new, old) if old else self._is_news(new):
                 news[origin].append(view)
         return lost, news
 
@@ -127,6 +128,11 @@ class Notifications:
                 self.told = [_without_shock(self.model, other, one) for other in self.told]
         return lost
 
+    def _is_news_again(self, new: Notification, old: Notification) -> bool:
+        """Whether evidence has returned, or a shock has turned out far larger or of a higher severity."""
+        is_far_larger = bool(new.shock and old.shock and round(new.shock[1] - old.shock[1], 6) >= FAR)
+        return old.is_taken_back or is_far_larger or (new.is_graver_than(old) and self._is_news(new))
+
     def _is_news(self, new: Notification) -> bool:
         """Not if later news of its alarm has overtaken it, or if it is more of what a rewind has undone."""
         if new.notice.reason == NEW:  # it is told only if its alarm gets an id of its own
@@ -134,7 +140,7 @@ class Notifications:
         for old in self._standing():
             if new.shock:
                 is_as_large = old.max_mag is not None and old.max_mag + FAR > new.shock[1]
-                covers = is_as_large and old.notice.time > new.notice.time
+                covers = is_as_large and old.notice.time > new.notice.time and not new.is_graver_than(old)
             else:
                 covers = not new.notice.adds_to(old.notice, self._day)
             if covers and (
@@ -153,11 +159,6 @@ def _first_views(views: Views, since: int) -> list[tuple[Origin, View]]:
             if view.notice.time >= since and view.status != MERGED and view.kind != RULE:
                 first.setdefault((origin, view.notice.time), view)
     return [(origin, view) for (origin, _), view in first.items()]
-
-
-def _is_news_again(new: Notification, old: Notification) -> bool:
-    """Whether evidence has returned, or a shock has turned out far larger."""
-    return old.is_taken_back or bool(new.shock and old.shock and round(new.shock[1] - old.shock[1], 6) >= FAR)
 
 
 def _without_shock(model: Model, one: Notification, lost: Notification) -> Notification:

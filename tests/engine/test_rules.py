@@ -207,6 +207,38 @@ def test_a_notification_has_its_own_severity_and_other_alerts_the_alarms_highest
     ]
 
 
+@pytest.fixture
+def lesser(model):
+    """The magnitude of a shock that only just notifies. One that is 0.9 larger is critical."""
+    return round(Monitor(model)._ledger.sensitivity().magnitude + 0.1, 2)
+
+
+def notified(alerts):
+    return [(one.severity, one.shock[1]) for one in alerts if one.notify and one.reason == "main_shock"]
+
+
+def test_a_shock_that_is_revised_up_to_critical_notifies_again_and_only_once(model, event, lesser):
+    monitor, larger = Monitor(model), lesser + 0.9
+    assert notified(monitor.feed([event(0, lesser)])) == [("warning", lesser)]
+    assert notified(monitor.feed([event(0, lesser + 0.05, updated=2)])) == []
+    monitor = Monitor.restore(model, monitor.snapshot())
+    assert notified(monitor.feed([event(0, larger, updated=3)])) == [("critical", larger)]
+    for updated, mag in enumerate((lesser, larger, larger + 0.3), 4):
+        assert said(monitor.feed([event(0, mag, updated=updated)])) == [("updated", "revised", ())]
+
+
+def test_a_late_critical_shock_is_not_passed_over_for_a_later_warning(model, event, lesser):
+    monitor, larger = Monitor(model), lesser + 0.9
+    assert notified(monitor.feed([event(1, lesser)])) == [("warning", lesser)]
+    assert notified(monitor.feed([event(0, larger)])) == [("critical", larger)]
+
+
+def test_a_foreshock_that_is_revised_up_to_critical_is_no_news_after_its_main_shock(model, event, lesser):
+    monitor = Monitor(model)
+    assert notified(monitor.feed([event(0, lesser), event(1, 7.0)])) == [("warning", lesser), ("critical", 7)]
+    assert notified(monitor.feed([event(0, lesser + 0.9, updated=2)])) == []
+
+
 def test_a_slow_change_can_wait_and_a_rare_shock_cannot(model, event):
     def first(events):
         return next(one for one in replay(model, named(events)) if one.notify).severity
