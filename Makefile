@@ -20,10 +20,11 @@ check: .venv/.with-dev
 faults: .venv/.with-dev
 	$(BIN)/pytest tests/service/long_faults.py
 
-# The tests of the commands and of the readers, on the lowest version of each declared dependency.
+# The tests of the commands, the readers and the messaging services, on the lowest version of each declared dependency.
 LOWEST := .venv-lowest
 LOWEST_TESTS ?= tests/engine/test_commands.py tests/input tests/page/test_alarms.py tests/page/test_routes.py \
-	tests/service/test_demo.py tests/service/test_released.py tests/packaging/test_containers.py
+	tests/service/test_demo.py tests/service/test_released.py tests/packaging/test_containers.py \
+	tests/notify/test_services.py
 lowest: export UV_SYSTEM_CERTS = 1
 lowest: export NUMBA_CACHE_DIR = $(abspath $(LOWEST))/compiled
 lowest: .venv/.with-dev
