@@ -12,7 +12,7 @@ from detector.alarms.notices import SAME_SHOCK
 from detector.alarms.notification import reach_km
 from detector.alarms.tripping import Trips
 from detector.model import Model
-from detector.rules.counting import count_at, is_one_episode
+from detector.rules.counting import Window
 from detector.rules.rule import FixedRule
 from detector.rules.trip import Trip
 from detector.rules.trips import RuleHistory
@@ -34,12 +34,12 @@ class RuleEvidence:
         self._model, self._rules, self._times_of = model, rules, times_of
         self._times: dict[str, np.ndarray] = {}
 
-    def _counted(self, name: str, time: int) -> tuple[FixedRule, np.ndarray] | None:
+    def _counted(self, name: str, time: int) -> tuple[Window, np.ndarray] | None:
         if not (rule := self._rules.rule(name, time)) or not rule.count:
             return None
         if rule.conditions not in self._times:
             self._times[rule.conditions] = self._times_of(rule)
-        return rule, self._times[rule.conditions]
+        return Window.of(self._model, rule), self._times[rule.conditions]
 
     def is_in_time(self, name: str, time: int, new: Trip) -> bool:
         """Whether a trip can be the one of that rule and time, as revisions have moved it."""
@@ -47,7 +47,10 @@ class RuleEvidence:
             return False
         if abs(new.time - time) <= SAME_SHOCK:
             return True
-        return bool((counted := self._counted(name, time)) and is_one_episode(*counted, time, new.time))
+        if not (counted := self._counted(name, time)):
+            return False
+        window, times = counted
+        return window.is_one_episode(times, time, new.time)
 
     def mismatch(self, old: Trip, new: Trip) -> float:
         """How far a trip is from one that was told, in tolerances. Infinite if it is another."""
@@ -60,8 +63,10 @@ class RuleEvidence:
 
     def is_still_full(self, name: str, time: int) -> bool:
         """Whether a count is as high as was told. It trips no more if late events join it to the last."""
-        counted = self._counted(name, time)
-        return bool(counted and count_at(*counted, np.array(time)) >= (counted[0].count or 0))
+        if not (counted := self._counted(name, time)):
+            return False
+        window, times = counted
+        return bool(window.is_full(times, np.array(time)))
 
 
 class ToldTrips:

@@ -4,8 +4,50 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detector.model import Model
 from detector.rules.rule import FixedRule
-from detector.units import BEGINNING
+from detector.units import BEGINNING, DAY, HOUR
+
+_MONTH_DAYS = 365.25 / 12
+
+
+class Window(NamedTuple):
+    """A rule's `count` and `within`. Dates are not evenly spaced, so `within` is taken with some `slack`."""
+
+    events: int
+    within: int
+    slack: int  # by how much summer time, or the lengths of months, can move one date against another
+
+    @classmethod
+    def of(cls, model: Model, rule: FixedRule) -> "Window":
+        """For a rule with a count."""
+        assert rule.count
+        days = float(model.interval_days)
+        slack = 3 * DAY if days >= _MONTH_DAYS else HOUR if days and days.is_integer() else 0
+        return cls(rule.count, rule.within, slack)
+
+    @property
+    def shortest(self) -> int:
+        """The time in which the events must come to fill the count."""
+        return self.within - self.slack
+
+    @property
+    def longest(self) -> int:
+        """The time in which there must be fewer than half of them, for the count to have fallen."""
+        return self.within + self.slack
+
+    def is_full(self, times: np.ndarray, moments: np.ndarray) -> np.ndarray:
+        """Whether the count is reached at each moment. `times` are of the events that meet the rule."""
+        return _counts(times, moments, self.shortest) >= self.events
+
+    def has_fallen(self, times: np.ndarray, moments: np.ndarray) -> np.ndarray:
+        """Whether the count was below half just before each moment. Between events it only falls."""
+        return 2 * _counts(times, moments - 1, self.longest) < self.events
+
+    def is_one_episode(self, times: np.ndarray, one: int, other: int) -> bool:
+        """Whether the count stays at half or more between two moments."""
+        first, last = sorted((one, other))
+        return not self.has_fallen(times, np.append(times[(first < times) & (times < last)], last)).any()
 
 
 class Episode(NamedTuple):
@@ -23,14 +65,16 @@ class Tally(NamedTuple):
     times: tuple[int, ...] = ()  # of the latest, as many as the rule counts
     tripped_at: int | None = None  # None once the count has fallen below half
 
-    def through(self, rule: FixedRule, times: np.ndarray) -> tuple["Tally", list[Episode]]:
+    def through(self, window: Window, times: np.ndarray) -> tuple["Tally", list[Episode]]:
         """Take the times of further events that meet the rule. Also returns the episodes that they touch."""
-        assert rule.count
         if not len(later := times[times > self.seen]):
             return self, []
         times, moments = np.append(np.array(self.times, np.int64), later), np.unique(later)
-        counts = count_at(rule, times, moments)
-        full, fallen = np.flatnonzero(counts >= rule.count), np.flatnonzero(_has_fallen(rule, times, moments))
+        counts = _counts(times, moments, window.shortest)
+        full, fallen = (
+            np.flatnonzero(counts >= window.events),
+            np.flatnonzero(window.has_fallen(times, moments)),
+        )
         episodes, start, events, at = [], self.tripped_at, 0, 0
         while True:
             if start is None:
@@ -39,24 +83,14 @@ class Tally(NamedTuple):
                 start, events, at = int(moments[full[found]]), int(counts[full[found]]), full[found] + 1
             is_over = (found := fallen.searchsorted(at)) < len(fallen)
             known = int(times.searchsorted(moments[fallen[found]])) if is_over else len(times)
-            episodes.append(Episode(start, int(times[known - (rule.count + 1) // 2]) + rule.within, events))
+            episodes.append(
+                Episode(start, int(times[known - (window.events + 1) // 2]) + window.longest, events)
+            )
             if not is_over:
                 break
             start, at = None, fallen[found]
-        return Tally(int(times[-1]), tuple(times[-rule.count :].tolist()), start), episodes
+        return Tally(int(times[-1]), tuple(times[-window.events :].tolist()), start), episodes
 
 
-def count_at(rule: FixedRule, times: np.ndarray, moments: np.ndarray) -> np.ndarray:
-    """The rule's count at each moment. `times` are of the events that meet it."""
-    return times.searchsorted(moments, "right") - times.searchsorted(moments - rule.within, "right")
-
-
-def _has_fallen(rule: FixedRule, times: np.ndarray, moments: np.ndarray) -> np.ndarray:
-    """Whether the count was below half just before each moment. Between events it only falls."""
-    return 2 * count_at(rule, times, moments - 1) < (rule.count or 0)
-
-
-def is_one_episode(rule: FixedRule, times: np.ndarray, one: int, other: int) -> bool:
-    """Whether the count stays at half or more between two moments."""
-    first, last = sorted((one, other))
-    return not _has_fallen(rule, times, np.append(times[(first < times) & (times < last)], last)).any()
+def _counts(times: np.ndarray, moments: np.ndarray, within: int) -> np.ndarray:
+    return times.searchsorted(moments, "right") - times.searchsorted(moments - within, "right")

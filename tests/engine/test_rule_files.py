@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from detector import Event, fit, replay, simulate
@@ -115,6 +116,21 @@ def test_replay_takes_rules_and_says_how_often_each_notified(model_path, tmp_pat
     rules.write_text(RULE)
     assert cli.main(command) == 1
     assert capsys.readouterr().out == ""
+
+
+@pytest.mark.parametrize(("step", "within", "steps"), [("D", "1d", 400), ("MS", "30d", 120)])
+def test_a_count_of_dates_is_the_same_over_short_and_long_days_and_months(tmp_path, step, within, steps):
+    midnights = pd.date_range("2000", periods=2 * steps, freq=step, tz="Europe/Rome").as_unit("ms").asi8
+    rng = np.random.default_rng(0)
+    fires = [Event(int(time), *rng.uniform((44, 10), (44.2, 10.2))) for time in midnights.repeat(3)]
+    model = fit(fires[: 3 * steps], delta="5km")
+    read(
+        tmp_path,
+        "".join(f'[[rule]]\nname = "{n}"\ncount = {n}\nwithin = "{within}"\n' for n in (3, 4)),
+        model,
+    )
+    alerts = replay(model, fires[3 * steps :], rules=tmp_path / "rules.toml")
+    assert [(one.time, one.rules) for one in alerts if one.rules] == [(midnights[steps], ("3",))]
 
 
 def test_a_rule_needs_the_fields_and_the_precision_that_it_tests(tmp_path):
