@@ -12,7 +12,7 @@ from detector.alarms.notices import SAME_SHOCK
 from detector.alarms.notification import reach_km
 from detector.alarms.tripping import Trips
 from detector.model import Model
-from detector.rules.counting import Window
+from detector.rules.counting import CountWindow
 from detector.rules.rule import FixedRule
 from detector.rules.trip import Trip
 from detector.rules.trips import RuleHistory
@@ -34,12 +34,12 @@ class RuleEvidence:
         self._model, self._rules, self._times_of = model, rules, times_of
         self._times: dict[str, np.ndarray] = {}
 
-    def _counted(self, name: str, time: int) -> tuple[Window, np.ndarray] | None:
+    def _counted(self, name: str, time: int) -> tuple[CountWindow, np.ndarray] | None:
         if not (rule := self._rules.rule(name, time)) or not rule.count:
             return None
         if rule.conditions not in self._times:
             self._times[rule.conditions] = self._times_of(rule)
-        return Window.of(self._model, rule), self._times[rule.conditions]
+        return CountWindow.of(self._model, rule), self._times[rule.conditions]
 
     def is_in_time(self, name: str, time: int, new: Trip) -> bool:
         """Whether a trip can be the one of that rule and time, as revisions have moved it."""

@@ -18,7 +18,7 @@ from detector.alarms.outlining import Background, Frame
 from detector.alarms.step import Step
 from detector.baseline.rates import inside
 from detector.geometry.tiles import Point
-from detector.rules.counting import Window
+from detector.rules.counting import CountWindow
 from detector.rules.region import around
 from detector.rules.rule import FixedRule
 from detector.rules.trip import Trip
@@ -103,7 +103,7 @@ class RuleStep:
 
     def _evidence(self, trip: Trip, rule: FixedRule) -> np.ndarray:
         """The events that tripped the rule, as far as the log has them."""
-        now, within = trip.time, Window.of(self._model, rule).shortest if rule.count else 0
+        now, within = trip.time, CountWindow.of(self._model, rule).shortest if rule.count else 0
         first = min(max(now - within, self._log.forgotten(now)), now - 1)
         events = rule.meeting(self._model, self._log.between(first, now))
         return events if trip.events else events[_is_at(events, trip.place)]

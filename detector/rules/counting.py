@@ -11,7 +11,7 @@ from detector.units import BEGINNING, DAY, HOUR
 _MONTH_DAYS = 365.25 / 12
 
 
-class Window(NamedTuple):
+class CountWindow(NamedTuple):
     """A rule's `count` and `within`. Dates are not evenly spaced, so `within` is taken with some `slack`."""
 
     events: int
@@ -19,7 +19,7 @@ class Window(NamedTuple):
     slack: int  # by how much summer time, or the lengths of months, can move one date against another
 
     @classmethod
-    def of(cls, model: Model, rule: FixedRule) -> "Window":
+    def of(cls, model: Model, rule: FixedRule) -> "CountWindow":
         """For a rule with a count."""
         assert rule.count
         days = float(model.interval_days)
@@ -65,7 +65,7 @@ class Tally(NamedTuple):
     times: tuple[int, ...] = ()  # of the latest, as many as the rule counts
     tripped_at: int | None = None  # None once the count has fallen below half
 
-    def through(self, window: Window, times: np.ndarray) -> tuple["Tally", list[Episode]]:
+    def through(self, window: CountWindow, times: np.ndarray) -> tuple["Tally", list[Episode]]:
         """Take the times of further events that meet the rule. Also returns the episodes that they touch."""
         if not len(later := times[times > self.seen]):
             return self, []

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from detector.model import Model
-from detector.rules.counting import Tally, Window
+from detector.rules.counting import CountWindow, Tally
 from detector.rules.rule import FixedRule, Rules
 from detector.rules.trip import Trip
 from detector.units import BEGINNING
@@ -69,7 +69,7 @@ class RuleHistory(NamedTuple):
                 if not rule.count:
                     trips += [_trip(rule, event) for event in meeting]
                     continue
-                window = Window.of(model, rule)
+                window = CountWindow.of(model, rule)
                 if (tally := before.get(rule.conditions)) is None:
                     earlier = rule.meeting(model, past(int(part["time"][0]) - 1))
                     tally, _ = Tally().through(window, earlier["time"])
