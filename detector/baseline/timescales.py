@@ -7,6 +7,8 @@ import numpy as np
 from detector.baseline.reference import Columns
 from detector.units import DAY, HOUR
 
+MONTHLY, YEARLY = 365.25 / 12, 365.25  # the observation intervals of months and of years, in days
+
 _DAYS_IN_ARL = 14  # with a shorter ARL things move faster, and the detector's day shrinks in proportion
 _MOST_INTERVALS = 7 / 6  # in one detector day; so an alarm lasts from one observation to the next
 _ROUNDED_SHARE = 0.9  # of the events at one time of day, for the times to be dates
@@ -47,7 +49,7 @@ def observation_interval(events: Columns) -> float:
         if shortest >= 28:
             day = (events.time + DAY // 2).astype("M8[ms]").astype("M8[D]")
             if len(np.unique(day - day.astype("M8[M]"))) == 1:
-                return 365.25 if shortest >= 365 else 365.25 / 12
+                return YEARLY if shortest >= 365 else MONTHLY
         return float(max(1, np.gcd.reduce(days.astype(int))))
     moved = (np.diff(events.longitude) != 0) | (np.diff(events.latitude) != 0)
     if ((gaps == 0) & moved).sum() > _PASS_SHARE * len(gaps):

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detector.baseline.timescales import MONTHLY
 from detector.model import Model
 from detector.rules.rule import FixedRule
 from detector.units import BEGINNING, DAY, HOUR
-
-_MONTH_DAYS = 365.25 / 12
 
 
 class CountWindow(NamedTuple):
@@ -23,7 +22,7 @@ class CountWindow(NamedTuple):
         """For a rule with a count."""
         assert rule.count
         days = float(model.interval_days)
-        slack = 3 * DAY if days >= _MONTH_DAYS else HOUR if days and days.is_integer() else 0
+        slack = 3 * DAY if days >= MONTHLY else HOUR if days and days.is_integer() else 0
         return cls(rule.count, rule.within, slack)
 
     @property
@@ -71,10 +70,8 @@ class Tally(NamedTuple):
             return self, []
         times, moments = np.append(np.array(self.times, np.int64), later), np.unique(later)
         counts = _counts(times, moments, window.shortest)
-        full, fallen = (
-            np.flatnonzero(counts >= window.events),
-            np.flatnonzero(window.has_fallen(times, moments)),
-        )
+        full = np.flatnonzero(counts >= window.events)
+        fallen = np.flatnonzero(window.has_fallen(times, moments))
         episodes, start, events, at = [], self.tripped_at, 0, 0
         while True:
             if start is None:

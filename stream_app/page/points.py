@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from detector.baseline.reference import Columns
-from detector.baseline.timescales import observation_interval
+from detector.baseline.timescales import MONTHLY, YEARLY, observation_interval
 from detector.units import DAY, HOUR
 
 LISTED = 1000  # the latest events, which an alarm's view lists and thinning therefore spares
@@ -41,7 +41,7 @@ def interval_days(points: Points) -> float:
     if not (np.diff(points.time) > HOUR).any():
         return float(len(points.time) > 0 and not (points.time % DAY).any())
     days = observation_interval(Columns(points.time, points.longitude, points.latitude, points.mag))
-    return days if days in (365.25, 365.25 / 12) else float(days >= 1)
+    return days if days in (MONTHLY, YEARLY) else float(days >= 1)
 
 
 def seismic_moment(mag: np.ndarray) -> np.ndarray:
