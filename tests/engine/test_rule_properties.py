@@ -87,12 +87,9 @@ def assert_believed(alerts, so_far):
     assert all(expected[name] <= held[name] <= expected[name] + 2 for name in ("Swarm", "Pairs"))
 
 
-def unranked(alerts):
-    """An open alarm's last alert may notify, with the time and severity of whichever news came last."""
-    return [
-        one if one.status == "closed" else replace(one, severity="", notified_at=0)
-        for one in standing(alerts)
-    ]
+def untimed(alerts):
+    """An open alarm's last alert may notify, with the time of whichever news came last."""
+    return [one if one.status == "closed" else replace(one, notified_at=0) for one in standing(alerts)]
 
 
 @pytest.mark.parametrize("tick", [1, 6 * HOUR])
@@ -127,7 +124,7 @@ def test_under_any_delivery_and_restarts_people_believe_what_the_catalog_says(mo
         alerts, sent = alerts + monitor.feed(part), sent + part
         assert_believed(alerts, watched(model, resolve(sent), True))
     assert any(one.taken_back and one.taken_back.rules for one in alerts)
-    assert unranked(alerts) == unranked(replay(model, events, rules=rules))
+    assert untimed(alerts) == untimed(replay(model, events, rules=rules))
 
 
 @pytest.mark.parametrize("seed", [9, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 27))])
