@@ -19,6 +19,7 @@ from stream_app.service.admin.replacement import upgrade_monitor
 from stream_app.service.consumer.agents import Agents
 from stream_app.service.health import probe
 from stream_app.service.publish.relay import AlertRelay, BatchRelay, OutboxRelay
+from stream_app.service.router import reading
 from stream_app.service.router.routing import Routing
 from stream_app.service.scanner.bookkeeper import Bookkeeper
 from stream_app.service.scanner.detection import Detection
@@ -45,6 +46,7 @@ class WorkerOptions:
     partitions: int | None = None  # of the tiles topic, if it has to be created
     model_file: bytes | None = None  # is stored with the monitor, for `stscore rebuild`
     rules: Rules | None = None  # None leaves the monitor's rules as they are
+    read_record: reading.RecordReader = reading.read_record
 
 
 class Worker:
@@ -65,7 +67,9 @@ class Worker:
             if any_rejected:
                 rejected.wake.set()
 
-        self.routing = Routing(self.engine, settings.monitor, model, options.horizon, routed)
+        self.routing = Routing(
+            self.engine, settings.monitor, model, options.horizon, routed, options.read_record
+        )
         self.detection = Detection(self.engine, settings.monitor, model, alerts.wake.set)
         self.probe = probe.Probe(self.engine, settings)
         self.stages: list[Stage] = [self.routing, self.detection, tiles, alerts, rejected, self.probe]

@@ -6,7 +6,7 @@ nothing that Faust drops or repeats in a rebalance can be lost or counted twice.
 
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ class Record(NamedTuple):
 
     offset: int
     value: bytes
+    headers: Sequence[tuple[str, bytes | None]] = ()
 
 
 @dataclass(frozen=True)

@@ -179,7 +179,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         fetches = {}
         for tp, start in starts.items():
             # A record without a value marks a deleted key, and says nothing.
-            records = [Record(r.offset, r.value) for r in found.get(tp, ()) if r.value is not None]
+            records = [Record(r.offset, r.value, r.headers) for r in found.get(tp, ()) if r.value is not None]
             fetches[tp] = Fetched(tp.partition, start, states[tp].position, records, states[tp].lso, now)
         return fetches
 

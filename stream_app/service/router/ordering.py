@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from detector.engine.identity import Item
 from stream_app.service.publish.outbox import Rejection
+from stream_app.sign_of_life import SignOfLife
 
 GRACE_SECONDS = 0.15  # that a backfill's message waits for a fetch of the other partitions
 PATIENCE_SECONDS = 10  # the longest wait for a partition's backlog, since its leader may be down
@@ -26,6 +27,7 @@ class Message(NamedTuple):
     earliest: float  # the times of its events; -inf if it has none
     latest: float
     arrived: float  # time.monotonic()
+    sign: SignOfLife | None = None
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Turns what was fetched from the events topic into messages for the router."""
 
 import math
+from collections.abc import Callable
 
 import orjson
 
@@ -12,6 +13,8 @@ from stream_app.service.consumer.inbox import Fetched, Record
 from stream_app.service.publish.outbox import Rejection
 from stream_app.service.router.ordering import Message
 from stream_app.store.writes import now
+
+RecordReader = Callable[[Record, Fetched, float], Message]
 
 
 def read_record(record: Record, fetched: Fetched, latest: float) -> Message:

@@ -51,12 +51,19 @@ class Routing(Stage):
     pace_seconds = 0.06  # between batches: each has a fixed cost, so many tiny ones would queue up
 
     def __init__(
-        self, engine: Engine, monitor: str, model: Model, horizon: int, on_commit: Callable[[bool], None]
+        self,
+        engine: Engine,
+        monitor: str,
+        model: Model,
+        horizon: int,
+        on_commit: Callable[[bool], None],
+        read_record: reading.RecordReader,
     ) -> None:
         """`on_commit` is called after each batch, with whether anything in it was rejected."""
         self.inbox = Inbox()
         super().__init__(engine, self.inbox.changed)
         self._monitor, self._model, self._horizon, self._on_commit = monitor, model, horizon, on_commit
+        self._read_record = read_record
         self._lanes: dict[int, ordering.Lane] = {}
 
     @override
@@ -140,7 +147,7 @@ class Routing(Stage):
             self._lost += max(fetched.end - fetched.start, 1)
             log.error(lane.messages[-1].rejections[0].reason, extra={"partition": fetched.partition})
         latest = now() + FUTURE_TOLERANCE if self._model.settings.plane is None else math.inf
-        lane.messages.extend(reading.read_record(record, fetched, latest) for record in fetched.records)
+        lane.messages.extend(self._read_record(record, fetched, latest) for record in fetched.records)
         if fetched.records or not lane.more_to_fetch:
             lane.moved_at = fetched.at
         if fetched.highwater is not None or fetched.end != fetched.start:

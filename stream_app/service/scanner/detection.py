@@ -121,7 +121,7 @@ class Detection(Stage):
                         extra={"partition": partition},
                     )
                 self._ends[partition] = fetched.end
-                for offset, value in fetched.records:
+                for offset, value, _ in fetched.records:
                     if (notice := from_record(value)) and notice.number >= shard.stored_batch:
                         arrived.append((partition, _Queued(offset, notice)))
                     elif notice:
