@@ -87,12 +87,24 @@ class Kafka:
             time.sleep(0.2)
 
     def stop(self, crash: bool = False) -> None:
-        if pid := self._pid():
-            os.kill(pid, signal.SIGKILL if crash else signal.SIGTERM)
-            while self._pid():
-                time.sleep(0.1)
+        self._signal(signal.SIGKILL if crash else signal.SIGTERM)
+        self.thaw()
+        while self._pid():
+            time.sleep(0.1)
         if self._child:
             self._child.wait()
+
+    def freeze(self) -> None:
+        """Its connections stay open, and nothing answers on them."""
+        self._signal(signal.SIGSTOP)
+
+    def thaw(self) -> None:
+        self._signal(signal.SIGCONT)
+
+    def _signal(self, number: signal.Signals) -> None:
+        if pid := self._pid():
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, number)
 
     def _pid(self) -> int | None:
         """Only if that process is still this server: the number may have been given to another."""
