@@ -44,7 +44,7 @@ def parse(raw: bytes | None) -> tuple[list[Event | Withdrawal], list[Refusal]]:
         if len(members) > limits.MESSAGE_EVENTS:
             raise InputError(f"the message has more than {limits.MESSAGE_EVENTS:,} entries")
     except InputError as error:
-        return [], [Refusal(str(error), _excerpt(raw))]
+        return [], [Refusal(str(error), excerpt(raw))]
     items: list[Event | Withdrawal] = []
     refusals: list[Refusal] = []
     for entry in members:
@@ -56,7 +56,7 @@ def parse(raw: bytes | None) -> tuple[list[Event | Withdrawal], list[Refusal]]:
         except InputError as error:
             refusals.append(Refusal(_reason(error), _entry_text(entry)))
             if len(refusals) > _MOST_REFUSALS and not items:
-                return [], [Refusal(f"the first {_MOST_REFUSALS:,} entries are no events", _excerpt(raw))]
+                return [], [Refusal(f"the first {_MOST_REFUSALS:,} entries are no events", excerpt(raw))]
     return items, refusals
 
 
@@ -115,13 +115,13 @@ def _reason(error: InputError) -> str:
     return text.rpartition(": ")[0] if " --" in text.rpartition(": ")[2] else text
 
 
-def _excerpt(raw: bytes) -> str:
+def excerpt(raw: bytes) -> str:
     return raw[:_KEPT_CHARACTERS].decode(errors="replace")
 
 
 def _entry_text(entry: Any) -> str:
     try:
-        return _excerpt(orjson.dumps(entry))
+        return excerpt(orjson.dumps(entry))
     except orjson.JSONEncodeError:
         return ascii(entry)[:_KEPT_CHARACTERS]
 

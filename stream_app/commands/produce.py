@@ -13,6 +13,7 @@ from stream_app import catalogs, settings
 from stream_app.catalogs.catalog import counted, no_garbage_collection, read_all
 from stream_app.catalogs.options import Given, Options
 from stream_app.feeds import query
+from stream_app.sign_of_life import LONGEST_NAME
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +35,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--poll", default="60s", metavar="DURATION", help="the wait between polls (default 60s)")
     add("--lookback", default="7d", metavar="DURATION", help="how far back --fdsn is read again (default 7d)")
     add("--state", type=Path, metavar="FILE", help="where progress is kept (default under ~/.local/state)")
+    add("--name", metavar="NAME", help="what the monitor calls this feeder (default: the source's host)")
+    add(
+        "--no-signs-of-life",
+        action="store_true",
+        help="send none, so that the monitor never misses this feeder",
+    )
     add(
         "--http",
         metavar="[HOST:]PORT",
@@ -50,6 +57,8 @@ def run(args: argparse.Namespace) -> None:
         raise UsageError("--batch must be at least 1")
     if args.http is not None and args.catalogs:
         raise UsageError("--http goes with a live source: for files, the exit status says how it went")
+    if args.name is not None and not (0 < len(args.name) <= LONGEST_NAME and args.name.isprintable()):
+        raise UsageError(f"--name must be 1 to {LONGEST_NAME} printable characters")
     if options.plane:
         raise UsageError("the service watches places on Earth: planar data works in fit and replay")
     if not args.fdsn and (args.bbox or args.min_mag is not None):
@@ -82,6 +91,7 @@ def _follow(args: argparse.Namespace, options: Options, connection: settings.Set
 
     from stream_app import monitoring
     from stream_app.feeds.follow import Plan, follow
+    from stream_app.feeds.signs import SignSender, sign_for
     from stream_app.feeds.topic import EventsTopic
     from stream_app.feeds.vitals import FeederVitals
 
@@ -107,6 +117,15 @@ def _follow(args: argparse.Namespace, options: Options, connection: settings.Set
     if http := args.http or os.environ.get("STSCORE_PRODUCE_HTTP"):
         address = monitoring.parse_address(http, flag)
         monitoring.serve(address, vitals.health, partial(vitals.metrics, connection.monitor))
+    source = plan.query.url if plan.query else feed
+    assert source
+    signs = SignSender(None if args.no_signs_of_life else sign_for(source, plan.interval, args.name))
     # Progress is saved only after delivery, so any moment is a good one to stop.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    asyncio.run(follow(plan, lambda: EventsTopic(connection, args.batch), vitals))
+    signal.signal(signal.SIGINT, lambda *_: sys.exit(130))  # asyncio's own handler would wait for a delivery
+    try:
+        asyncio.run(follow(plan, lambda: EventsTopic(connection, args.batch), vitals, signs))
+    except SystemExit:
+        signs.send_last()
+        raise
+    signs.send_last()  # --end has passed. A feeder that fails sends none, so that it is missed

@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import aiohttp
@@ -17,6 +18,7 @@ from stream_app.feeds import fdsn, web, websocket
 from stream_app.feeds.memory import Memory, default_path
 from stream_app.feeds.pollers import FdsnPoller, FeedPoller, Send
 from stream_app.feeds.query import Query
+from stream_app.feeds.signs import SignSender
 from stream_app.feeds.topic import EventsTopic
 from stream_app.feeds.vitals import FeederVitals
 
@@ -58,23 +60,25 @@ def _sender(topic: EventsTopic, vitals: FeederVitals) -> Send:
     return send
 
 
-async def follow(plan: Plan, connect: Callable[[], EventsTopic], vitals: FeederVitals) -> None:
+async def follow(
+    plan: Plan, connect: Callable[[], EventsTopic], vitals: FeederVitals, signs: SignSender
+) -> None:
     async def attempt() -> tuple[EventsTopic, str]:
         topic = connect()
         return topic, topic.identity()
 
     topic, identity = await vitals.backoff(plan.first_wait).retry(attempt)
-    send = _sender(topic, vitals)
+    send, send_sign = _sender(topic, vitals), partial(signs.send, topic)
     async with web.new_session() as session:
         jobs = []
         if plan.query or plan.feed:
             poller = await _poller(plan, session, send, identity, vitals)
             # Live events must not pass the backfill. A refusal now is a mistake, and later an outage.
-            await vitals.backoff(plan.first_wait).retry(poller.poll)
+            await vitals.backoff(plan.first_wait).retry(partial(_poll, poller, send_sign))
             vitals.note_poll()
-            jobs.append(_keep_polling(poller, plan, vitals))
+            jobs.append(_keep_polling(poller, plan, vitals, send_sign))
         if plan.socket:
-            jobs.append(websocket.listen(session, plan.socket, send, plan.first_wait, vitals))
+            jobs.append(websocket.listen(session, plan.socket, send, send_sign, plan.first_wait, vitals))
         await asyncio.gather(*jobs)
 
 
@@ -99,10 +103,18 @@ async def _poller(
     return FeedPoller(session, plan.feed, memory, send)
 
 
-async def _keep_polling(poller: FdsnPoller | FeedPoller, plan: Plan, vitals: FeederVitals) -> None:
+async def _poll(poller: FdsnPoller | FeedPoller, send_sign: Callable[[], None]) -> None:
+    await poller.poll()
+    if not poller.finished:
+        send_sign()
+
+
+async def _keep_polling(
+    poller: FdsnPoller | FeedPoller, plan: Plan, vitals: FeederVitals, send_sign: Callable[[], None]
+) -> None:
     async def poll() -> None:
         try:
-            await poller.poll()
+            await _poll(poller, send_sign)
         except web.Refused as refusal:
             raise web.Unavailable(str(refusal)) from None
 

@@ -1,6 +1,7 @@
 """Writes to the events topic."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import islice
 
 import orjson
@@ -10,12 +11,16 @@ from confluent_kafka.admin import AdminClient
 from detector.errors import StscoreError
 from detector.events import Event
 from detector.units import format_time
-from stream_app import kafka, messages
+from stream_app import kafka, messages, sign_of_life
 from stream_app.catalogs.problems import Item, counted
 from stream_app.settings import Settings
+from stream_app.sign_of_life import SignOfLife
 
 DELIVERY_TIMEOUT_MS = 60_000
 _MESSAGE_BYTES = 500_000  # half of what a broker takes by default
+_KEY = b"stscore"  # one key, so one partition: messages stay in order however many the topic has
+
+Headers = list[tuple[str, str | bytes | None]]
 
 
 def _packed(items: list[Item]) -> Iterator[tuple[bytes, int]]:
@@ -67,11 +72,29 @@ class EventsTopic:
 
     def send(self, items: Iterable[Item]) -> None:
         """Returns once the broker has taken all of them."""
+        self._deliver(pack(items, self._batch), [])
+
+    def send_sign(self, sign: SignOfLife) -> None:
+        """Returns once the broker has taken it."""
+        self._deliver([(sign_of_life.VALUE, 0)], [sign.header()])
+
+    def offer_sign(self, sign: SignOfLife, seconds: float) -> bool:
+        """Whether the broker took it in that time. Whatever it has not taken by then is dropped."""
+        delivered: list[int] = []
+        with suppress(KafkaException):
+            self._producer.purge(in_flight=False, blocking=False)  # makes room in the queue
+            self._queue(sign_of_life.VALUE, 0, [sign.header()], delivered, [])
+            self._producer.flush(seconds)
+            self._producer.purge(blocking=False)
+            self._producer.poll(0)
+        return bool(delivered)
+
+    def _deliver(self, values: Iterable[tuple[bytes, int]], headers: Headers) -> None:
         failures: list[KafkaError] = []
         delivered: list[int] = []
         try:
-            for value, count in pack(items, self._batch):
-                self._queue(value, count, delivered, failures)
+            for value, count in values:
+                self._queue(value, count, headers, delivered, failures)
                 if failures:
                     self._producer.purge()  # what follows a hole would arrive out of order
                     break
@@ -82,10 +105,13 @@ class EventsTopic:
         if failures:
             cause = failures[0]
             passing = cause.retriable() or cause.code() == KafkaError._MSG_TIMED_OUT
-            text = f"delivery to {self.name} failed after {sum(delivered):,} events: {cause.str()}"
+            progress = "for a sign of life" if headers else f"after {sum(delivered):,} events"
+            text = f"delivery to {self.name} failed {progress}: {cause.str()}"
             raise (kafka.BrokerUnavailable if passing else StscoreError)(self._settings.redact(text))
 
-    def _queue(self, value: bytes, count: int, delivered: list[int], failures: list[KafkaError]) -> None:
+    def _queue(
+        self, value: bytes, count: int, headers: Headers, delivered: list[int], failures: list[KafkaError]
+    ) -> None:
         def report(error: KafkaError | None, _message: object) -> None:
             if error:
                 failures.append(error)
@@ -94,8 +120,7 @@ class EventsTopic:
 
         while not failures:
             try:
-                # One key, so one partition: the events stay in order however many the topic has.
-                self._producer.produce(self.name, value, key=b"stscore", on_delivery=report)
+                self._producer.produce(self.name, value, key=_KEY, headers=headers, on_delivery=report)
                 break
             except BufferError:
                 self._producer.poll(0.2)

@@ -1,6 +1,7 @@
 """A websocket that pushes events, such as the EMSC's."""
 
 import time
+from collections.abc import Callable
 
 import aiohttp
 from yarl import URL
@@ -11,31 +12,44 @@ from stream_app.catalogs.problems import Item
 from stream_app.feeds import web
 from stream_app.feeds.pollers import Send, describe
 from stream_app.feeds.vitals import FeederVitals
+from stream_app.kafka import BrokerUnavailable
 
 _PING_SECONDS = 15
 _STEADY_SECONDS = 60  # a connection that lasted this long was no failure
+_DATA = (aiohttp.WSMsgType.TEXT, aiohttp.WSMsgType.BINARY)
 
 
 async def listen(
-    session: aiohttp.ClientSession, url: URL, send: Send, first_wait: float, vitals: FeederVitals
+    session: aiohttp.ClientSession,
+    url: URL,
+    send: Send,
+    send_sign: Callable[[], None],
+    first_wait: float,
+    vitals: FeederVitals,
 ) -> None:
     """Never returns: a connection that ends is made again."""
     backoff, sending, reached = vitals.backoff(first_wait), vitals.backoff(first_wait), False
     while True:
         began = time.monotonic()
         try:
+            # Without `autoping` the answers to pings come through, and show that a silent source is there.
             async with session.ws_connect(
-                url, heartbeat=_PING_SECONDS, max_msg_size=limits.MESSAGE_BYTES
+                url, heartbeat=_PING_SECONDS, autoping=False, max_msg_size=limits.MESSAGE_BYTES
             ) as socket:
                 web.say(f"Listening to {web.shown_url(url)}")
                 reached = vitals.is_listening = True
                 backoff.trouble = None  # its waits stay long until the connection has proved steady
                 async for message in socket:
-                    if isinstance(message.data, str | bytes) and (items := _read(message.data)):
+                    if message.type is aiohttp.WSMsgType.PING:
+                        await socket.pong(message.data)
+                    elif message.type in _DATA and (items := _read(message.data)):
                         await _deliver(items, send, sending)
                         backoff.reset()
+                    elif message.type is not aiohttp.WSMsgType.PONG:
+                        continue
+                    await _try_sign(send_sign, sending)
             cause = f"{web.shown_url(url)} closed the connection"
-        except (aiohttp.ClientError, TimeoutError) as error:
+        except (aiohttp.ClientError, ConnectionResetError, TimeoutError) as error:
             if (
                 not reached
                 and isinstance(error, aiohttp.WSServerHandshakeError)
@@ -55,6 +69,16 @@ def _read(data: str | bytes) -> list[Item]:
         web.say(f"Left out a message: {refusal.reason}: {refusal.text[:200]!r}")
     # Without `updated`, a revision would lose to the version that had one.
     return [item._replace(updated=web.now()) if item.id and item.updated is None else item for item in items]
+
+
+async def _try_sign(send_sign: Callable[[], None], backoff: web.Backoff) -> None:
+    """Only once, since the connection may be gone by the time that Kafka is back."""
+    try:
+        send_sign()
+    except BrokerUnavailable as error:
+        await backoff.wait(error)
+    else:
+        backoff.reset()
 
 
 async def _deliver(items: list[Item], send: Send, backoff: web.Backoff) -> None:

@@ -95,7 +95,7 @@ def test_failed_deliveries_and_a_lost_websocket_count_until_they_are_over():
         application.router.add_get("/", push)
         async with LocalServer(application, host="127.0.0.1") as local, web.new_session() as session:
             url = URL(f"ws://127.0.0.1:{local.port}/")
-            listening = asyncio.create_task(websocket.listen(session, url, send, 0.001, feeder))
+            listening = asyncio.create_task(websocket.listen(session, url, send, lambda: None, 0.001, feeder))
             async with asyncio.timeout(60):
                 while answers or not feeder.is_listening:
                     await asyncio.sleep(0.01)

@@ -176,6 +176,7 @@ def test_a_websocket_that_drops_and_a_service_that_fills_the_gap(events):
         "a.csv --min-mag 2",
         "a.csv --xy-unit m --time-unit d",
         "--feed feed.json",
+        "--feed http://127.0.0.1/feed --name=",
         "--feed http://127.0.0.1/feed --start 2016",
         "--feed http://127.0.0.1/feed --timezone JST",
     ],

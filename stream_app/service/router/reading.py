@@ -12,6 +12,7 @@ from stream_app import messages
 from stream_app.service.consumer.inbox import Fetched, Record
 from stream_app.service.publish.outbox import Rejection
 from stream_app.service.router.ordering import Message
+from stream_app.sign_of_life import read_sign
 from stream_app.store.writes import now
 
 RecordReader = Callable[[Record, Fetched, float], Message]
@@ -20,6 +21,13 @@ RecordReader = Callable[[Record, Fetched, float], Message]
 def read_record(record: Record, fetched: Fetched, latest: float) -> Message:
     """The record's items, and a rejection for each entry that is unusable or dated after `latest`."""
     items, refusals = messages.parse(record.value)
+    try:
+        sign = read_sign(record.headers)
+    except ValueError as error:
+        sign = None
+        refusals.append(messages.Refusal(str(error), messages.excerpt(record.value or b"")))
+    if sign and not record.value:  # a sign needs no value
+        refusals = []
     rejections = [Rejection(*refusal, fetched.partition, record.offset) for refusal in refusals]
     times = [item.time for item in items if isinstance(item, Event)]
     if times and max(times) > latest:
@@ -30,7 +38,7 @@ def read_record(record: Record, fetched: Fetched, latest: float) -> Message:
         items = [item for item in items if not isinstance(item, Event) or item.time <= latest]
         times = [time for time in times if time <= latest]
     first, last = min(times, default=-math.inf), max(times, default=-math.inf)
-    return Message(record.offset, items, rejections, first, last, fetched.at)
+    return Message(record.offset, items, rejections, first, last, fetched.at, sign)
 
 
 def report_loss(fetched: Fetched) -> Message:

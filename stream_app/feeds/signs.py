@@ -1,0 +1,45 @@
+"""Sends a feeder's signs of life."""
+
+import math
+import time
+
+from yarl import URL
+
+from detector.units import SECOND
+from stream_app.feeds import web
+from stream_app.feeds.topic import EventsTopic
+from stream_app.sign_of_life import LONGEST_NAME, LONGEST_WAIT, SignOfLife
+
+PAUSE_SECONDS = 30  # between two signs, at least: the worker stores each
+_POLLS = 3  # that fit between two signs before the second is overdue
+_SPARE = 120 * SECOND  # for the time that those polls take, and for a restart
+_LAST_SECONDS = 2  # how long the exit waits for Kafka to take the last sign
+
+
+def sign_for(url: URL, interval: int, name: str | None) -> SignOfLife:
+    """Without a name it is called after the host, since a URL's other parts change and may hold a key."""
+    host = f"{url.host}" if url.is_default_port() else f"{url.host}:{url.port}"
+    within = _POLLS * max(interval, PAUSE_SECONDS * SECOND) + _SPARE
+    return SignOfLife(name or host[:LONGEST_NAME], min(within, LONGEST_WAIT))
+
+
+class SignSender:
+    """Without a sign it sends nothing."""
+
+    def __init__(self, sign: SignOfLife | None):
+        self._sign = sign
+        self._topic: EventsTopic | None = None  # that one was sent to
+        self._sent_at = -math.inf
+
+    def send(self, topic: EventsTopic) -> None:
+        """Call it whenever the source has answered and Kafka has taken what was new."""
+        if self._sign and time.monotonic() - self._sent_at >= PAUSE_SECONDS:
+            self._topic = topic
+            topic.send_sign(self._sign)
+            self._sent_at = time.monotonic()
+
+    def send_last(self) -> None:
+        """Only after others, so that a feeder which never worked leaves no trace."""
+        topic, sign = self._topic, self._sign
+        if topic and sign and not topic.offer_sign(sign._replace(is_last=True), _LAST_SECONDS):
+            web.say("Kafka did not take the last sign of life, so the monitor will miss this feeder")
