@@ -25,7 +25,8 @@ from detector.fitting.pipeline import fit
 from detector.units import DAY, from_datetime
 from stream_app import kafka, messages
 from stream_app.page import report
-from stream_app.service.health import logs, probe
+from stream_app.service.health import logs
+from stream_app.service.health.reading import read
 from stream_app.service.worker import Worker, WorkerOptions
 from stream_app.settings import Settings
 
@@ -108,7 +109,7 @@ def _play(worker: Worker, stream: list[Event], stopping: threading.Event) -> Non
 
     def finished() -> bool:
         with worker.engine.connect() as connection:
-            reading = probe.read(connection, settings.monitor)
+            reading = read(connection, settings.monitor)
             revisions = connection.exec_driver_sql("SELECT count(*) FROM alarm_revisions").scalar()
         return reading.monitor.accepted == len(stream) and reading.drained and heard >= (revisions or 0)
 

@@ -8,7 +8,7 @@ import threading
 import time
 import urllib.error
 import urllib.request
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 
@@ -77,16 +77,16 @@ def serve(
     address: tuple[str, int],
     health: Callable[[], Mapping[str, Any]],
     metrics: Callable[[], Iterable[Metric]],
-    passing: Mapping[str, Collection[str]] | None = None,
+    checks: Mapping[str, Callable[[Mapping[str, Any]], bool]] | None = None,
 ) -> ThreadingHTTPServer:
     """Answer /health and /metrics from a thread that ends with the process, or with the result's `shutdown`.
 
     `health` gives the JSON body, as `health_report` does. /health answers 200 if its `status` is `ok`, and
-    else 503. `passing` adds other paths with that body, each with the statuses for which it answers 200.
+    else 503. `checks` adds other paths with that body, each with the test by which it answers 200.
     `metrics` gives what `metric` makes; those of the process are added. Both are called in the server's
     threads for each request, and if one raises the answer is 500.
     """
-    checks = {"/health": (OK,), **(passing or {})}
+    paths = {"/health": lambda report: report["status"] == OK, **(checks or {})}
     registry = CollectorRegistry()
     registry.register(_GivenMetrics(metrics))
     ProcessCollector(registry=registry)
@@ -94,10 +94,10 @@ def serve(
     def answer(path: str) -> tuple[int, str, bytes]:
         if path == "/metrics":
             return 200, CONTENT_TYPE_PLAIN_0_0_4, generate_latest(registry)
-        if path in checks:
+        if path in paths:
             report = health()
-            return 200 if report["status"] in checks[path] else 503, "application/json", orjson.dumps(report)
-        return 404, "text/plain", f"There are {', '.join(checks)} and /metrics.\n".encode()
+            return 200 if paths[path](report) else 503, "application/json", orjson.dumps(report)
+        return 404, "text/plain", f"There are {', '.join(paths)} and /metrics.\n".encode()
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 10

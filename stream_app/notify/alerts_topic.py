@@ -1,12 +1,14 @@
 """The alerts topic as one recipient reads it: a consumer group of its own, with its progress."""
 
 import logging
+import math
+import time
 from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
 
 import orjson
-from confluent_kafka import Consumer, KafkaException, Message, TopicPartition
+from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaException, Message, TopicPartition
 
 from detector.alarms import wording
 from detector.alarms.alert import OPENED, PLAIN_REASONS
@@ -17,8 +19,10 @@ from stream_app.notify.destination import Recipient
 from stream_app.notify.progress import Progress
 from stream_app.settings import Settings
 from stream_app.store.writes import now
+from stream_app.topics import Topics
 
 ANSWER_SECONDS = 10
+CHECK_SECONDS = 5  # between looks at the topic's id, while no alert comes
 REPEAT_WITHIN = 2000  # alerts. After a fault the relay publishes again only what it had in hand
 
 _CONSUMER = {
@@ -55,10 +59,12 @@ def read_alert(value: bytes | None) -> dict[str, Any] | None:
 
 
 class AlertsTopic:
-    """Its methods raise `KafkaException` while Kafka is away."""
+    """Its methods raise `KafkaException` or `BrokerUnavailable` while Kafka is away."""
 
-    def __init__(self, settings: Settings, recipient: Recipient, copies: Copies) -> None:
-        self._settings, self._recipient, self._copies = settings, recipient, copies
+    def __init__(self, settings: Settings, recipient: Recipient, copies: Copies, topics: Topics) -> None:
+        self._settings, self._recipient, self._copies, self._topics = settings, recipient, copies, topics
+        self._topic_id: str | None = None
+        self._checked_at = -math.inf
         self.name = settings.topic("alerts")
         self._consumer = self._connect(recipient.key)
         self._progress: dict[int, Progress] = {}  # by partition
@@ -82,6 +88,31 @@ class AlertsTopic:
 
     def poll(self, seconds: float) -> Message | None:
         return self._consumer.poll(seconds)
+
+    def start_anew_if_recreated(self, has_message: bool) -> bool:
+        """Whether the topic was deleted and created again. The consumer would keep its offset, and skip."""
+        if not has_message and time.monotonic() - self._checked_at < CHECK_SECONDS:
+            return False
+        try:
+            found = self._topics.describe("alerts").id
+        except kafka.BrokerUnavailable:
+            if has_message:
+                raise
+            return False
+        finally:
+            self._checked_at = time.monotonic()
+        is_recreated = bool(found and self._topic_id and found != self._topic_id)
+        if is_recreated:
+            log.warning(
+                "%s was created again, and %s reads it from its start", self.name, self._recipient.name
+            )
+            for one in self._consumer.assignment():
+                self.progress_of(one.partition).offset = 0
+                self.changed(one.partition)
+                self._consumer.seek(TopicPartition(self.name, one.partition, OFFSET_BEGINNING))
+            self._resumed_at.clear()
+        self._topic_id = found
+        return is_recreated
 
     def put_back(self, message: Message) -> None:
         """So that it comes again."""

@@ -11,7 +11,7 @@ import shapely
 from detector.alarms.alert import OPENED, Alert
 from detector.alarms.wording import Wording
 from detector.events import Event
-from stream_app.notify.background import in_background
+from stream_app.background import in_background
 from stream_app.notify.pictures import Picture, draw
 
 WAIT_SECONDS = 2.0

@@ -16,8 +16,10 @@ from stream_app.notify.destination import Recipient
 from stream_app.notify.letters import Letter
 from stream_app.notify.subscriptions import Subscription
 from stream_app.settings import Settings
+from stream_app.store.condition import BLIND, STOPPED, WATCHING
 
 PROBE_SECONDS = 5
+CUT_OFF_SECONDS = 90  # without an answer from Kafka, before the recipients are told
 STUCK_SECONDS = 300  # longer than the slowest retry, with a request that times out
 MOST_REPORTED = 3  # recipients of one destination, since a wrong password makes them all fail
 
@@ -48,6 +50,8 @@ class Board:
             DeliveryTally(one, each) for one in subscriptions for each in one.destination.recipients
         ]
         self._kafka_trouble: str | None = None
+        self._answered_at = time.monotonic()
+        self._was_cut_off = False
 
     def report(self, about: DeliveryTally, letter: Letter) -> None:
         """Leave a letter about one recipient for those of the other destinations."""
@@ -72,8 +76,19 @@ class Board:
                 self._kafka_trouble = error and self._settings.redact(
                     f"{topic} cannot be read: {error.str()}"
                 )
+                if not error:
+                    self._answered_at = time.monotonic()
                 consumer.poll(0)  # takes the client's log, which would pile up
                 stopping.wait(PROBE_SECONDS)
+
+    def condition(self, of_monitor: tuple[str, str] | None) -> tuple[str, str] | None:
+        """The state and its words. To the recipients, a monitor whose alerts cannot be read is blind."""
+        trouble = self._kafka_trouble
+        is_cut_off = trouble and time.monotonic() - self._answered_at > CUT_OFF_SECONDS
+        if is_cut_off and not (of_monitor and of_monitor[0] in (BLIND, STOPPED)):
+            self._was_cut_off = True
+            return BLIND, f"No alert can be passed on, since {trouble}."
+        return of_monitor or ((WATCHING, "Its alerts can be read again.") if self._was_cut_off else None)
 
     def _reading_problems(self) -> Iterator[str]:
         if self._kafka_trouble:

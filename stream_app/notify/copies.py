@@ -14,8 +14,8 @@ from sqlalchemy import Engine, select
 
 from detector.errors import StscoreError
 from stream_app import store
+from stream_app.background import in_background
 from stream_app.exports import queries
-from stream_app.notify.background import in_background
 from stream_app.notify.progress import Progress
 from stream_app.store.tables import deliveries
 from stream_app.store.writes import upsert

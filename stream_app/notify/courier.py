@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message
@@ -12,6 +13,7 @@ from sqlalchemy import Engine
 
 from detector.alarms import wording
 from detector.errors import StscoreError
+from stream_app.kafka import BrokerUnavailable
 from stream_app.notify.alerts_topic import AlertsTopic, read_alert
 from stream_app.notify.attachments import Attachments
 from stream_app.notify.board import Board, DeliveryTally
@@ -27,6 +29,7 @@ from stream_app.notify.pictures import Picture
 from stream_app.notify.progress import Progress
 from stream_app.settings import Settings
 from stream_app.store.writes import now
+from stream_app.topics import Topics
 
 POLL_SECONDS = 0.5
 FIRST_RETRY_SECONDS, SLOWEST_RETRY_SECONDS = 1, 60
@@ -51,6 +54,10 @@ class Depot:
     lookout: Lookout | None = None
     attachments: Attachments | None = None
 
+    @cached_property
+    def topics(self) -> Topics:
+        return Topics(self.settings)
+
 
 class Courier:
     """Sends, then stores its progress, and sends no further alert until that is stored.
@@ -61,7 +68,7 @@ class Courier:
     def __init__(self, depot: Depot, tally: DeliveryTally) -> None:
         self._depot, self._tally, self._recipient = depot, tally, tally.recipient
         self._chooser = Chooser(tally.subscription, depot.letters)
-        self._topic = AlertsTopic(depot.settings, tally.recipient, depot.copies)
+        self._topic = AlertsTopic(depot.settings, tally.recipient, depot.copies, depot.topics)
         hour = tally.subscription.digest
         self._digests = DigestRound(hour, self._write_digest) if hour else None
         self._unstored = Progress()  # stands in for that of partition 0 while this process does not have it
@@ -82,6 +89,9 @@ class Courier:
                     pause = min(2 * pause, SLOWEST_RETRY_SECONDS)
                 except KafkaException as failure:
                     self._bear(failure.args[0])
+                    stopping.wait(FIRST_RETRY_SECONDS)
+                except BrokerUnavailable as failure:
+                    log.warning("%s waits: %s", self._recipient.name, failure)
                     stopping.wait(FIRST_RETRY_SECONDS)
                 if self._outage_since is None:
                     pause = FIRST_RETRY_SECONDS
@@ -105,6 +115,8 @@ class Courier:
             self._topic.save()
             if error:
                 raise KafkaException(error)
+            if self._topic.start_anew_if_recreated(has_message=message is not None):
+                return
             if self._topic.partitions is not None:
                 self._tally.last_step = time.monotonic()
             if message is not None:
@@ -112,7 +124,7 @@ class Courier:
                 self._has_put_back = False
             elif not (self._has_put_back and self._topic.partitions):
                 self._use_the_calm()
-        except (DeliveryFailed, KafkaException):
+        except (DeliveryFailed, KafkaException, BrokerUnavailable):
             if message is not None and not error:
                 self._topic.put_back(message)
                 self._has_put_back = True
@@ -183,7 +195,9 @@ class Courier:
         if has_joined and self._told_early:
             self._note_own(condition=self._told_early)
             self._told_early = None
-        condition = self._depot.lookout and self._depot.lookout.condition
+        condition = self._depot.board.condition(
+            self._depot.lookout.condition if self._depot.lookout else None
+        )
         if condition and (letter := self._chooser.condition(own.condition, *condition)):
             self._send(letter, f"word that the monitor is {condition[0]}")
             self._note_own(condition=condition[0])

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from concurrent.futures import Future
 
-from stream_app.notify.background import in_background
+from stream_app.background import in_background
 from stream_app.notify.digest import Digest
 from stream_app.notify.digest_times import DigestPeriod, latest_hour, period_due
 from stream_app.notify.progress import Progress

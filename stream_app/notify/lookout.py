@@ -9,7 +9,7 @@ from detector.errors import StscoreError
 from detector.units import DAY, SECOND
 from stream_app.exports import queries
 from stream_app.store import schema
-from stream_app.store.condition import QUIET, WATCHING, judge
+from stream_app.store.condition import SILENT, WATCHING, judge
 from stream_app.store.tables import monitors
 from stream_app.store.writes import now as wall_time
 
@@ -58,7 +58,7 @@ class Lookout:
         found = judge(row, wall_time())
         if row.heartbeat is None:  # the first worker is starting
             return "unknown", found.words
-        if found.state == QUIET and row.last_arrival is None:
+        if found.cause == SILENT and row.last_arrival is None:
             # A new monitor may wait for its first event as long as for any other.
             self._unfed_since = now if self._unfed_since is None else self._unfed_since
             if now - self._unfed_since < max(UNKNOWN_SECONDS, (row.quiet_after_ms or DAY) / SECOND):

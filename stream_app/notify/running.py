@@ -13,9 +13,9 @@ from sqlalchemy import Engine
 
 from detector.errors import StscoreError, UsageError
 from stream_app import kafka, monitoring, store
+from stream_app.background import in_background
 from stream_app.notify import pictures
 from stream_app.notify.attachments import Attachments, warm_up
-from stream_app.notify.background import in_background
 from stream_app.notify.board import Board
 from stream_app.notify.copies import Copies
 from stream_app.notify.courier import Courier, Depot, log
@@ -108,8 +108,7 @@ def run(
     depot = Depot(settings, letters, max_age, board, copies, engine, lookout, attachments)
     jobs = [Courier(depot, tally).run for tally in board.tallies]
     jobs += [one.run for one in (copies, lookout, switch) if one]
-    if http or switch:
-        jobs.append(board.watch_kafka)
+    jobs.append(board.watch_kafka)
     destinations = [one.destination for one in subscriptions]
     log.info("sending %s to %s", settings.topic("alerts"), ", ".join(one.name for one in destinations))
     for flaw in (flaw for one in destinations for flaw in one.flaws):

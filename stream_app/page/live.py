@@ -71,7 +71,7 @@ def _interval_of_events(connection: Connection, monitor: str) -> float:
 def _feed(condition: Condition | None, last_arrival: int | None) -> str:
     if condition is None:
         return "no worker"
-    is_waiting = last_arrival is None and condition.state in ("watching", "quiet")
+    is_waiting = last_arrival is None and condition.cause in (None, "silent")
     return "waiting" if is_waiting else _FEEDS[condition.state]
 
 

@@ -32,6 +32,8 @@ class Stage(ABC):
         self.engine, self.wake = engine, wake
         self.failures = 0
         self.failure: str | None = None  # why it has not worked since
+        self.broken_since: float | None = None  # each failure since then was one that nothing explains
+        self.stepped_at = time.monotonic()  # when the last step ended
         self.mismatch: Mismatch | None = None
         self.busy_seconds = 0.0
         self._back_off = 0.0
@@ -77,6 +79,7 @@ class Stage(ABC):
                 self.forget()
                 pause = self._back_off = min(2 * self._back_off + 0.2, 3)
             else:
+                self.stepped_at = time.monotonic()
                 self.busy_seconds += time.thread_time() - began
                 pause = moment + self.pace_seconds - time.monotonic() if more else 0
                 if not more:
@@ -86,6 +89,7 @@ class Stage(ABC):
         self.failures += 1
         expected = isinstance(error, StscoreError)
         self.failure = str(error) if expected else repr(error)
+        self.broken_since = None if expected else self.broken_since or time.monotonic()
         details = {"stage": self.name, "cause": self.failure}
         log.error("a step failed and will be tried again", extra=details, exc_info=not expected)
 
@@ -93,4 +97,4 @@ class Stage(ABC):
         """Note that the stage works, which clears its last failure."""
         if self.failure:
             log.info("working again", extra={"stage": self.name})
-        self.failure, self._back_off = None, 0.0
+        self.failure, self.broken_since, self._back_off = None, None, 0.0

@@ -7,17 +7,20 @@ import os
 import sys
 import threading
 import time
+from concurrent.futures import wait
 from dataclasses import dataclass
 
 from detector.errors import StscoreError
 from detector.model import Model
 from detector.rules.rule import Rules
 from stream_app import kafka, store
+from stream_app.background import in_background
 from stream_app.service.admin import registration
 from stream_app.service.admin.pruning import Pruning
 from stream_app.service.admin.replacement import upgrade_monitor
 from stream_app.service.consumer.agents import Agents
-from stream_app.service.health import probe
+from stream_app.service.health.probe import Probe
+from stream_app.service.health.reading import read
 from stream_app.service.publish.relay import AlertRelay, BatchRelay, OutboxRelay
 from stream_app.service.router import reading
 from stream_app.service.router.routing import Routing
@@ -28,6 +31,7 @@ from stream_app.service.warming import warm_up
 from stream_app.settings import Settings
 from stream_app.store import schema
 from stream_app.store.database import DatabaseUnavailable
+from stream_app.topics import Topics
 
 DRAIN_SECONDS = 6  # for what is routed to become alerts, after SIGTERM
 EXIT_SECONDS = 9  # Docker allows 10 after SIGTERM
@@ -60,7 +64,8 @@ class Worker:
         tiles = BatchRelay(self.engine, settings)
         alerts = AlertRelay(self.engine, settings, model)
         rejected = OutboxRelay(self.engine, settings, "rejected")
-        self.recovery = alerts.recovery
+        self.recovery, topics = alerts.recovery, Topics(settings)
+        self.probe = Probe(self.engine, settings, topics, lambda: self.recovery.is_holding)
 
         def routed(any_rejected: bool) -> None:
             tiles.wake.set()
@@ -68,10 +73,11 @@ class Worker:
                 rejected.wake.set()
 
         self.routing = Routing(
-            self.engine, settings.monitor, model, options.horizon, routed, options.read_record
+            self.engine, settings.monitor, model, options.horizon, routed, options.read_record, topics
         )
-        self.detection = Detection(self.engine, settings.monitor, model, alerts.wake.set)
-        self.probe = probe.Probe(self.engine, settings)
+        self.detection = Detection(
+            self.engine, settings.monitor, model, alerts.wake.set, lambda: self.probe.tiles_topic_id
+        )
         self.stages: list[Stage] = [self.routing, self.detection, tiles, alerts, rejected, self.probe]
         if options.keep:
             self.stages.append(Pruning(self.engine, settings.monitor, options.keep))
@@ -79,7 +85,7 @@ class Worker:
 
     def run(self) -> None:
         """Work until `stopping` is set, and return once the work in hand is committed."""
-        self._set_up()
+        self._set_up_unless_stopped()
         if not self._stopping.is_set():
             for stage in self.stages:
                 stage.start()
@@ -108,6 +114,15 @@ class Worker:
         if options.model_file:
             with self.engine.begin() as connection:
                 registration.keep_model(connection, name, self._model, options.model_file)
+
+    def _set_up_unless_stopped(self) -> None:
+        """In a thread, since nothing interrupts a compilation or a wait for a rebuild's lock."""
+        outcome = in_background(self._set_up)
+        while not wait([outcome], 0.1).done:
+            if self._stopping.is_set():  # no event has been taken yet, so nothing is left undone
+                log.info("stopped")
+                _exit(0)
+        outcome.result()
 
     def _set_up(self) -> None:
         while not self._stopping.is_set():
@@ -167,7 +182,7 @@ class Worker:
 
     def _drained(self) -> bool:
         with self.engine.connect() as connection:
-            return probe.read(connection, self.settings.monitor).drained
+            return read(connection, self.settings.monitor).drained
 
 
 def _abandon(failure: str | None) -> None:
@@ -175,5 +190,9 @@ def _abandon(failure: str | None) -> None:
     log.warning("stopped without leaving the consumer group")
     if failure:
         sys.stderr.write(f"stscore: {failure}\n")  # one write, since other threads may be logging
+    _exit(1 if failure else 0)
+
+
+def _exit(status: int) -> None:
     sys.stdout.flush()
-    os._exit(1 if failure else 0)
+    os._exit(status)

@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Engine, create_engine, event, make_url
+from psycopg2 import errorcodes
+from sqlalchemy import URL, Engine, ExceptionContext, create_engine, event, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError
 
 from detector.errors import StscoreError, UsageError
@@ -53,6 +54,7 @@ def connect(url: str, *, create: bool = False) -> Engine:
     defaults |= {"keepalives_idle": "10", "keepalives_interval": "5", "client_encoding": "utf8"}
     engine = create_engine(parsed.set(query=defaults | dict(parsed.query)), hide_parameters=True)
     event.listen(engine, "connect", _prepare_postgresql)
+    event.listen(engine, "handle_error", _drop_read_only_sessions)
     return engine
 
 
@@ -64,6 +66,12 @@ def _prepare_postgresql(connection: Any, _: object) -> None:
     with connection, connection.cursor() as cursor:
         for limit in ("idle_in_transaction_session_timeout", "tcp_user_timeout"):
             cursor.execute(f"SET {limit} = '{LOCK_HOLD_SECONDS}s'")
+
+
+def _drop_read_only_sessions(context: ExceptionContext) -> None:
+    """A session stays read-only, or with a former primary, after the database takes writes again."""
+    if getattr(context.original_exception, "pgcode", None) == errorcodes.READ_ONLY_SQL_TRANSACTION:
+        context.is_disconnect = True  # which also renews the pool's other sessions
 
 
 def describe(engine: Engine) -> str:

@@ -10,7 +10,7 @@ from sqlalchemy.exc import DBAPIError
 from detector.errors import StscoreError
 from stream_app.store.database import complaint, describe, explained
 
-HEAD = "0006"
+HEAD = "0007"
 VERSION_TABLE = "stscore_version"
 _UPGRADE_LOCK = 0x5753_C0DE
 

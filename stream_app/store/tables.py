@@ -165,8 +165,11 @@ monitors = _table(
     Column("router", LargeBinary),
     Column("open_from", Time),  # the router's floor: earlier events wait in `overdue`
     Column("pruned_before", Time),  # earlier levels, and events outside alarms, have been deleted
-    Column("stalled_since", Time),  # by the wall clock: routed events have not become alarms since then
+    Column("stalled_since", Time),  # unused. Earlier workers read it with `format`, which tells them to exit
     Column("intake", JSON(none_as_null=True)),  # what became of the latest events; see `condition`
+    Column("confirmed_at", Time),  # by the wall clock: the whole path to the alerts topic worked until then
+    Column("fault", JSON(none_as_null=True)),  # what a worker has found wrong on that path since
+    Column("events_topic_id", Text),  # Kafka's id of the topic that `offsets` refer to
 )
 
 # The file of the model that the workers run, for `rebuild` and for `migrate` to compare with.
@@ -224,6 +227,7 @@ shards = _table(
     Column("next_offset", BigInteger, nullable=False),
     Column("next_batch", BigInteger, nullable=False),
     Column("checkpoint", BigInteger, nullable=False),  # `tiles` holds all batches before this one
+    Column("topic_id", Text),  # Kafka's id of the topic that `next_offset` refers to
 )
 
 tiles = _table(

@@ -21,7 +21,7 @@ from sqlalchemy import make_url, text
 from deploy.local.servers import free_ports
 from detector.units import DAY, HOUR
 from stream_app import kafka, store
-from stream_app.notify import board, courier
+from stream_app.notify import alerts_topic, board, courier
 from stream_app.notify.copies import Copies
 from stream_app.notify.destination import Destination
 from stream_app.notify.letters import Letters
@@ -380,6 +380,38 @@ def test_a_monitor_that_stops_is_told_once_and_so_is_its_return(rig, notify, sta
     wait_for(lambda: len(hook.got) == 2, "word that it is back")
     assert [one["type"] for one in hook.got] == ["failure", "success"]
     assert hook.titles == ["Monitor has stopped", "Monitor is watching again"]
+
+
+@pytest.mark.parametrize("count", [2, 3])  # the new topic ends at the old offset, or beyond it
+def test_an_alerts_topic_that_is_created_again_is_read_from_its_start(
+    rig, couriers, start, monkeypatch, count
+):
+    monkeypatch.setattr(alerts_topic, "CHECK_SECONDS", 1)
+    hook, names = start(Webhook()), [f"new{at}" for at in range(count)]
+    with couriers(hook.url):
+        publish(rig, alert("old0"), alert("old1"))
+        wait_for(lambda: len(hook.got) == 2, "the first alerts")
+        rig.recreate_topic("alerts")
+        publish(rig, *map(alert, names))
+        wait_for(lambda: (names[-1], "new") in hook.told, "the last alert")
+    assert [name for name, _ in hook.told] == ["old0", "old1", *names]
+
+
+def test_recipients_hear_when_the_alerts_cannot_be_read_even_without_a_database(
+    rig, couriers, start, monkeypatch
+):
+    monkeypatch.setattr(board, "PROBE_SECONDS", 0.5)
+    monkeypatch.setattr(board, "CUT_OFF_SECONDS", 1)
+    hook, stopping = start(Webhook()), threading.Event()
+    with couriers(hook.url) as shown:
+        threading.Thread(target=shown.watch_kafka, args=[stopping], daemon=True).start()
+        wait_for(shown.can_deliver, "the courier")
+        rig.delete_topic("alerts")
+        wait_for(lambda: hook.got, "word of it")
+        rig.topics()
+        wait_for(lambda: len(hook.got) == 2, "word that it is over")
+        stopping.set()
+    assert hook.titles == ["Monitor has gone blind", "Monitor is watching again"]
 
 
 def test_progress_fits_an_offset_and_still_retracts_what_it_forgot(rig):

@@ -15,7 +15,6 @@ from pathlib import Path
 import orjson
 import shapely
 from confluent_kafka import OFFSET_BEGINNING, Consumer, KafkaError, TopicPartition
-from confluent_kafka.admin import AdminClient
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import select
 
@@ -23,8 +22,9 @@ from deploy.local.servers import HOST, free_ports
 from detector.errors import StscoreError
 from detector.units import format_time
 from stream_app import cli, kafka, messages, store
-from stream_app.service.health import probe
+from stream_app.service.health.reading import read
 from stream_app.store import tables
+from stream_app.topics import Topics
 
 ROOT = Path(__file__).parents[2]
 TIMES = ("time", "detected_at", "change_time", "recent_since", "notified_at", "last_event_at", "takes_back")
@@ -93,6 +93,18 @@ class WorkerProcess:
         wait_for(lambda: self.health()["status"] == "ok", "a healthy worker")
         return self
 
+    def judges(self, state, cause=None):
+        """Waits until this is the monitor's condition, and returns its words."""
+
+        def words():
+            found = self.health().get("condition")
+            return found and (found["state"], found["cause"]) == (state, cause) and found["words"]
+
+        return wait_for(words, f"the condition {state} ({cause})")
+
+    def is_live(self):
+        return self.get("/live")[0] == 200
+
     def metrics(self):
         """Summed over their labels."""
         totals = defaultdict(float)
@@ -110,7 +122,8 @@ class Rig(contextlib.AbstractContextManager):
     def __init__(self, settings, model_path, folder):
         self.settings, self.model_path, self._folder = settings, model_path, folder
         self.engine = store.connect(settings.database_url, create=True)
-        self.admin = AdminClient(kafka.client_config(settings))
+        self._topics = Topics(settings)
+        self.admin = self._topics.admin
         self.producer = kafka.producer(settings, **{"message.timeout.ms": 0})
         self.workers = []
         self.all_sent = False  # by a `Feeder`
@@ -150,6 +163,16 @@ class Rig(contextlib.AbstractContextManager):
     def topics(self, **partitions):
         kafka.ensure_topics(self.settings, kafka.PARTITIONS | partitions, timeout=60)
 
+    def delete_topic(self, name):
+        topic = self.settings.topic(name)
+        self.admin.delete_topics([topic])[topic].result()
+        wait_for(lambda: topic not in self.admin.list_topics(timeout=10).topics, "the topic to go")
+        self.producer = kafka.producer(self.settings, **{"message.timeout.ms": 0})
+
+    def recreate_topic(self, name):
+        self.delete_topic(name)
+        self.topics()
+
     def send(self, items, size=1, partitions=(0,), producer=None):
         """Arrays of `size` items, dealt out over the partitions."""
         for number, start in enumerate(range(0, len(items), size)):
@@ -166,16 +189,18 @@ class Rig(contextlib.AbstractContextManager):
 
     def reading(self):
         with store.explained(self.engine), self.engine.connect() as connection:
-            return probe.read(connection, self.settings.monitor)
+            return read(connection, self.settings.monitor)
 
     def drained(self):
         try:
             if not (reading := self.reading()).drained:
                 return False
-            lag = probe.event_lag(self.admin, self.settings.topic("events"), reading.routed)
+            events = self._topics.describe("events")
+            ends = self._topics.ends("events", events)
         except StscoreError:
             return False
-        return not any(lag.values())
+        is_read = all(end <= reading.routed.get(partition, 0) for partition, end in ends.items())
+        return is_read and reading.monitor.events_topic_id in (None, events.id)
 
     def drain(self, seconds=120):
         deadline = time.monotonic() + seconds

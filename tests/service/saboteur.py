@@ -1,4 +1,7 @@
-"""Runs stscore with one fault planted: python -m tests.service.saboteur ACTION PLACE -- worker ..."""
+"""Runs stscore with one fault planted: python -m tests.service.saboteur ACTION PLACE -- worker ...
+
+Any of `MISHAPS` may stand beside those, or in their place.
+"""
 
 import os
 import signal
@@ -6,11 +9,15 @@ import sys
 
 from aiokafka.protocol.commit import OffsetCommitRequest
 
+from detector.units import SECOND
 from stream_app.cli import main
+from stream_app.service import worker
 from stream_app.service.consumer import inbox
+from stream_app.service.health import probe, status
 from stream_app.service.publish import lost_alerts, relay
 from stream_app.service.router import routing
 from stream_app.service.scanner import bookkeeper
+from stream_app.store import condition
 
 # The fault strikes just after this function, the first time that its arguments pass the test.
 PLACES = {
@@ -60,10 +67,34 @@ def outdate_commits():
     OffsetCommitRequest.__init__ = outdated
 
 
+def hurry():
+    """Judge in seconds what takes minutes."""
+    probe.Probe.idle_seconds, probe.REPORT_SECONDS = 0.2, 0.5
+    probe.STALL_SECONDS = status.STALL_SECONDS = 3
+    condition.UNCONFIRMED = 4 * SECOND
+
+
+def starve():
+    """As if the consumer stalled in silence: nothing reaches the stages."""
+    inbox.Inbox.put = lambda *_: None
+
+
+def compile_for_ever():
+    def busy(_):
+        own_up()
+        while True:
+            sum(range(10_000))
+
+    worker.warm_up = busy
+
+
+MISHAPS = {"outdate": outdate_commits, "hurry": hurry, "starve": starve, "compile": compile_for_ever}
+
 if __name__ == "__main__":
     split = sys.argv.index("--")
-    if sys.argv[1] == "outdate":
-        outdate_commits()
-    for place in sys.argv[2:split]:
-        plant(sys.argv[1], place)
+    for word in sys.argv[1:split]:
+        if word in MISHAPS:
+            MISHAPS[word]()
+        elif word in PLACES:
+            plant(sys.argv[1], word)
     sys.exit(main(sys.argv[split + 1 :]))

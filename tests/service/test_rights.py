@@ -27,7 +27,7 @@ def test_a_worker_names_each_missing_right_and_recovers_when_it_is_granted(guard
     rig, rights = guarded
     rig.topics()
     rights.grant(*NEEDED[1:])
-    worker = rights.worker()
+    worker = rights.worker(sabotage=["hurry"])
     complains(worker, f"denies access to the consumer group {rig.settings.monitor}")
     rights.grant(NEEDED[0])
     rig.send(days(events, 0, 30), size=50)
@@ -43,6 +43,12 @@ def test_a_worker_names_each_missing_right_and_recovers_when_it_is_granted(guard
         rig.send(days(events, first, first + 15), size=50)
         rights.grant(right)
         rig.drain()
+
+    worker.ready()
+    rights.revoke(("alerts", "WRITE"))  # with no alert to publish, so only asking shows it
+    assert rig.settings.topic("alerts") in worker.judges("blind", "unpublished")
+    assert worker.is_live()
+    rights.grant(("alerts", "WRITE"))
 
     worker.ready()
     rights.revoke(("rejected", "WRITE"))

@@ -7,6 +7,9 @@ import pytest
 from sqlalchemy import text
 
 from detector.units import DAY, HOUR, SECOND
+from stream_app.service.router.intake import note_signs
+from stream_app.service.router.ordering import Message
+from stream_app.sign_of_life import SignOfLife
 from stream_app.store import tables
 from stream_app.store.condition import Intake, Stretch, judge, read_condition
 from tests.service import scene
@@ -69,6 +72,12 @@ def test_a_model_without_a_box_is_blind_while_all_events_lie_far_from_its_refere
     assert state_after(mirrored(days(events, 10, 20))) == ("blind", "outside")
     assert state_after(days(events, 20, 21)) == ("watching", None)
 
+    blasts = [event._replace(type="quarry blast") for event in days(events, 21, 36)]
+    stray = blasts[0]._replace(id="stray", time=blasts[0].time + 365 * DAY)
+    assert state_after([*blasts[:12], stray]) == ("watching", None)
+    assert state_after(blasts[12:]) == ("blind", "filtered")  # though blasts do not move the clock
+    assert state_after(days(events, 36, 37)) == ("watching", None)
+
 
 @pytest.mark.slow
 def test_an_idle_worker_writes_only_its_heartbeat(rig, events):
@@ -97,15 +106,53 @@ def test_an_idle_worker_writes_only_its_heartbeat(rig, events):
 
 
 NOW = 2000 * DAY
+LONG_AGO = NOW - 91 * SECOND
+
+
+def fault(cause, seen_at=NOW):
+    return {"cause": cause, "words": "Something is wrong.", "seen_at": seen_at}
 
 
 def condition(*, gap=HOUR, since=HOUR, left_out=None, **columns):
     """Of a monitor that expects an event each `gap`, and whose last three came `since` ago."""
     stretches = [Stretch(NOW - since, NOW - since) for _ in range(3)]
     stretches[-1].left_out = left_out or {}
-    row = {"heartbeat": NOW, "last_arrival": NOW, "clock": NOW, "stalled_since": None, "settings": {}}
+    row = {"heartbeat": NOW, "last_arrival": NOW, "clock": NOW, "settings": {}}
+    row |= {"confirmed_at": NOW, "fault": None}
     row |= {"quiet_after_ms": 20 * gap, "horizon_ms": 7 * DAY, "intake": asdict(Intake(gap, stretches))}
     return judge(SimpleNamespace(**row | columns), NOW)[:2]
+
+
+def after_signs(*heard):
+    """The condition now. Each of `heard` is how long ago a message came, and its sign, if any."""
+    intake = Intake(HOUR)
+    for ago, sign in heard:
+        note_signs(intake, [Message(0, [] if sign else ["an event"], [], 0, 0, 0, sign)], NOW - ago)
+    return condition(intake=asdict(intake))
+
+
+USGS, EMSC = SignOfLife("usgs", 300 * SECOND), SignOfLife("emsc", 300 * SECOND)
+RETIRED = USGS._replace(is_last=True)
+
+
+@pytest.mark.parametrize(
+    ("heard", "is_missed"),
+    [
+        ([(299 * SECOND, USGS)], False),
+        ([(301 * SECOND, USGS)], True),
+        ([(HOUR, USGS), (0, USGS)], False),
+        ([(9 * DAY, USGS)], True),
+        ([(HOUR, USGS), (0, EMSC), (0, None)], True),  # half of the feed is gone
+        ([(2 * DAY, USGS), (0, EMSC)], False),
+        ([(2 * DAY, USGS), (0, None)], False),
+        ([(10 * SECOND, RETIRED)], False),  # it may be restarting
+        ([(HOUR, RETIRED)], True),
+        ([(HOUR, RETIRED), (0, EMSC)], False),
+        ([(HOUR, RETIRED), (0, None)], False),
+    ],
+)
+def test_a_feeder_is_missed_until_something_has_replaced_it(heard, is_missed):
+    assert after_signs(*heard) == (("quiet", "feeder") if is_missed else ("watching", None))
 
 
 @pytest.mark.parametrize(
@@ -121,7 +168,19 @@ def condition(*, gap=HOUR, since=HOUR, left_out=None, **columns):
         ({"left_out": {"refused": 30}}, ("blind", "refused")),
         ({"last_arrival": NOW - DAY}, ("quiet", "silent")),
         ({"last_arrival": None}, ("quiet", "silent")),
-        ({"stalled_since": NOW - HOUR}, ("blind", "stalled")),
+        ({"confirmed_at": NOW - 80 * SECOND, "fault": fault("unpublished")}, ("watching", None)),
+        ({"confirmed_at": LONG_AGO, "fault": fault("unpublished")}, ("blind", "unpublished")),
+        ({"confirmed_at": LONG_AGO, "fault": fault("stalled")}, ("blind", "stalled")),
+        (
+            {"confirmed_at": LONG_AGO},
+            ("stopped", "no_worker"),
+        ),  # no fault is known, and yet nothing is proved
+        ({"heartbeat": LONG_AGO, "fault": fault("broker")}, ("blind", "broker")),
+        ({"heartbeat": LONG_AGO, "fault": fault("broker", LONG_AGO)}, ("stopped", "no_worker")),
+        (
+            {"heartbeat": LONG_AGO, "confirmed_at": LONG_AGO, "fault": fault("stalled")},
+            ("stopped", "no_worker"),
+        ),
         ({"heartbeat": NOW - 61 * SECOND}, ("stopped", "no_worker")),
     ],
 )

@@ -8,12 +8,16 @@ const CAUSES = {
   filtered: "events are filtered out",
   outside: "events are outside the area",
   old: "events are old",
+  broker: "cut off from Kafka",
+  transaction: "a producer holds events back",
   stalled: "events are not scanned",
+  unpublished: "alerts cannot be published",
 };
+const QUIET = { few: "Too few events", feeder: "A feeder is down" };
 
 function feed({ feed, cause, now, last_arrival, heartbeat }) {
   if (feed === "alive") return ["good", `Feed alive, last event ${duration(now - last_arrival)} ago`];
-  if (feed === "quiet") return ["warn", cause === "few" ? "Too few events" : `Feed quiet for ${duration(now - last_arrival)}`];
+  if (feed === "quiet") return ["warn", QUIET[cause] ?? `Feed quiet for ${duration(now - last_arrival)}`];
   if (feed === "blind") return ["new", `Blind: ${CAUSES[cause] ?? "events are not being watched"}`];
   if (feed === "waiting") return ["warn", "Waiting for the first event"];
   return ["new", heartbeat === null ? "No worker has run" : `No worker for ${duration(now - heartbeat)}`];

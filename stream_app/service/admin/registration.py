@@ -12,9 +12,9 @@ from detector.model import Model
 from stream_app.service.stage import Mismatch
 from stream_app.store.sensitivity import store_sensitivity
 from stream_app.store.tables import ledgers, models, monitors, relays, shards
-from stream_app.store.writes import insert, upsert
+from stream_app.store.writes import insert, now, upsert
 
-FORMAT = 5  # of the monitor's stored state. A worker exits once it sees a later one
+FORMAT = 6  # of the monitor's stored state. A worker exits once it sees a later one
 EARLIER_DETECTOR = 2  # its last format. Later ones are read as they are
 
 
@@ -45,7 +45,10 @@ def register(
             )
         require(connection, name, model)
         require_partitions(name, stored_partitions(connection, name), partitions)
-        connection.execute(monitors.update().filter_by(monitor=name, model=model.fingerprint).values(options))
+        mine = monitors.update().filter_by(monitor=name, model=model.fingerprint)
+        connection.execute(mine.values(options))
+        # The probes move it on from here. A restart must not, or it would hide a fault.
+        connection.execute(mine.filter_by(confirmed_at=None).values(confirmed_at=now()))
 
 
 def outdated(connection: Connection) -> list[str]:

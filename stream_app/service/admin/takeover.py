@@ -54,13 +54,14 @@ def _clear_tiles(connection: Connection, monitor: Row, partitions: int | None) -
     """Delete the tiles and all work in hand."""
     name = monitor.monitor
     former = connection.execute(select(shards).filter_by(monitor=name))
-    offsets = {row.partition: row.next_offset for row in former}
+    offsets = {row.partition: {"next_offset": row.next_offset, "topic_id": row.topic_id} for row in former}
     for table in (batches, reports, tiles, shards):
         connection.execute(table.delete().filter_by(monitor=name))
     connection.execute(relays.update().filter_by(monitor=name).values(next_batch=monitor.next_batch))
     start = {"monitor": name, "next_batch": monitor.next_batch, "checkpoint": monitor.next_batch}
     count = partitions or len(offsets)
-    rows = [start | {"partition": at, "next_offset": offsets.get(at, 0)} for at in range(count)]
+    unread = {"next_offset": 0, "topic_id": None}
+    rows = [start | {"partition": at} | offsets.get(at, unread) for at in range(count)]
     connection.execute(shards.insert(), rows)
 
 

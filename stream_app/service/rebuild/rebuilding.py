@@ -167,7 +167,6 @@ def _store_router(connection: Connection, monitor: Row, router: Router) -> int:
         "clock": router.clock,
         "open_from": None if router.floor == BEGINNING else router.floor,
         "intake": asdict(intake),
-        "stalled_since": None,
     }
     connection.execute(monitors.update().filter_by(monitor=monitor.monitor).values(state))
     return intake.overdue

@@ -12,13 +12,16 @@ from detector.engine.router import Routed, or_beginning
 from detector.engine.twins import describe_twins
 from detector.events import Event
 from detector.model import Model
+from detector.units import DAY
 from stream_app.service.router.ordering import Message
 from stream_app.store import condition
-from stream_app.store.condition import Intake, Stretch
+from stream_app.store.condition import FeederSign, Intake, Stretch
 from stream_app.store.events import as_event
 from stream_app.store.tables import events, overdue
 
 TWINS_AMONG = 500  # the latest events, which are searched for second reports of one earthquake
+MOST_FEEDERS = 20  # that are remembered, the latest heard
+FEEDER_MISSED = DAY  # a dead feeder is reported for so long while others go on, and then taken to be retired
 
 # By the router's outcome, or `astray`: see `_mark_astray`.
 _CAUSES = {"refused": condition.REFUSED, "before_reference": condition.OLD, "astray": condition.OUTSIDE}
@@ -50,6 +53,7 @@ def note_batch(
         unusable[position] += len(message.rejections)
 
     outcomes = _mark_astray(model, items, routed.outcomes)
+    _note_filtered(intake, items, outcomes)
     fresh: list[Stretch] = []
     left_out: Counter[str] = Counter()
     for at in reversed(range(len(items))):
@@ -66,12 +70,42 @@ def note_batch(
             intake.stretches = fresh
             return
     left_out[condition.REFUSED] += unusable[0]
-    if messages and not intake.stretches:
+    if (items or left_out.total()) and not intake.stretches:
         first = min(_times(items), default=wall_time)
         intake.stretches = [Stretch(wall_time, max(first, model.reference_end, or_beginning(clock)))]
     if intake.stretches:
         intake.stretches[-1].left_out = dict(left_out + Counter(intake.stretches[-1].left_out))
     intake.stretches = (intake.stretches + fresh)[-condition.WITNESSES :]
+
+
+def _note_filtered(intake: Intake, items: Sequence[Item], outcomes: Sequence[str]) -> None:
+    """Keep the times of the last few filtered events that came after the last watched one."""
+    times: list[int] = []
+    for item, outcome in zip(reversed(items), reversed(outcomes), strict=True):
+        if outcome == "new":
+            intake.filtered = []
+        if outcome == "new" or len(times) == condition.WITNESSES:
+            break
+        if outcome == "filtered":
+            times = _times([item]) + times
+    intake.filtered = (intake.filtered + times)[-condition.WITNESSES :]
+
+
+def note_signs(intake: Intake, messages: Sequence[Message], wall_time: int) -> None:
+    """Note the feeders' signs of life. Whatever still feeds the monitor has replaced those that retired."""
+    feeders = intake.feeders
+    for message in messages:
+        sign = message.sign
+        if feeders and (message.items or (sign and not sign.is_last)):
+            feeders = {
+                source: one
+                for source, one in feeders.items()
+                if not one.is_last and one.overdue_by(wall_time) < FEEDER_MISSED
+            }
+        if sign:
+            feeders.pop(sign.source, None)
+            feeders[sign.source] = FeederSign(wall_time, sign.within, sign.is_last)
+    intake.feeders = dict(list(feeders.items())[-MOST_FEEDERS:])
 
 
 def review_stored(intake: Intake, connection: Connection, monitor: str, model: Model) -> None:

@@ -21,7 +21,7 @@ from stream_app.service.batch import Batch, store_batch
 from stream_app.service.consumer.inbox import Fetched, Inbox
 from stream_app.service.publish.outbox import Rejection, add_rejections
 from stream_app.service.router import ordering, reading
-from stream_app.service.router.intake import note_batch, review_stored
+from stream_app.service.router.intake import note_batch, note_signs, review_stored
 from stream_app.service.router.overdue import keep_overdue
 from stream_app.service.router.registry import entries
 from stream_app.service.stage import Stage, Superseded, log
@@ -29,13 +29,18 @@ from stream_app.store import events as stored
 from stream_app.store.condition import Intake
 from stream_app.store.tables import ledgers, monitors, offsets, overdue
 from stream_app.store.writes import now, upsert_plain
+from stream_app.topics import Topics
 
 BATCH_ITEMS = 20_000  # events in a batch, at most: enough to make its fixed costs small
 AHEAD_ITEMS = 40_000  # routed and not yet scanned, at most: a backlog waits in Kafka, where it shows as lag
 AHEAD_BATCHES = 100  # however small, before the router checks how many of them have been folded
-HEARTBEAT_SECONDS = 10  # between the signs of life that an idle router leaves in the database
+HEARTBEAT_SECONDS = 10  # between the heartbeats that an idle router leaves in the database
 FUTURE_TOLERANCE = HOUR  # for a producer whose clock is ahead of the worker's
 SETTLE_SECONDS = 30  # how long a silent partition keeps the horizon open for a backfill
+RECREATED = (
+    "lost: the events topic was deleted and created again, so it is read from its start. "
+    "Any messages that the old one still held are gone"
+)
 
 
 class _Resolved(NamedTuple):
@@ -58,12 +63,13 @@ class Routing(Stage):
         horizon: int,
         on_commit: Callable[[bool], None],
         read_record: reading.RecordReader,
+        topics: Topics,
     ) -> None:
         """`on_commit` is called after each batch, with whether anything in it was rejected."""
         self.inbox = Inbox()
         super().__init__(engine, self.inbox.changed)
         self._monitor, self._model, self._horizon, self._on_commit = monitor, model, horizon, on_commit
-        self._read_record = read_record
+        self._read_record, self._topics = read_record, topics
         self._lanes: dict[int, ordering.Lane] = {}
 
     @override
@@ -89,7 +95,10 @@ class Routing(Stage):
         reached = {p: lane.next_offset for p, lane in self._lanes.items() if lane.next_offset is not None}
         released = bool(self._behind - taken.behind) and not any(one.messages for one in self._lanes.values())
         due = taken.messages or reached != self._offsets or released
-        if max(lane.heard_at for lane in self._lanes.values()) - self._beat > HEARTBEAT_SECONDS:
+        beats = max(lane.heard_at for lane in self._lanes.values()) - self._beat > HEARTBEAT_SECONDS
+        if (due or beats) and not self._is_same_topic():
+            return True
+        if beats:
             # If Kafka has lost a batch's record, a further batch makes its scanner read it from the database.
             due = self._heartbeat(moment) or due
         if due:
@@ -118,14 +127,33 @@ class Routing(Stage):
         self._ahead: dict[int, int] = {}  # the sizes of batches that may not be folded yet
         self._beat = -math.inf
         self._reviewed: int | None = None  # the next batch's number when `review_stored` last ran
-        self._awaited: int | None = None  # the first batch that was not folded at the last heartbeat
-        self._stalled_since: int | None = row.stalled_since
+        self._topic_id: str | None = row.events_topic_id
         self._clocks = deque([(time.monotonic(), self._router.clock)])
         self._settled: int | None = None
         self._lost = 0
         self._lanes = {p: ordering.Lane(self._offsets.get(p), time.monotonic()) for p in partitions}
         self.inbox.note = kafka.offset_note(self._router.floor)
         self.inbox.open({partition: lane.end for partition, lane in self._lanes.items()})
+
+    def _is_same_topic(self) -> bool:
+        """Whether the offsets refer to the topic that Kafka has now. If not, it is read from its start.
+
+        A fetch does not name the topic's id, so this is asked after the fetch and before the commit.
+        """
+        found = self._topics.describe("events").id
+        if found in (None, self._topic_id):
+            return True
+        reports = [Rejection(RECREATED, "", 0, 0)] if self._topic_id else []
+        with self.engine.begin() as connection:
+            self._claim(connection, events_topic_id=found, rejected=monitors.c.rejected + len(reports))
+            if reports:
+                connection.execute(offsets.delete().filter_by(monitor=self._monitor))
+                add_rejections(connection, self._monitor, reports)
+        self.forget()
+        if reports:
+            log.error(RECREATED, extra={"topic_id": found})
+            self._on_commit(True)
+        return False
 
     def _folded(self) -> int:
         """The number of the first batch that has not become alarms yet."""
@@ -154,24 +182,20 @@ class Routing(Stage):
             lane.end, lane.highwater, lane.heard_at = fetched.end, fetched.highwater, fetched.at
 
     def _heartbeat(self, moment: float) -> bool:
-        """Store a sign of life, and whether the scanners have stalled. True if they have batches left.
+        """Store that the topic is being read. True if the scanners have batches left.
 
         The same transaction deletes the registry's expired records.
         """
-        folded = self._folded()
-        awaited = folded if folded < self._number else None
-        stuck = awaited is not None and (self._awaited == awaited or self._beat == -math.inf)
-        self._stalled_since = (self._stalled_since or now()) if stuck else None
         with self.engine.begin() as connection:
-            values: dict[str, Any] = {"heartbeat": now(), "stalled_since": self._stalled_since}
+            values: dict[str, Any] = {"heartbeat": now()}
             if self._reviewed != self._number:
                 values["open_from"] = None if self._router.floor == BEGINNING else self._router.floor
                 review_stored(self._intake, connection, self._monitor, self._model)
                 values["intake"] = asdict(self._intake)
             self._claim(connection, **values)
             stored.forget_records(connection, self._monitor, self._router.forget_before)
-        self._beat, self._awaited, self._reviewed = moment, awaited, self._number
-        return awaited is not None
+        self._beat, self._reviewed = moment, self._number
+        return self._folded() < self._number
 
     def _commit(self, taken: ordering.Taken, reached: dict[int, int], moment: float) -> None:
         """Make the next batch of these messages.
@@ -192,6 +216,7 @@ class Routing(Stage):
         rejections = [one for message in messages for one in message.rejections]
         rejections += [Rejection(why, reading.as_text(items[at]), *origins[at]) for at, why in routed.refused]
         note_batch(self._intake, self._model, messages, routed, clock, now())
+        note_signs(self._intake, messages, now())
 
         with self.engine.begin() as connection:
             self._claim(
@@ -241,12 +266,12 @@ class Routing(Stage):
         return _Resolved(routed, loaded, late)
 
     def _claim(self, connection: Connection, **values: Any) -> None:
-        """Update the monitor's row, or raise `Superseded` if another worker has made a batch meanwhile.
+        """Update the monitor's row, or raise `Superseded` if another worker has moved on meanwhile.
 
         Each of the router's transactions begins with this, so none of a superseded worker's can commit.
         """
-        mine = (monitors.c.monitor == self._monitor) & (monitors.c.next_batch == self._number)
-        if connection.execute(monitors.update().where(mine).values(values)).rowcount != 1:
+        mine = {"monitor": self._monitor, "next_batch": self._number, "events_topic_id": self._topic_id}
+        if connection.execute(monitors.update().filter_by(**mine).values(values)).rowcount != 1:
             raise Superseded
 
     def _open_from(self, moment: float) -> int:

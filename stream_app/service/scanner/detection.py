@@ -35,10 +35,19 @@ class Detection(Stage):
 
     name = "detector"
 
-    def __init__(self, engine: Engine, monitor: str, model: Model, on_commit: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        monitor: str,
+        model: Model,
+        on_commit: Callable[[], None],
+        topic_id: Callable[[], str | None],
+    ) -> None:
+        """`topic_id` gives the latest known id of the tiles topic."""
         self.inbox = Inbox()
         super().__init__(engine, self.inbox.changed)
         self._monitor, self._model, self._on_commit = monitor, model, on_commit
+        self._topic_id = topic_id
         self.rows_scanned = 0
         self.forget()
 
@@ -58,6 +67,7 @@ class Detection(Stage):
         """Scan batches for up to `STEP_SECONDS`, and commit."""
         if self._shards.keys() != self.inbox.assigned:
             self._open(self.inbox.assigned)
+        self._follow_topic()
         self._receive()
         output: list[dict[str, Any]] = []
         more = self._scan(output, until=time.thread_time() + STEP_SECONDS)
@@ -109,6 +119,22 @@ class Detection(Stage):
         self._ends = {partition: shard.next_offset for partition, shard in self._shards.items()}
         self.inbox.open({partition: offset or None for partition, offset in self._ends.items()})
         log.info("scanning", extra={"partitions": list(self._shards)})
+
+    def _follow_topic(self) -> None:
+        """Read a topic that was created again from its start. The database has what the old one held."""
+        found = self._topic_id()
+        stale = [shard for shard in self._shards.values() if found not in (None, shard.topic_id)]
+        if not stale:
+            return
+        is_recreated = any(shard.topic_id for shard in stale)
+        with self.engine.begin() as connection:
+            for shard in stale:
+                shard.topic_id, shard.next_offset = found, 0 if shard.topic_id else shard.next_offset
+                row = shards.update().filter_by(monitor=self._monitor, partition=shard.partition)
+                connection.execute(row.values(topic_id=found, next_offset=shard.next_offset))
+        if is_recreated:
+            log.error("the tiles topic was deleted and created again, so it is read from its start")
+            self._open(self.inbox.assigned)
 
     def _receive(self) -> None:
         """Queue the records whose batch is in the database. After a restore the topic holds others too."""

@@ -29,6 +29,7 @@ class Shard:
         self.stored_batch: int = row.next_batch
         self.checkpoint: int = row.checkpoint
         self.next_offset: int = row.next_offset
+        self.topic_id: str | None = row.topic_id
         self.redo_seconds = 0.0  # the work since the checkpoint
         self._tiles: dict[int, Tile] = {}
         self._changed: set[int] = set()

@@ -1,0 +1,75 @@
+"""What the brokers say of a monitor's topics now. No answer is cached, so each shows that Kafka is there."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from typing import NamedTuple
+
+from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicCollection, TopicPartition
+from confluent_kafka.admin import AdminClient, OffsetSpec
+
+from stream_app import kafka
+from stream_app.settings import Settings
+
+ANSWER_SECONDS = 5
+
+
+class TopicUnusable(kafka.BrokerUnavailable):
+    """Kafka answers, but one topic is missing or refuses this client. `stream` is that topic's."""
+
+    def __init__(self, stream: str, words: str) -> None:
+        super().__init__(words)
+        self.stream = stream
+
+
+class TopicState(NamedTuple):
+    id: str | None  # changes when the topic is deleted and created again. Kafka before 2.8 has none
+    partitions: list[int]
+    rights: set[str] | None  # this client's, such as READ. None if the broker does not say
+
+
+class Topics:
+    """Any thread may ask. A `stream` is events, tiles, alerts or rejected."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+
+    @cached_property
+    def admin(self) -> AdminClient:
+        return AdminClient(kafka.client_config(self._settings))
+
+    @contextmanager
+    def _explained(self, stream: str) -> Iterator[None]:
+        topic = self._settings.topic(stream)
+        try:
+            yield
+        except KafkaException as failure:
+            error = failure.args[0]
+            if error.code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
+                raise TopicUnusable(stream, f"Kafka has no topic {topic}") from None
+            if error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+                raise TopicUnusable(stream, f"Kafka denies access to the topic {topic}") from None
+            cause = self._settings.redact(error.str())
+            raise kafka.BrokerUnavailable(f"Kafka does not answer for {topic}: {cause}") from None
+
+    def describe(self, stream: str) -> TopicState:
+        topic = self._settings.topic(stream)
+        with self._explained(stream):
+            self.admin.poll(0)  # takes the client's log, which would pile up
+            found = self.admin.describe_topics(
+                TopicCollection([topic]), include_authorized_operations=True, request_timeout=ANSWER_SECONDS
+            )[topic].result()
+        has_id = found.topic_id.get_most_significant_bits() or found.topic_id.get_least_significant_bits()
+        rights = {one.name for one in found.authorized_operations or ()}
+        return TopicState(
+            str(found.topic_id) if has_id else None, [one.id for one in found.partitions], rights or None
+        )
+
+    def ends(self, stream: str, state: TopicState, *, committed: bool = True) -> Mapping[int, int]:
+        """Each partition's end, from its leader. The `committed` one stops before an open transaction."""
+        topic = self._settings.topic(stream)
+        level = IsolationLevel.READ_COMMITTED if committed else IsolationLevel.READ_UNCOMMITTED
+        latest = {TopicPartition(topic, partition): OffsetSpec.latest() for partition in state.partitions}
+        with self._explained(stream):
+            ends = self.admin.list_offsets(latest, isolation_level=level, request_timeout=ANSWER_SECONDS)
+            return {asked.partition: end.result().offset for asked, end in ends.items()}
