@@ -71,7 +71,7 @@ def hurry():
     """Judge in seconds what takes minutes."""
     probe.Probe.idle_seconds, probe.REPORT_SECONDS = 0.2, 0.5
     probe.STALL_SECONDS = status.STALL_SECONDS = 3
-    condition.UNCONFIRMED = 4 * SECOND
+    status.IDLE_SECONDS, condition.UNCONFIRMED = 2, 4 * SECOND
 
 
 def starve():
