@@ -9,8 +9,10 @@ import contextlib
 import logging
 import time
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
+import aiokafka.client
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment
@@ -25,6 +27,7 @@ from aiokafka.errors import (
     TopicAuthorizationFailedError,
 )
 from aiokafka.protocol.commit import OffsetCommitRequest
+from aiokafka.protocol.metadata import MetadataRequest
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 
@@ -39,6 +42,9 @@ GROUP_CHECK_SECONDS = 1  # between attempts to join a group that refuses
 REFUSAL_SECONDS = 3  # without a further error, before /health stops naming the last one
 
 log = logging.getLogger("stscore.kafka")
+
+# aiokafka has no option for this. The broker would bring a deleted topic back with one partition and replica.
+vars(aiokafka.client)["MetadataRequest"] = partial(MetadataRequest, allow_auto_topic_creation=False)
 
 
 class Assignor(RoundRobinPartitionAssignor):
