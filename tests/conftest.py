@@ -6,11 +6,13 @@ server always start their own.
 
 import os
 import signal
+import subprocess
 import uuid
 
 import pytest
 from sqlalchemy import make_url, text
 
+from deploy.local import reaper
 from deploy.local.install import ServiceError
 from deploy.local.servers import Kafka, Postgis
 from stream_app import store
@@ -25,6 +27,24 @@ def pytest_configure():
             del os.environ[name]
     # A shell's background job ignores Ctrl-C, and so would every process that a test stops with it.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    # A killed make, or pytest with several processes, would leave this one running.
+    if "MAKELEVEL" in os.environ or "PYTEST_XDIST_WORKER" in os.environ:
+        reaper.end_with_parent()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _children_end_with_the_run():
+    """Puts whatever a test starts into the reaper's process group."""
+    start, group = subprocess.Popen.__init__, reaper.process_group()
+
+    def start_in_group(self, *arguments, **options):
+        if not options.get("start_new_session"):
+            options.setdefault("process_group", group)
+        start(self, *arguments, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(subprocess.Popen, "__init__", start_in_group)
+        yield
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -1,4 +1,4 @@
-"""The two servers. Each keeps its ports and data in a folder, so it can be stopped and started again."""
+"""The servers. Each keeps its ports and data in a folder, so it can be stopped and started again."""
 
 import base64
 import contextlib
@@ -13,12 +13,14 @@ import subprocess
 import tempfile
 import time
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 from deploy.local.install import ServiceError, kafka_jars, postgres_programs, run
 
 HOST = "127.0.0.1"
+_LISTENERS = ("PLAINTEXT", "SASL_PLAINTEXT", "SASL_SSL", "CONTROLLER")
 
 
 def free_ports(count: int) -> list[int]:
@@ -40,37 +42,58 @@ def _remembered(folder: Path, *port_names: str) -> dict[str, Any]:
     return json.loads(path.read_text())
 
 
+def _port_name(listener: str, node: int) -> str:
+    return listener if node == 1 else f"{listener}-{node}"
+
+
+def kafka_pid(folder: Path) -> int | None:
+    """Of the node with this folder, if that process is still the node: numbers are given out again."""
+    path = folder / "pid"
+    if not path.exists():
+        return None
+    pid = path.read_text()
+    shown = subprocess.run(["ps", "-ww", "-o", "args=", "-p", pid], text=True, capture_output=True)
+    return int(pid) if str(folder / "server.properties") in shown.stdout else None
+
+
 class Kafka:
-    """One KRaft node with three listeners: open, SASL, and SASL over TLS."""
+    """One KRaft node with three listeners: open, SASL, and SASL over TLS.
+
+    The `nodes` of a cluster are given the same folder, which holds their ports, password and certificate.
+    """
 
     username = "stscore"
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self._saved = _remembered(folder, "PLAINTEXT", "SASL_PLAINTEXT", "SASL_SSL", "CONTROLLER")
+    def __init__(self, folder: Path, node: int = 1, nodes: int = 1) -> None:
+        self.node, self._nodes = node, range(1, nodes + 1)
+        self._saved = _remembered(folder, *(_port_name(name, n) for name in _LISTENERS for n in self._nodes))
         self.password: str = self._saved["password"]
-        self.certificate = folder / "certificate.pem"
-        self._properties = folder / "server.properties"
+        self.certificate, self._keys = folder / "certificate.pem", folder / "keys.p12"
+        self.folder = folder if nodes == 1 else folder / str(node)
+        self.folder.mkdir(exist_ok=True)
         self._child: subprocess.Popen[bytes] | None = None
 
-    def address(self, protocol: str = "PLAINTEXT") -> str:
-        return f"{HOST}:{self._saved[protocol]}"
+    def address(self, protocol: str = "PLAINTEXT", node: int | None = None) -> str:
+        return f"{HOST}:{self._saved[_port_name(protocol, node or self.node)]}"
 
     def start(self) -> None:
-        if self._pid():
+        if kafka_pid(self.folder):
             return
-        java = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", f"{kafka_jars()}/*"]
+        heap = "-Xmx512m" if len(self._nodes) == 1 else "-Xmx320m"
+        java = ["java", heap, "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", f"{kafka_jars()}/*"]
+        properties = self.folder / "server.properties"
         if not (self.folder / "data/meta.properties").exists():
-            self._make_certificate()
-            self._properties.write_text("".join(f"{key}={value}\n" for key, value in self._config().items()))
-            cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+            self.make_certificate()
+            properties.write_text("".join(f"{key}={value}\n" for key, value in self._config().items()))
+            shared = uuid.uuid5(uuid.NAMESPACE_OID, self.password)  # the same on all nodes
+            cluster = base64.urlsafe_b64encode(shared.bytes).decode().rstrip("=")
             scram = f"SCRAM-SHA-512=[name={self.username},password={self.password}]"
-            options = [f"--cluster-id={cluster}", f"--config={self._properties}", f"--add-scram={scram}"]
+            options = [f"--cluster-id={cluster}", f"--config={properties}", f"--add-scram={scram}"]
             run(*java, "kafka.tools.StorageTool", "format", *options)
         log = self.folder / "kafka.log"
         with log.open("wb") as output:
             self._child = subprocess.Popen(
-                [*java, "kafka.Kafka", str(self._properties)],
+                [*java, "kafka.Kafka", str(properties)],
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=output,
@@ -89,7 +112,7 @@ class Kafka:
     def stop(self, crash: bool = False) -> None:
         self._signal(signal.SIGKILL if crash else signal.SIGTERM)
         self.thaw()
-        while self._pid():
+        while kafka_pid(self.folder):
             time.sleep(0.1)
         if self._child:
             self._child.wait()
@@ -102,22 +125,15 @@ class Kafka:
         self._signal(signal.SIGCONT)
 
     def _signal(self, number: signal.Signals) -> None:
-        if pid := self._pid():
+        if pid := kafka_pid(self.folder):
             with contextlib.suppress(ProcessLookupError):
                 os.kill(pid, number)
 
-    def _pid(self) -> int | None:
-        """Only if that process is still this server: the number may have been given to another."""
-        path = self.folder / "pid"
-        if not path.exists():
-            return None
-        pid = path.read_text()
-        shown = subprocess.run(["ps", "-ww", "-o", "args=", "-p", pid], text=True, capture_output=True)
-        return int(pid) if str(self._properties) in shown.stdout else None
-
-    def _make_certificate(self) -> None:
-        (self.folder / "keys.p12").unlink(missing_ok=True)
-        keys = ["-alias", "broker", "-keystore", str(self.folder / "keys.p12"), "-storepass", self.password]
+    def make_certificate(self) -> None:
+        if self.certificate.exists():
+            return
+        self._keys.unlink(missing_ok=True)
+        keys = ["-alias", "broker", "-keystore", str(self._keys), "-storepass", self.password]
         subject = ["-dname", "CN=stscore-local", "-ext", f"san=ip:{HOST}", "-validity", "3650"]
         run("keytool", "-genkeypair", "-keyalg", "EC", *subject, *keys)
         run("keytool", "-exportcert", "-rfc", "-file", self.certificate, *keys)
@@ -128,8 +144,8 @@ class Kafka:
         login = "org.apache.kafka.common.security."
         config: dict[str, object] = {
             "process.roles": "broker,controller",
-            "node.id": 1,
-            "controller.quorum.voters": f"1@{self.address('CONTROLLER')}",
+            "node.id": self.node,
+            "controller.quorum.voters": ",".join(f"{n}@{self.address('CONTROLLER', n)}" for n in self._nodes),
             "controller.listener.names": "CONTROLLER",
             "listeners": f"{listeners},CONTROLLER://{self.address('CONTROLLER')}",
             "advertised.listeners": listeners,
@@ -137,12 +153,12 @@ class Kafka:
             + ",".join(f"{p}:{p}" for p in protocols),
             "log.dirs": self.folder / "data",
             "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
-            "ssl.keystore.location": self.folder / "keys.p12",
+            "ssl.keystore.location": self._keys,
             "ssl.keystore.password": self.password,
-            "offsets.topic.replication.factor": 1,
+            "offsets.topic.replication.factor": len(self._nodes),
             "offsets.topic.num.partitions": 1,
-            "transaction.state.log.replication.factor": 1,
-            "transaction.state.log.min.isr": 1,
+            "transaction.state.log.replication.factor": len(self._nodes),
+            "transaction.state.log.min.isr": max(1, len(self._nodes) - 1),
             "transaction.state.log.num.partitions": 1,
             "group.initial.rebalance.delay.ms": 0,
             "log.cleaner.dedupe.buffer.size": 1 << 22,
@@ -152,6 +168,43 @@ class Kafka:
             config[f"{listener}.plain.sasl.jaas.config"] = f"{login}plain.PlainLoginModule required {user};"
             config[f"{listener}.scram-sha-512.sasl.jaas.config"] = f"{login}scram.ScramLoginModule required;"
         return config
+
+
+class KafkaCluster:
+    """Three nodes, each a broker and a controller. Any one may be lost; with two lost, none can start alone.
+
+    New topics get Kafka's default of one replica.
+    """
+
+    kind, size = Kafka, 3
+
+    def __init__(self, folder: Path) -> None:
+        self.brokers = [self.kind(folder, node, self.size) for node in range(1, self.size + 1)]
+        first = self.brokers[0]
+        self.username, self.password, self.certificate = first.username, first.password, first.certificate
+
+    def address(self, protocol: str = "PLAINTEXT") -> str:
+        return ",".join(broker.address(protocol) for broker in self.brokers)
+
+    def start(self) -> None:
+        """Starts those that are down, side by side, since each waits for a majority."""
+        kafka_jars()
+        self.brokers[0].make_certificate()
+        with ThreadPoolExecutor(self.size) as pool:
+            list(pool.map(self.kind.start, self.brokers))
+
+    def stop(self, crash: bool = False) -> None:
+        """Always a crash: in an orderly stop, the last node would wait for a majority that is gone."""
+        for broker in self.brokers:
+            broker.stop(crash=True)
+
+    def freeze(self) -> None:
+        for broker in self.brokers:
+            broker.freeze()
+
+    def thaw(self) -> None:
+        for broker in self.brokers:
+            broker.thaw()
 
 
 class Postgis:

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from deploy.local import reaper
 from deploy.local.containers import KafkaContainer, PostgisContainer, docker_answers
-from deploy.local.servers import Kafka, Postgis, scratch_folder
+from deploy.local.servers import Kafka, KafkaCluster, Postgis, scratch_folder
 
 
 @contextmanager
-def local(kind: type[Kafka | Postgis]) -> Iterator[Any]:
+def local(kind: type[Kafka | KafkaCluster | Postgis]) -> Iterator[Any]:
     folder = scratch_folder()
+    reaper.watch(folder)
     server = kind(folder / "server")
     try:
         server.start()

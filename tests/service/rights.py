@@ -12,11 +12,11 @@ from confluent_kafka.admin import (
     ResourceType,
 )
 
-from deploy.local.servers import Kafka
+from deploy.local.servers import Kafka, KafkaCluster
 from stream_app import kafka
 from tests.service.rig import wait_for
 
-# The table of docs/operations.md, but for Read on the alerts. None is the consumer group.
+# The table of docs/kafka.md, but for Read on the alerts. None is the consumer group.
 NEEDED = [(None, "READ"), ("events", "READ"), ("tiles", "READ")]
 NEEDED += [("tiles", "WRITE"), ("alerts", "WRITE"), ("rejected", "WRITE")]
 
@@ -27,6 +27,10 @@ class GuardedKafka(Kafka):
     def _config(self):
         authorizer = "org.apache.kafka.metadata.authorizer.StandardAuthorizer"
         return super()._config() | {"authorizer.class.name": authorizer, "super.users": "User:ANONYMOUS"}
+
+
+class GuardedCluster(KafkaCluster):
+    kind = GuardedKafka
 
 
 class Rights:
