@@ -3,12 +3,14 @@
 import logging
 import ssl
 import time
+from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import closing
 from typing import Any
 
 import orjson
 from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
-from confluent_kafka.admin import AdminClient
+from confluent_kafka.admin import AdminClient, ConfigResource, ResourceType
 from confluent_kafka.cimpl import NewTopic
 
 from detector.errors import StscoreError, UsageError
@@ -17,6 +19,17 @@ from stream_app.settings import Settings
 
 # One events partition keeps a catalog in order. The tiles partitions are what workers share out.
 PARTITIONS = {"events": 1, "tiles": 8, "alerts": 1, "rejected": 1}
+# The least with which one broker can be lost while every acknowledged message is on two.
+SAFE_REPLICAS, SAFE_IN_SYNC = 3, 2
+MIN_IN_SYNC = "min.insync.replicas"
+_CLUSTER_DEFAULT = -1  # as a replication factor
+_CONTROLLER_AWAY = (KafkaError.NOT_CONTROLLER, KafkaError.REQUEST_TIMED_OUT)
+_REFUSED_VALUE = (
+    KafkaError.INVALID_REPLICATION_FACTOR,
+    KafkaError.INVALID_CONFIG,
+    KafkaError.INVALID_REQUEST,
+    KafkaError.POLICY_VIOLATION,
+)
 
 log = logging.getLogger("stscore.librdkafka")
 log.addHandler(logging.NullHandler())
@@ -36,6 +49,7 @@ def client_config(settings: Settings) -> dict[str, Any]:
         "ssl.certificate.location": settings.tls_cert,
         "ssl.key.location": settings.tls_key,
         "reconnect.backoff.max.ms": 2000,
+        "allow.auto.create.topics": False,  # such a topic would get the broker's partitions and replicas
         "logger": log,
     }
     if settings.uses_sasl:
@@ -105,14 +119,15 @@ def ensure_topics(
     deadline = time.monotonic() + timeout
     while True:
         try:
-            topics = admin.list_topics(timeout=max(1, timeout / 4)).topics
-            found = {name: topics.get(settings.topic(name)) for name in partitions}
+            cluster = admin.list_topics(timeout=max(1, timeout / 4))
+            found = {name: cluster.topics.get(settings.topic(name)) for name in partitions}
             counts = {
                 name: len(topic.partitions) for name, topic in found.items() if topic and topic.partitions
             }
             if len(counts) == len(partitions):
                 return counts
-            _create(admin, {settings.topic(name): partitions[name] for name in partitions.keys() - counts})
+            missing = {settings.topic(name): partitions[name] for name in partitions.keys() - counts}
+            _create(admin, missing, settings, cluster.controller_id)
         except KafkaException as error:
             errors.insert(0, error.args[0])
         admin.poll(0.1)
@@ -126,14 +141,67 @@ def ensure_topics(
             )
 
 
-def _create(admin: AdminClient, partitions: dict[str, int]) -> None:
-    wanted = [NewTopic(name, count) for name, count in partitions.items()]
-    for name, outcome in admin.create_topics(wanted, request_timeout=10).items():
+def described_numbers(answer: Future, *names: str) -> list[int | None]:
+    """From an answer of `describe_configs`. None for each that Kafka may not or cannot tell."""
+    try:
+        entries = answer.result()
+    except KafkaException as error:
+        if error.args[0].code() < 0 and error.args[0].code() != KafkaError._UNSUPPORTED_FEATURE:
+            raise  # the client's own codes: no answer
+        entries = {}
+    values = (str(entries[name].value) if name in entries else "" for name in names)
+    return [int(value) if value.isdecimal() else None for value in values]
+
+
+def _choices(
+    settings: Settings, usual_replicas: int | None, usual_in_sync: int | None
+) -> Iterator[tuple[int, int | None]]:
+    """Replication factors and least in-sync replicas to ask for, the safest first. None is the cluster's own.
+
+    Only Kafka's refusal shows how many brokers there are: it lists those that are up, but also places
+    replicas on those that are down. What the settings fix is never changed.
+    """
+    replicas, in_sync = settings.replication_factor, settings.min_insync_replicas
+    most = replicas or max(SAFE_REPLICAS, usual_replicas or 1, (in_sync or usual_in_sync or 1) + 1)
+    for count in range(most, (replicas or in_sync or 1) - 1, -1):
+        safe = SAFE_IN_SYNC if count >= SAFE_REPLICAS else 1
+        yield count, in_sync or min(count, max(safe, usual_in_sync or 1))
+        if not in_sync:
+            yield count, None
+    if not replicas and not in_sync:
+        yield _CLUSTER_DEFAULT, None
+
+
+def _create(admin: AdminClient, partitions: dict[str, int], settings: Settings, broker: int) -> None:
+    (answer,) = admin.describe_configs(
+        [ConfigResource(ResourceType.BROKER, str(broker))], request_timeout=3
+    ).values()
+    usual = described_numbers(answer, "default.replication.factor", MIN_IN_SYNC)
+    for replicas, in_sync in _choices(settings, *usual):
+        config = {MIN_IN_SYNC: str(in_sync)} if in_sync else {}
+        wanted = [NewTopic(name, count, replicas, config=config) for name, count in partitions.items()]
+        refusals = dict(_refusals(admin.create_topics(wanted, request_timeout=10)))
+        if not refusals:
+            return
+        partitions = {name: partitions[name] for name in refusals}
+        name, cause = min(refusals.items())
+        if cause.code() not in _REFUSED_VALUE:
+            raise StscoreError(f"Kafka would not create the topic {name}: {cause.str()}")
+    given = {
+        "--replication-factor": settings.replication_factor,
+        "--min-insync-replicas": settings.min_insync_replicas,
+    }
+    asked = " and ".join(f"{flag} {value}" for flag, value in given.items() if value)
+    raise StscoreError(f"Kafka would not create the topic {name}{asked and ' with '}{asked}: {cause.str()}")
+
+
+def _refusals(outcomes: dict[str, Future]) -> Iterator[tuple[str, KafkaError]]:
+    for name, outcome in outcomes.items():
         try:
             outcome.result()
         except KafkaException as error:
             cause = error.args[0]
-            if cause.code() < 0 or cause.retriable():  # the client's own codes: no answer
-                raise
+            if cause.code() < 0 or cause.retriable() or cause.code() in _CONTROLLER_AWAY:
+                raise  # the client's own codes are below zero: no answer
             if cause.code() != KafkaError.TOPIC_ALREADY_EXISTS:
-                raise StscoreError(f"Kafka would not create the topic {name}: {cause.str()}") from None
+                yield name, cause

@@ -3,8 +3,10 @@
 import argparse
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote, unquote
 
 from detector.errors import UsageError
@@ -30,6 +32,8 @@ class Settings:
     tls_ca: str | None = None
     tls_cert: str | None = None
     tls_key: str | None = None
+    replication_factor: int | None = None
+    min_insync_replicas: int | None = None
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", self.monitor):
@@ -57,6 +61,9 @@ class Settings:
                 raise UsageError("--tls-ca and --tls-cert need --security-protocol SSL or SASL_SSL")
             if not Path(path).is_file():
                 raise UsageError(f"there is no TLS file {path}")
+        replicas, in_sync = self.replication_factor, self.min_insync_replicas
+        if replicas and in_sync and in_sync > replicas:
+            raise UsageError("--min-insync-replicas cannot be more than --replication-factor")
 
     @property
     def uses_sasl(self) -> bool:
@@ -91,7 +98,27 @@ _KAFKA_OPTIONS = {
     "tls_ca": ("FILE", "the authority that signed the brokers' certificates, as PEM"),
     "tls_cert": ("FILE", "this client's certificate, as PEM"),
     "tls_key": ("FILE", "its unencrypted key, as PEM"),
+    "replication_factor": ("N", "of the topics that stscore creates (default 3, or as many as brokers)"),
+    "min_insync_replicas": ("N", "of the same topics (default 2, or 1 with fewer than three replicas)"),
 }
+
+
+def _count(text: str) -> int:
+    if not re.fullmatch(r"[1-9][0-9]?", text):
+        raise UsageError(f"{text!r} is not a whole number from 1 to 99")
+    return int(text)
+
+
+_READERS: dict[str, Callable[[str], Any]] = {
+    "security_protocol": str.upper,
+    "sasl_mechanism": str.upper,
+    "replication_factor": _count,
+    "min_insync_replicas": _count,
+}
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def add_options(parser: argparse.ArgumentParser, *, kafka: bool = True, database: bool = True) -> None:
@@ -104,7 +131,7 @@ def add_options(parser: argparse.ArgumentParser, *, kafka: bool = True, database
     for name, (metavar, text) in options.items():
         default = getattr(Settings, name)
         described = f"{text} (default {default})" if default else text
-        group.add_argument("--" + name.replace("_", "-"), metavar=metavar, help=described)
+        group.add_argument(_flag(name), metavar=metavar, help=described)
 
 
 def from_args(args: argparse.Namespace) -> Settings:
@@ -113,6 +140,9 @@ def from_args(args: argparse.Namespace) -> Settings:
     for name in (setting.name for setting in fields(Settings)):
         if hasattr(args, "sasl_username" if name == "sasl_password" else name):
             value = getattr(args, name, None) or os.environ.get(f"STSCORE_{name.upper()}")
-            if value:
-                values[name] = value.upper() if name in ("security_protocol", "sasl_mechanism") else value
+            try:
+                if value:
+                    values[name] = _READERS.get(name, str)(value)
+            except UsageError as error:
+                raise UsageError(f"{_flag(name)}: {error}") from None
     return Settings(**values)

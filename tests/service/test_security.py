@@ -103,6 +103,9 @@ def test_a_flag_wins_over_its_variable_and_unneeded_variables_are_ignored(monkey
         (["--tls-ca", __file__], "need --security-protocol"),
         (["--security-protocol", "SSL", "--tls-ca", "absent.pem"], "no TLS file"),
         (["--security-protocol", "SSL", "--tls-cert", __file__], "go together"),
+        (["--replication-factor", "0"], "--replication-factor: '0' is not a whole number"),
+        (["--min-insync-replicas", "two"], "--min-insync-replicas: 'two' is not a whole number"),
+        (["--replication-factor", "2", "--min-insync-replicas", "3"], "cannot be more than"),
     ],
 )
 def test_settings_that_cannot_work_are_named(words, cause):
