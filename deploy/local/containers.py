@@ -4,19 +4,51 @@ import os
 import platform
 import secrets
 import time
+from contextlib import closing
+from pathlib import Path
 
 import docker
 from testcontainers.core.container import DockerContainer
+from testcontainers.core.docker_client import get_docker_host
 
 from deploy.local.install import ServiceError
 from deploy.local.servers import HOST, free_ports
 
 KAFKA_IMAGE, POSTGIS_IMAGE = "apache/kafka:4.1.1", "postgis/postgis:17-3.5"
 
+# What Docker, Podman, systemd-nspawn, LXC and Kubernetes leave in their containers.
+CONTAINER_FILES = Path("/.dockerenv"), Path("/run/.containerenv"), Path("/run/systemd/container")
+CONTAINER_VARIABLES = "container", "KUBERNETES_SERVICE_HOST"
+
 
 def docker_answers() -> bool:
+    """Whether the servers are to be containers. STSCORE_TEST_SERVERS says so, or else an engine is sought.
+
+    Their ports are published on the loopback of the engine's machine. That is out of reach from inside a
+    container that has its host's socket, and when the engine is remote.
+    """
+    choice = os.environ.get("STSCORE_TEST_SERVERS", "")
+    if choice not in ("", "containers", "local"):
+        raise ServiceError(f"STSCORE_TEST_SERVERS must be containers or local, not {choice!r}")
+    if choice == "local" or (not choice and _is_in_container()):
+        return False
+    address = get_docker_host() or docker.constants.DEFAULT_UNIX_SOCKET
+    if not choice:
+        return address.startswith(("unix://", "http+unix://")) and _pings(address)
+    if not _pings(address):
+        raise ServiceError("STSCORE_TEST_SERVERS is containers, but no Docker engine answers")
+    return True
+
+
+def _is_in_container() -> bool:
+    return any(map(Path.exists, CONTAINER_FILES)) or any(map(os.environ.get, CONTAINER_VARIABLES))
+
+
+def _pings(address: str) -> bool:
     try:
-        return bool(docker.from_env(timeout=5).ping())
+        variables = os.environ | {"DOCKER_HOST": address}
+        with closing(docker.from_env(timeout=5, environment=variables, use_ssh_client=True)) as client:
+            return bool(client.ping())
     except (docker.errors.DockerException, OSError):
         return False
 
