@@ -89,7 +89,7 @@ services:
         read_only: true
     stop_grace_period: 60s
     healthcheck:
-      test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://127.0.0.1:9464/health')"]
+      test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://127.0.0.1:9464/live')"]
       start_period: 120s
     depends_on:
       kafka: {condition: service_healthy}
@@ -97,9 +97,11 @@ services:
 
   feeder:
     <<: *stscore
-    command: produce ${STSCORE_SOURCE:?give the options of stscore produce, like --fdsn URL}
+    command: produce
     environment:
       <<: *kafka
+      # Not in the command, which Compose would cut off at the first & ; | < or >.
+      STSCORE_SOURCE: ${STSCORE_SOURCE:?give the options of stscore produce, like --fdsn URL}
       STSCORE_PRODUCE_HTTP: 0.0.0.0:9465
     ports: ["127.0.0.1:9465:9465"]
     volumes: ["feeder:/var/lib/stscore"]
@@ -128,7 +130,7 @@ services:
   notify:
     <<: *stscore
     profiles: [notify]
-    command: notify --http 9466
+    command: notify --http 0.0.0.0:9466
     environment:
       <<: [*kafka, *database]
       STSCORE_NOTIFY_TO: ${STSCORE_NOTIFY_TO:-}
@@ -138,6 +140,7 @@ services:
       STSCORE_PAGE_URL: ${STSCORE_PAGE_URL:-}
       STSCORE_RULES: ${STSCORE_RULES:-}
       MPLCONFIGDIR: /tmp/matplotlib
+    ports: ["127.0.0.1:9466:9466"]
     volumes: ["notify:/var/lib/stscore", "./rules:/etc/stscore:ro"]
     healthcheck:
       test: [CMD, python, -c, "import urllib.request as u; u.urlopen('http://127.0.0.1:9466/health')"]

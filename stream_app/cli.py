@@ -4,6 +4,7 @@ import argparse
 import importlib
 import os
 import re
+import shlex
 import sys
 from collections.abc import Sequence
 
@@ -48,6 +49,16 @@ def _join_negative_values(words: Sequence[str]) -> list[str]:
     return joined
 
 
+def _with_source(words: Sequence[str]) -> Sequence[str]:
+    """`produce` alone takes its options from STSCORE_SOURCE. Only spaces, quotes and \\ are special there."""
+    if list(words) != ["produce"]:
+        return words
+    try:
+        return [*words, *shlex.split(os.environ.get("STSCORE_SOURCE", ""))]
+    except ValueError as error:
+        raise UsageError(f"STSCORE_SOURCE cannot be split into options: {str(error).lower()}") from None
+
+
 def _parse(words: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="stscore", description="Says when and where a stream of earthquakes or other incidents changed."
@@ -65,7 +76,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
 
 def main(argv: Sequence[str] | None = None) -> int:
     try:
-        args = _parse(_join_negative_values(sys.argv[1:] if argv is None else argv))
+        args = _parse(_join_negative_values(_with_source(sys.argv[1:] if argv is None else argv)))
         status = args.run(args) or 0
         sys.stdout.flush()
         return status

@@ -23,7 +23,7 @@ from deploy.local.servers import free_ports
 from detector import simulate
 from detector.fitting.pipeline import fit
 from detector.units import DAY, HOUR
-from stream_app import store
+from stream_app import cli, store
 from stream_app.feeds.web import now
 from tests.input.agencies import Agency, Quake
 from tests.notify.stand_ins import Webhook
@@ -63,7 +63,7 @@ def test_compose_follows_the_specification():
 def test_ports_are_on_loopback_and_no_password_is_built_in():
     every = services(REQUIRED).values()
     ports = [port for service in every for port in service.get("ports", ())]
-    assert len(ports) == 5
+    assert len(ports) == 6
     assert all(port.startswith("127.0.0.1:") for port in ports)
     settings = [pair for service in every for pair in service["environment"].items()]
     assert {value for name, value in settings if "PASSWORD" in name} == {"secret"}
@@ -82,6 +82,59 @@ def test_the_services_name_one_another_rightly():
         for name, need in service.get("depends_on", {}).items():
             assert need["condition"] != "service_healthy" or "healthcheck" in every[name]
             assert need["condition"] != "service_completed_successfully" or every[name]["restart"] == "no"
+
+
+def test_variables_stand_only_where_no_character_is_special():
+    """So never in a command, which Compose splits, nor inside a URL."""
+
+    def places(node, path):
+        if isinstance(node, dict | list):
+            for key, member in node.items() if isinstance(node, dict) else enumerate(node):
+                yield from places(member, (*path, key))
+        elif "$" in str(node):
+            yield path, node
+
+    found = list(places(yaml.safe_load(COMPOSE.read_text())["services"], ()))
+    assert {path[1] for path, _ in found} == {"build", "environment", "image", "volumes"}
+    assert {path[-1] for path, _ in found if path[1] == "volumes"} == {"source"}
+    assert [value for _, value in found if not re.fullmatch(r"\$\{[^}]*\}", value)] == []
+
+
+def run_feeder(source, monkeypatch):
+    feeder, given = services(REQUIRED | {"STSCORE_SOURCE": source})["feeder"], []
+    for name, value in feeder["environment"].items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr("stream_app.commands.produce.run", given.append)
+    return cli.main(feeder["command"].split()), given
+
+
+@pytest.mark.parametrize("quote", ["", '"', "'"])
+def test_the_feeder_gets_all_of_its_source(quote, monkeypatch):
+    url = "https://example.org/query?catalog=ci&format=text;a=(b|c)<$d>#e"
+    status, [args] = run_feeder(f"--fdsn {quote}{url}{quote} --bbox -121,32,-114,37 --poll 5s", monkeypatch)
+    assert (status, args.fdsn, args.poll) == (0, url, "5s")
+
+
+def test_a_source_with_an_open_quote_is_refused(monkeypatch, capsys):
+    assert run_feeder("--fdsn 'https://example.org", monkeypatch) == (2, [])
+    assert "STSCORE_SOURCE cannot be split into options: no closing quotation" in capsys.readouterr().err
+
+
+def test_options_on_the_command_line_leave_the_source_unread(monkeypatch):
+    _, given = run_feeder("--fdsn https://example.org", monkeypatch)
+    assert cli.main(["produce", "catalog.csv"]) == 0
+    assert [args.fdsn for args in given] == ["https://example.org", None]
+
+
+def test_the_manuals_env_file_sets_no_password_and_has_no_comment_after_a_value():
+    """Compose takes such a comment for the value, if that is empty."""
+    [example] = re.findall(
+        r"```sh\n([^`]*POSTGRES_PASSWORD=[^`]*)```", (ROOT / "docs/install.md").read_text()
+    )
+    given = dict(line.split("=", 1) for line in example.splitlines() if not line.startswith("#"))
+    assert given.keys() == REQUIRED.keys()
+    assert given["POSTGRES_PASSWORD"] == "''"
+    assert all(re.fullmatch("'[^']*'", value) for value in given.values())
 
 
 def test_notify_runs_only_when_asked_for():
