@@ -1,4 +1,4 @@
-"""Finds Kafka's jars and PostgreSQL's programs, and installs what is missing."""
+"""Finds Kafka's jars and the programs of PostgreSQL, Prometheus and systemd, and installs what is missing."""
 
 import fcntl
 import hashlib
@@ -25,16 +25,32 @@ def run(*command: str | Path, **options: object) -> None:
         raise ServiceError(f"{Path(command[0]).name} failed:\n{(done.stdout + done.stderr)[-2000:]}")
 
 
+def _missing(what: str, *packages: str) -> ServiceError:
+    return ServiceError(f"{what} is missing. On Debian or Ubuntu: sudo apt-get install {' '.join(packages)}")
+
+
 def _apt_install(what: str, *packages: str) -> None:
     if not shutil.which("apt-get") or os.geteuid() != 0:
-        raise ServiceError(
-            f"{what} is missing. Start a Docker engine, or install it; "
-            f"on Debian or Ubuntu: sudo apt-get install {' '.join(packages)}"
-        )
+        raise _missing(what, *packages)
     print(f"Installing {' '.join(packages)}", file=sys.stderr)
     environment = os.environ | {"DEBIAN_FRONTEND": "noninteractive"}
     run("apt-get", "update", env=environment)
     run("apt-get", "install", "--yes", "--no-install-recommends", *packages, env=environment)
+
+
+def _apt_unpack(package: str, folder: Path) -> None:
+    """Only the package's files, since installing it would start its server, now and at every boot."""
+    if not shutil.which("apt-get"):
+        raise _missing(package, package)
+    print(f"Fetching {package} with apt", file=sys.stderr)
+    if os.geteuid() == 0:
+        run("apt-get", "update")
+    with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
+        run("apt-get", "download", package, cwd=scratch)
+        run("dpkg-deb", "--extract", *Path(scratch).glob("*.deb"), f"{scratch}/files")
+        folder.mkdir(exist_ok=True)
+        for program in Path(scratch, "files/usr/bin").iterdir():
+            program.replace(folder / program.name)
 
 
 def _cache() -> Path:
@@ -102,3 +118,23 @@ def postgres_programs() -> Path:
     if not programs:
         raise ServiceError("PostGIS was installed, but not for a PostgreSQL under /usr/lib/postgresql")
     return programs
+
+
+@_one_at_a_time()
+def prometheus_program(name: str) -> Path:
+    """`prometheus` or `promtool`. Debian 12 has both in one package, and later releases have one for each."""
+    if found := shutil.which(name):
+        return Path(found)
+    program = _cache() / "prometheus" / name
+    for package in ("prometheus", name):
+        if not program.exists():
+            _apt_unpack(package, program.parent)
+    return program
+
+
+@_one_at_a_time()
+def systemd_analyze() -> str:
+    """The program. A machine that lacks it is not run by systemd, so installing it starts nothing."""
+    if not shutil.which("systemd-analyze"):
+        _apt_install("systemd-analyze", "systemd")
+    return "systemd-analyze"
