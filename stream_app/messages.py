@@ -1,5 +1,7 @@
 """Messages on the events topic."""
 
+import base64
+import math
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -10,10 +12,10 @@ from detector.errors import InputError
 from detector.event_types import is_withdrawn, type_name
 from detector.events import Event, Withdrawal
 from detector.units import format_time, from_datetime
-from stream_app.catalogs import limits, values
+from stream_app.catalogs import limits, updates, values
 from stream_app.catalogs.cases import copies
 from stream_app.catalogs.contents import MissingColumns
-from stream_app.catalogs.json_records import entries, flatten
+from stream_app.catalogs.json_records import BadEnvelope, Unwrapped, entries, flatten
 from stream_app.catalogs.json_text import load
 from stream_app.catalogs.keyed import read_lone
 from stream_app.catalogs.records import read_aliases
@@ -22,51 +24,92 @@ from stream_app.catalogs.times import is_iso
 _KEPT_CHARACTERS = 10_000
 _MOST_REFUSALS = 1000
 _USUAL_KEYS = {"time", "latitude", "longitude", "mag", "depth", "id", "type", "updated", "aliases"}
+SCHEMA_HEADER = (
+    "__value_schema_id"  # where a Schema Registry's serializer may put the id, instead of a prefix
+)
+
+Headers = Sequence[tuple[str, bytes | None]]
 
 
 class Refusal(NamedTuple):
     reason: str
     text: str  # the message, or the one event in it, cut to a length that can be passed on
+    is_kept: bool = False  # only a field was refused, and the event stands without it
 
 
-def parse(raw: bytes | None) -> tuple[list[Event | Withdrawal], list[Refusal]]:
+def parse(
+    raw: bytes | None, now: int | None = None, headers: Headers = ()
+) -> tuple[list[Event | Withdrawal], list[Refusal]]:
     """Never raises: what cannot be used is refused, and spoils nothing else in the message.
 
+    With `now`, an `updated` in the future is dropped.
+
     >>> parse(b'[{"id": "a", "deleted": true}, 7]')[1]
-    [Refusal(reason='an event is a JSON object, not 7', text='7')]
+    [Refusal(reason='an event is a JSON object, not 7', text='7', is_kept=False)]
     """
     if not raw:
         return [], [Refusal("an empty message", "")]
     try:
         if len(raw) > limits.MESSAGE_BYTES:
             raise InputError(f"the message is larger than {limits.MESSAGE_BYTES // limits.MIB} MiB")
-        members = list(entries(load(raw)))
+        members = list(entries(_document(raw, headers)))
         if len(members) > limits.MESSAGE_EVENTS:
             raise InputError(f"the message has more than {limits.MESSAGE_EVENTS:,} entries")
     except InputError as error:
-        return [], [Refusal(str(error), excerpt(raw))]
+        return [], [Refusal(str(error), excerpt(raw, headers))]
     items: list[Event | Withdrawal] = []
     refusals: list[Refusal] = []
+    latest = math.inf if now is None else now + updates.TOLERANCE
     for entry in members:
         try:
-            if event := _canonical(entry):
+            if (event := _canonical(entry)) and (event.updated is None or event.updated <= latest):
                 items.append(event)
             else:
-                items += _spelled_otherwise(entry, limits.MESSAGE_EVENTS - len(items))
+                found, fault = _spelled_otherwise(entry, limits.MESSAGE_EVENTS - len(items), now)
+                items += found
+                if fault:
+                    refusals.append(Refusal(fault, _entry_text(entry), is_kept=True))
         except InputError as error:
-            refusals.append(Refusal(_reason(error), _entry_text(entry)))
+            refusals.append(Refusal(_reason(error, entry), _entry_text(entry)))
             if len(refusals) > _MOST_REFUSALS and not items:
                 return [], [Refusal(f"the first {_MOST_REFUSALS:,} entries are no events", excerpt(raw))]
     return items, refusals
 
 
-def _spelled_otherwise(entry: Any, room: int) -> Sequence[Event | Withdrawal]:
-    item, cases, _ = read_lone(flatten(entry))
+def names_schema(raw: bytes, headers: Headers) -> bool:
+    """Whether a Schema Registry's serializer wrote it. JSON in UTF-16 may begin with a zero too."""
+    has_prefix = raw[:1] == b"\0" and raw[1:2] not in b"{[ \t\r\n"
+    return has_prefix or any(name == SCHEMA_HEADER and value is not None for name, value in headers)
+
+
+def _document(raw: bytes, headers: Headers) -> Any:
+    try:
+        document = load(raw)
+    except InputError:
+        if names_schema(raw, headers):
+            raise InputError(
+                "not JSON, but a message with a schema id: give the worker --schema-registry URL, "
+                "which reads Avro and JSON Schema"
+            ) from None
+        raise
+    if headers and (kind := dict(headers).get("ce_type")):  # a CloudEvent in binary mode
+        return {"specversion": "1.0", "type": kind.decode(errors="replace"), "data": document}
+    return document
+
+
+def _spelled_otherwise(
+    entry: Any, room: int, now: int | None
+) -> tuple[Sequence[Event | Withdrawal], str | None]:
+    """What the entry stands for, and why its `updated` was dropped if it was."""
+    item, cases, lost = read_lone(flatten(entry))
+    if fault := dict(lost).get("updated") or (None if now is None else updates.why_too_late(item, now)):
+        item = updates.without_update(item, now)
+        fault = _without_advice(fault) + ". Only that field is dropped"
     if isinstance(item, Withdrawal):
-        return [item]
+        return [item], fault
     if cases > max(room, 1):
         raise InputError(f"with its count the message has more than {limits.MESSAGE_EVENTS:,} events")
-    return copies(item._replace(type=_type(item.type, item.mag, item.depth)), cases)
+    return copies(item._replace(type=_type(item.type, item.mag, item.depth)), cases), fault
 
 
 def _canonical(entry: Any) -> Event | None:
@@ -107,19 +150,32 @@ def _type(kind: str | None, mag: float | None, depth: float | None) -> str | Non
     return kind if mag is None and depth is None else type_name(kind)
 
 
-def _reason(error: InputError) -> str:
-    """Without the advice on flags, which a producer has no use for."""
-    text = str(error)
-    if isinstance(error, MissingColumns):
-        return text.partition(" among ")[0]
+def _reason(error: InputError, entry: Any) -> str:
+    if not isinstance(error, MissingColumns):
+        return _without_advice(str(error))
+    missing = str(error).partition(" among ")[0]
+    if isinstance(entry, Unwrapped):
+        return (
+            f"{missing} in the data of the {entry.envelope}, whose own fields do not stand in for the event's"
+        )
+    return missing
+
+
+def _without_advice(text: str) -> str:
+    """A producer has no use for advice on flags."""
     return text.rpartition(": ")[0] if " --" in text.rpartition(": ")[2] else text
 
 
-def excerpt(raw: bytes) -> str:
+def excerpt(raw: bytes, headers: Headers = ()) -> str:
+    """The start of a message as text. One with a schema id is binary, and so is given in base64."""
+    if names_schema(raw, headers):
+        return base64.b64encode(raw[: _KEPT_CHARACTERS * 3 // 4]).decode()
     return raw[:_KEPT_CHARACTERS].decode(errors="replace")
 
 
 def _entry_text(entry: Any) -> str:
+    if isinstance(entry, BadEnvelope):
+        entry = entry.document
     try:
         return excerpt(orjson.dumps(entry))
     except orjson.JSONEncodeError:

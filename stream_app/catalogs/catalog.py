@@ -4,6 +4,7 @@ import argparse
 import gc
 import os
 import sys
+import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -26,6 +27,7 @@ from stream_app.catalogs.dataframes import read_frame
 from stream_app.catalogs.files import check_mostly_usable, read_file
 from stream_app.catalogs.options import Given, Options
 from stream_app.catalogs.problems import Item, Rows, Unusable, counted
+from stream_app.catalogs.updates import drop_future_updates
 
 _NAMED_ROWS = 10  # with their reasons
 _LISTED_ROWS = 200
@@ -188,6 +190,8 @@ def read_all(paths: Sequence[Any], options: Options) -> Contents:
         [path if is_frame(path) else os.fspath(path) for path in paths], options
     )
     parts = [rows for source in sources for rows in _read_source(source, options)]
+    for rows in () if options.plane else parts:
+        drop_future_updates(rows, time.time_ns() // 1_000_000)
     step = sum(len(rows.items) for rows in parts) // _JUDGED_ROWS + 1
     judged = [item for rows in parts for item in rows.items[::step]]
     contents = Contents(

@@ -18,16 +18,17 @@ def is_connect(document: Any) -> bool:
     return isinstance(document, dict) and "payload" in document and document.keys() <= {"schema", "payload"}
 
 
-def payload(document: dict[str, Any]) -> Any:
+def payload(document: Any) -> Any:
     """With dates and decimals as the schema says that they are meant."""
-    return _typed(document["payload"], document.get("schema"))
+    return typed(document["payload"], document.get("schema"))
 
 
 def _decimal(digits: str, scale: Any) -> float:
     return int.from_bytes(base64.b64decode(digits[:100]), "big", signed=True) / 10.0 ** int(scale)
 
 
-def _typed(value: Any, schema: Any) -> Any:
+def typed(value: Any, schema: Any) -> Any:
+    """The value as a schema of Kafka Connect means it."""
     if not isinstance(schema, dict):
         return value
     logical = str(schema.get("name")).rpartition(".")[2]
@@ -39,7 +40,7 @@ def _typed(value: Any, schema: Any) -> Any:
             return _decimal(value["value"], value["scale"])
         if isinstance(value, dict):
             fields = {field["field"]: field for field in schema["fields"]}
-            return {key: _typed(member, fields.get(key)) for key, member in value.items()}
+            return {key: typed(member, fields.get(key)) for key, member in value.items()}
         if type(value) is int and logical == "Date":
             return format_time(value * DAY)[:10]
         if type(value) is int and logical in _TIMES_OF_DAY:

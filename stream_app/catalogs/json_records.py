@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
-from stream_app.catalogs import envelopes, points
+from stream_app.catalogs import cloud_events, envelopes, points
 from stream_app.catalogs.contents import SAMPLE_ROWS
-from stream_app.catalogs.headings import heading
+from stream_app.catalogs.headings import Rank, heading
 from stream_app.catalogs.json_text import from_lines, from_whole, is_json_lines
 from stream_app.catalogs.keyed import Placed, Record, read_records, spread
 from stream_app.catalogs.options import Options
@@ -20,23 +20,100 @@ _LISTS = ("features", "events", "earthquakes", "data", "results", "records", "it
 _OWN_IDS = {"id", "unid", "publicID", "publicid", "eventId"}
 _AVRO_UNIONS = {"string", "int", "long", "float", "double", "boolean"}
 _WRAPPERS = 3  # objects that may stand around a list of events
+_ENVELOPES = 4  # that may stand inside one another
+_CONTENTS = ("data", "payload", "detail", "body", "message", "event", "value")  # of a producer's own envelope
 
 
-def entries(document: Any) -> Iterator[Any]:
-    """The things in a document that should each be an event."""
+class Unwrapped(dict[str, Any]):
+    """An entry out of an envelope, none of whose fields it has."""
+
+    envelope: str  # its name
+    is_deleted = False  # by the envelope's type
+
+
+class BadEnvelope(NamedTuple):
+    """An entry that `flatten` refuses."""
+
+    document: dict[str, Any]
+    reason: str
+
+
+def entries(document: Any, depth: int = 0) -> Iterator[Any]:
+    """The things in a document that should each be an event. It stands in `depth` envelopes."""
+    if type(document) is dict and _is_plain(document):
+        yield document
+        return
     if envelopes.is_connect(document) and (document := envelopes.payload(document)) is None:
         return
     if isinstance(document, list):
         for member in document:
-            yield from entries(member) if isinstance(member, dict) else [member]
+            if not isinstance(member, dict) or _is_plain(member):
+                yield member
+            else:
+                yield from entries(member, depth)
+    elif envelope := _envelope(document):
+        try:
+            yield from _unwrapped(envelope, depth)
+        except BadRow as error:
+            yield BadEnvelope(document, str(error))
     elif (
         isinstance(document, dict)
         and _may_hold_events(document)
         and (members := _members(document)) is not None
     ):
-        yield from members
+        for member in members:
+            if envelopes.is_connect(member) or _envelope(member):
+                yield from entries(member, depth)
+            else:
+                yield member
     else:
         yield document
+
+
+def _is_plain(member: dict[str, Any]) -> bool:
+    """A short cut for the usual event."""
+    return (
+        "latitude" in member
+        and type(member.get("time")) is str
+        and "data" not in member
+        and "data_base64" not in member
+    )
+
+
+def _envelope(document: Any) -> cloud_events.Envelope | None:
+    if not isinstance(document, dict) or cloud_events.MARKS.isdisjoint(document):
+        return None
+    envelope = cloud_events.envelope_of(document)
+    if envelope is None or (envelope.data and envelope.name == cloud_events.CLOUD_EVENT):
+        return envelope
+    # An event may have fields that are named like an envelope's.
+    outer = {key: value for key, value in document.items() if value is not envelope.data}
+    return None if _is_located(outer) else envelope
+
+
+def _unwrapped(envelope: cloud_events.Envelope, depth: int) -> Iterator[Any]:
+    if depth == _ENVELOPES:
+        raise BadRow(f"more than {_ENVELOPES} envelopes stand inside one another")
+    needs_id = envelope.is_deletion or envelope.is_revision
+    for entry in entries(envelope.contents(), depth + 1):
+        if not isinstance(entry, dict) or isinstance(entry, Unwrapped):
+            yield entry
+        elif needs_id and _lacks_id(entry):
+            reason = f"the type {shown(envelope.kind)} needs the event's id in the {envelope.name}'s data"
+            yield BadEnvelope(entry, reason)
+        else:
+            own = Unwrapped(entry)
+            own.envelope, own.is_deleted = envelope.name, envelope.is_deletion
+            yield own
+
+
+def _lacks_id(entry: dict[str, Any]) -> bool:
+    try:
+        return not any(
+            heading(key).field == "id" and value is not None for key, value in flatten(entry).items()
+        )
+    except BadRow:
+        return False  # it is refused for that
 
 
 def _may_hold_events(document: dict[str, Any]) -> bool:
@@ -91,6 +168,8 @@ def _with_context(members: list[Any], document: dict[str, Any]) -> list[Any]:
 
 def flatten(entry: Any, paths: Sequence[str] = ()) -> Record:
     """One level of names and values. `paths` are dotted names to look up, in lists too."""
+    if isinstance(entry, BadEnvelope):
+        raise BadRow(entry.reason)
     if not isinstance(entry, dict):
         raise BadRow(f"an event is a JSON object, not {shown(entry)}")
     row = envelopes.changed_row(entry) if envelopes.is_change(entry) else entry
@@ -102,12 +181,39 @@ def flatten(entry: Any, paths: Sequence[str] = ()) -> Record:
     elif isinstance(row.get("attributes"), dict) and row.keys() <= {"attributes", "geometry", "crs"}:
         record = _esri_feature(row)
     else:
-        record = _nested(row)
+        record = _own_contents(row) or _nested(row)
+    if isinstance(entry, Unwrapped) and entry.is_deleted and record.get("deleted") is None:
+        record["deleted"] = True
     for path in paths:
-        for holder in (entry, row, row.get("properties")):
+        for holder in (entry, row, row.get("properties"), {"data": entry, "detail": entry}):
             with suppress(LookupError, TypeError, ValueError):
                 record.setdefault(path, _at(holder, path))
     return record
+
+
+def _own_contents(row: dict[str, Any]) -> dict[str, Any] | None:
+    """The event or withdrawal in a producer's own envelope, if any. The envelope only fills its gaps."""
+    key = next((key for key in _CONTENTS if isinstance(row.get(key), dict)), None)
+    if key is None:
+        return None
+    outer = _nested({name: value for name, value in row.items() if name != key})
+    if _is_located(outer):
+        return None
+    inner = dict(flatten(row[key]))
+    headings = [heading(name) for name in inner]
+    fields = {one.field for one in headings if not one.parent} - {None}
+    is_dated = any((one.says_time or one.says_date) and one.rank <= Rank.OTHER for one in headings)
+    is_located = GEOMETRY_Y in inner or _is_located(inner)
+    if not ((is_dated and is_located) or {"id", "deleted"} <= fields):
+        return None
+
+    def is_gap(name: str) -> bool:
+        about = heading(name)
+        return about.field not in fields and (
+            about.field == "updated" or not (about.says_time or about.says_date)
+        )
+
+    return {name: value for name, value in outer.items() if is_gap(name)} | inner
 
 
 def _at(holder: Any, path: str) -> Any:

@@ -54,6 +54,7 @@ class Rows:
     skipped: int = 0  # comments and the like
     lost: Counter[str] = field(default_factory=Counter)  # optional values, by field
     first_lost: dict[str, str] = field(default_factory=dict)
+    undated: list[int] = field(default_factory=list)  # the indices of items whose `updated` was lost
     columns: dict[str, str] = field(default_factory=dict)  # that were taken for each field
     format: str = ""  # the name of one that has no columns to choose
     interval_days: float = 0
@@ -67,6 +68,8 @@ class Rows:
         self.marks.append(mark)
         for name, reason in reading.lost:
             self.lost[name] += 1
+            if name == "updated":
+                self.undated.append(len(self.items) - 1)
             self.first_lost.setdefault(name, f"{place}: {reason}")
 
     def put(self, at: int, events: Sequence[Item]) -> None:

@@ -27,7 +27,7 @@ _WANTED = {
     "magnitude/creationInfo/creationTime",
 }
 _BULK = frozenset({"pick", "amplitude", "arrival", "stationMagnitude", "stationMagnitudeContribution"})
-_GEONET = "smi:nz.org.geonet/"
+GEONET = "smi:nz.org.geonet/"
 _OTHER_XML = {
     "html": "a web page",
     "kml": "KML",
@@ -70,8 +70,8 @@ class _Event:
         stamps = [part.get("creationInfo/creationTime") for part in (own, origin, magnitude)]
         name, kind = own.get("publicID", ""), own.get("type")
         aliases = re.findall(r"^quakeml:eu\.emsc/event/(\w+)$", name)  # as in its JSON
-        if name.startswith(_GEONET):
-            name, aliases = name.removeprefix(_GEONET), [name]  # as in its text and CSV
+        if name.startswith(GEONET):
+            name, aliases = name.removeprefix(GEONET), [name]  # as in its text and CSV
             kind = VOLCANIC_OR_OTHER if kind == "other event" else kind
         return {
             "id": usgs_id or name,

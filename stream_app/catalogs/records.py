@@ -82,8 +82,9 @@ class RowReader:
         ):
             if event_id is None:
                 raise BadRow("a deletion needs the id of the event")
-            # Without its `updated` a withdrawal would be final, so a bad one is not passed over.
-            return ParsedRow(Withdrawal(event_id, self._updated(row.get("updated")), aliases))
+            lost = []  # of a withdrawal's other values, only this one matters
+            updated = _optional(lost, "updated", self._updated, row.get("updated"))
+            return ParsedRow(Withdrawal(event_id, updated, aliases), lost=tuple(lost))
         layout.require_event()
         assert layout.when is not None
         assert layout.where is not None

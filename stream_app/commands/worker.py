@@ -4,12 +4,13 @@ import argparse
 import os
 import signal
 import threading
+from functools import partial
 from pathlib import Path
 
 from detector.errors import UsageError
 from detector.units import parse_duration
 from stream_app import monitoring, settings
-from stream_app.commands import rules_option
+from stream_app.commands import registry_option, rules_option
 
 
 def partition_count(text: str) -> int:
@@ -37,6 +38,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     option("--http", "[HOST:]PORT", "serve /health and /metrics; HOST is 127.0.0.1 unless given")
     option("--partitions", "N", "of a new tiles topic: the most workers (default 8)", type=partition_count)
     option("--log-level", "LEVEL", "debug, info (default), warning or error", "info", type=str.lower)
+    for declared in registry_option.OPTIONS:
+        option(*declared)
     settings.add_options(parser)
 
 
@@ -53,19 +56,24 @@ def run(args: argparse.Namespace) -> None:
     if keep and keep < horizon:
         raise UsageError(f"--keep {args.keep} is shorter than --horizon {args.horizon}")
     address = monitoring.parse_address(args.http) if args.http else None
+    registry = registry_option.read(args)
     stopping = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stopping.set())
 
     from detector.model import Model
     from stream_app.service.health import logs, status
+    from stream_app.service.router.reading import read_record
     from stream_app.service.stage import log
     from stream_app.service.worker import Worker, WorkerOptions
 
     logs.configure(connection, args.log_level)
     model = Model.load(args.model)
     rules = rules_option.read(args.rules, model, lambda caution: log.warning("%s", caution))
-    options = WorkerOptions(horizon, quiet_after, keep, args.partitions, Path(args.model).read_bytes(), rules)
+    reader = partial(read_record, to_json=registry.to_json) if registry else read_record
+    options = WorkerOptions(
+        horizon, quiet_after, keep, args.partitions, Path(args.model).read_bytes(), rules, read_record=reader
+    )
     worker = Worker(connection, model, options, stopping)
     if address:
         status.serve(worker, *address)

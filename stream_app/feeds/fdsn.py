@@ -11,8 +11,9 @@ from detector.errors import StscoreError
 from detector.event_types import is_withdrawn
 from detector.events import Event, Withdrawal
 from detector.units import DAY, SECOND, format_time
+from stream_app.catalogs.limits import MIB
 from stream_app.catalogs.problems import Item, Rows, Unusable
-from stream_app.catalogs.quakeml import VOLCANIC_OR_OTHER
+from stream_app.catalogs.quakeml import GEONET, VOLCANIC_OR_OTHER
 from stream_app.feeds import web
 from stream_app.feeds.memory import current
 from stream_app.feeds.query import Parameters, Query, without_whole_circle
@@ -21,6 +22,7 @@ from stream_app.feeds.web import Backoff, Overloaded, Refused, TooLarge
 _FIRST_WINDOW = 30 * DAY
 _FEW = 2000  # events in a window, below which the next is longer
 _LIGHT_QUAKEML = 30_000  # bytes an event. An origin and a magnitude take 3 kB; with its picks, over 100 kB
+_SPARE_BYTES = MIB  # in an answer of light QuakeML, for events that came after the text
 
 
 class Window(NamedTuple):
@@ -55,7 +57,7 @@ class Service:
         self._url = query.url
         self._empty_statuses = {409}  # the USGS's answer when only deleted events match
         self._instead_of_text: str | None = None  # until an answer has shown whether text gives the type
-        self._quakeml_is_light: bool | None = False  # None until one event has been weighed
+        self._quakeml_is_light: bool | None = False  # None until an event has been weighed
         self._has_text = True
         self._largest_answer = 0  # bytes, in the latest window
         self.tells_updates = False
@@ -100,11 +102,13 @@ class Service:
             return refusal
         return None
 
-    async def _get(self, start: int, end: int, parameters: Parameters) -> tuple[Rows, bytes]:
+    async def _get(
+        self, start: int, end: int, parameters: Parameters, most: int | None = None
+    ) -> tuple[Rows, bytes]:
         # Without a starttime the USGS looks 30 days back, whatever else is asked.
         url = self._url.update_query(parameters | {"starttime": _stamp(start), "endtime": _stamp(end)})
         try:
-            body = (await web.get(self._session, url)).body
+            body = (await web.get(self._session, url, most=most)).body
         except Refused as refusal:
             if refusal.status not in self._empty_statuses:
                 raise
@@ -112,8 +116,8 @@ class Service:
         self._largest_answer = max(self._largest_answer, len(body))
         return web.read_answer(url, body), body
 
-    async def _ask(self, start: int, end: int, parameters: Parameters) -> Rows:
-        rows, body = await self._get(start, end, parameters)
+    async def _ask(self, start: int, end: int, parameters: Parameters, most: int | None = None) -> Rows:
+        rows, body = await self._get(start, end, parameters, most)
         if self._instead_of_text and rows.items and "format" not in parameters:
             other, self._instead_of_text = self._instead_of_text, None
             if not re.search(rb"(?i)\| *EventType", body[:1000]):
@@ -123,13 +127,15 @@ class Service:
                 rows, _ = await self._get(start, end, parameters)
         return rows
 
-    async def _everything(self, start: int, end: int, parameters: Parameters) -> Window:
+    async def _everything(
+        self, start: int, end: int, parameters: Parameters, most: int | None = None
+    ) -> Window:
         """A service may cut an answer short without a word, so the rest is asked for until nothing is new.
 
         The rest is marked by time, since an offset skips events when the catalog changes meanwhile.
         """
         found: dict[Item, None] = {}
-        first = await self._ask(start, end, parameters)
+        first = await self._ask(start, end, parameters, most)
         page, longest, offset, ascending = first.items, len(first.items), 1, False
         while page:
             fresh = [item for item in page if item not in found]
@@ -150,14 +156,14 @@ class Service:
                 break
             try:
                 paging = {"offset": str(offset)} if offset > 1 else {}
-                page = (await self._ask(start, end, parameters | paging)).items
+                page = (await self._ask(start, end, parameters | paging, most)).items
             except Refused:
                 if offset == 1:
                     raise
                 if not times or end - start <= SECOND:
                     break
                 start, end, offset = (start + SECOND, end, 1) if ascending else (start, end - SECOND, 1)
-                page = (await self._ask(start, end, parameters)).items
+                page = (await self._ask(start, end, parameters, most)).items
         return Window(end, list(found), first.unusable)
 
     async def _without_rejected(
@@ -166,18 +172,35 @@ class Service:
         """Only QuakeML says that an origin was rejected. It is read too, unless it carries all the picks."""
         events, asked = [item for item in items if isinstance(item, Event)], asked | {"format": "xml"}
         if events and self._quakeml_is_light is None:
-            rows, body = await self._get(_down(events[0].time - 1), _up(events[0].time + 1), asked)
-            if rows.items:
-                self._quakeml_is_light = len(body) <= _LIGHT_QUAKEML * len(rows.items)
+            await self._weigh(max(events, key=lambda event: event.mag or 0), asked)
         if not events or not self._quakeml_is_light:
             return items
-        listed = (await self._everything(start, end, asked)).items
+        most = _LIGHT_QUAKEML * len(items) + _SPARE_BYTES
+        try:
+            listed = (await self._everything(start, end, asked, min(most, web.ANSWER_BYTES))).items
+        except TooLarge:
+            if most > web.ANSWER_BYTES:
+                raise
+            self._do_without_quakeml()
+            return items
         rejected = {_short(item.id) for item in listed if isinstance(item, Withdrawal)}
         return [Withdrawal(item.id) if item.id and _short(item.id) in rejected else item for item in items]
 
+    async def _weigh(self, event: Event, asked: Parameters) -> None:
+        """GeoNet always sends the picks, however few one event may have."""
+        rows, body = await self._get(_down(event.time - 1), _up(event.time + 1), asked)
+        if GEONET.encode() in body or len(body) > _LIGHT_QUAKEML * max(1, len(rows.items)):
+            self._do_without_quakeml()
+        elif rows.items:
+            self._quakeml_is_light = True
+
+    def _do_without_quakeml(self) -> None:
+        self._quakeml_is_light = False
+        web.say("Its QuakeML is too large to read beside its text, so a rejected origin is not noticed")
+
     async def _with_own_types(self, items: list[Item], start: int, end: int, asked: Parameters) -> list[Item]:
-        """What QuakeML can only call an "other event", text may name."""
-        vague = {i.id for i in items if isinstance(i, Event) and i.type in (VOLCANIC_OR_OTHER, "other event")}
+        """GeoNet's text names what its QuakeML calls an "other event". SeisComP's text does not."""
+        vague = {i.id for i in items if isinstance(i, Event) and i.type == VOLCANIC_OR_OTHER}
         if not vague or not self._has_text:
             return items
         try:

@@ -13,6 +13,7 @@ from detector.errors import InputError
 from detector.events import Event, Withdrawal
 from detector.units import HOUR
 from stream_app.catalogs.problems import Item
+from stream_app.catalogs.updates import TOLERANCE
 
 FORMAT = 1
 _MISSES = 2  # listings in a row that must lack an event before it is withdrawn
@@ -96,6 +97,12 @@ class Memory:
             file.flush()
             os.fsync(file.fileno())
         draft.replace(self.path)
+
+    def drop_future_updates(self, now: int) -> None:
+        """Earlier releases kept any `updated`, and one in the future made all later versions look stale."""
+        for name, old in self.sent.items():
+            if old.stamp > now + TOLERANCE:
+                self.sent[name] = old._replace(updated=None, stamp=now)
 
     def news(self, items: list[Item], now: int) -> News:
         """Each gets an `updated` above that of its last version, which not every source sees to.

@@ -34,6 +34,7 @@ class _Poller:
     def __init__(self, memory: Memory, send: Send):
         self._memory, self._send = memory, send
         self._complaint = ""
+        memory.drop_future_updates(web.now())
 
     def _pass_on(self, news: News) -> None:
         if news.items:

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
+from functools import lru_cache
 from importlib.metadata import version
 from typing import NamedTuple, TypeVar
 
@@ -22,6 +23,7 @@ from stream_app.catalogs.cases import with_standard_types
 from stream_app.catalogs.files import check_mostly_usable, read_content
 from stream_app.catalogs.options import Options
 from stream_app.catalogs.problems import Rows
+from stream_app.catalogs.updates import drop_future_updates
 from stream_app.kafka import BrokerUnavailable
 
 ANSWER_BYTES = 256 * limits.MIB
@@ -43,10 +45,10 @@ class Overloaded(Unavailable):
 
 
 class TooLarge(Overloaded):
-    """The answer is beyond `ANSWER_BYTES`, so asking again will not help."""
+    """The answer is longer than we take, so asking again will not help."""
 
-    def __init__(self, url: URL):
-        super().__init__(f"{shown_url(url)} sends more than {ANSWER_BYTES // limits.MIB} MiB")
+    def __init__(self, url: URL, most: int):
+        super().__init__(f"{shown_url(url)} sends more than {most // limits.MIB} MiB")
 
 
 class Refused(StscoreError):
@@ -69,6 +71,12 @@ def now() -> int:
 
 def say(text: str) -> None:
     print(f"{format_time(now())[:19]}Z {text}", file=sys.stderr, flush=True)
+
+
+@lru_cache(maxsize=256)
+def _say_once(text: str) -> None:
+    """For what every poll finds again."""
+    say(text)
 
 
 def shown_url(url: URL) -> str:
@@ -104,16 +112,20 @@ def new_session() -> aiohttp.ClientSession:
     )
 
 
-async def get(session: aiohttp.ClientSession, url: URL, tag: str | None = None) -> Answer:
+async def get(
+    session: aiohttp.ClientSession, url: URL, tag: str | None = None, most: int | None = None
+) -> Answer:
+    """Hangs up on an answer of more than `most` bytes, which is `ANSWER_BYTES` unless given."""
+    most = most or ANSWER_BYTES
     try:
         async with session.get(url, headers={"If-None-Match": tag} if tag else {}) as response:
             body = bytearray()
-            if (response.content_length or 0) > ANSWER_BYTES:
-                raise TooLarge(url)
+            if (response.content_length or 0) > most:
+                raise TooLarge(url, most)
             async for part in response.content.iter_chunked(limits.MIB):
                 body += part
-                if len(body) > ANSWER_BYTES:
-                    raise TooLarge(url)
+                if len(body) > most:
+                    raise TooLarge(url, most)
     except (aiohttp.ClientError, TimeoutError) as error:
         slow = isinstance(error, aiohttp.SocketTimeoutError)
         raise (Overloaded if slow else Unavailable)(explain(url, error)) from None
@@ -141,6 +153,9 @@ def read_answer(url: URL, body: bytes) -> Rows:
     except InputError as error:
         raise Unavailable(f"the answer of {shown_url(url)} is no catalog: {error}") from None
     with_standard_types(rows.items)
+    drop_future_updates(rows, now(), dates_withdrawals=False)  # a feeder's memory dates them, and only once
+    if "updated" in rows.lost:
+        _say_once(f"Dropped an unusable `updated`, as in {rows.name}, {rows.first_lost['updated']}")
     return rows
 
 

@@ -64,9 +64,10 @@ async def listen(
 
 
 def _read(data: str | bytes) -> list[Item]:
-    items, refusals = messages.parse(data.encode() if isinstance(data, str) else data)
+    items, refusals = messages.parse(data.encode() if isinstance(data, str) else data, web.now())
     for refusal in refusals[:3]:
-        web.say(f"Left out a message: {refusal.reason}: {refusal.text[:200]!r}")
+        what = "Warning" if refusal.is_kept else "Left out a message"
+        web.say(f"{what}: {refusal.reason}: {refusal.text[:200]!r}")
     # Without `updated`, a revision would lose to the version that had one.
     return [item._replace(updated=web.now()) if item.id and item.updated is None else item for item in items]
 

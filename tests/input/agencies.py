@@ -14,7 +14,8 @@ from stream_app.feeds.web import now
 REQUIRED = {"starttime", "endtime", "format", "minmagnitude"} | {
     side + axis for side in ("min", "max") for axis in ("latitude", "longitude")
 }
-NOT_IN_QUAKEML = {"volcano-tectonic", "duplicate", "not locatable", "outside of network interest"}
+# What SeisComP writes as "other event", in QuakeML and in text alike.
+NOT_IN_QUAKEML = frozenset({"duplicate", "not locatable", "outside of network interest"})
 PICK = "<pick><time><value>2016-01-01T00:00:00Z</value></time><phaseHint>P</phaseHint></pick>"
 
 
@@ -30,6 +31,7 @@ class Quake:
     former_ids: tuple = ()
     type: str | None = None  # by SeisComP's names
     rejected: bool = False  # its origin
+    picks: int | None = None  # in its QuakeML, if not as many as in the others'
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,8 @@ class Dialect:
     oldest_first: bool = False
     prefix: str = ""  # of ids in QuakeML
     typed_text: bool = False
+    own_types: bool = False  # its text has all of SeisComP's types, and "unknown" for none
+    other_events: frozenset = NOT_IN_QUAKEML
     picks: int = 0  # in the QuakeML of each event
 
 
@@ -59,6 +63,8 @@ DIALECTS = {
         10_000,
         prefix="smi:nz.org.geonet/",
         typed_text=True,
+        own_types=True,
+        other_events=NOT_IN_QUAKEML | {"volcano-tectonic"},
         picks=400,
     ),
     "emsc": Dialect(("json",), ("updatedafter", "offset"), most=10**6, page=9, oldest_first=True),
@@ -89,6 +95,10 @@ def emsc_feature(q):
     return {"type": "Feature", "id": q.id, "properties": properties, "geometry": geometry}
 
 
+def quakeml_type(q, dialect):
+    return "other event" if q.type in dialect.other_events else q.type
+
+
 def quakeml(quakes, dialect):
     def event(q):
         values = {
@@ -101,19 +111,19 @@ def quakeml(quakes, dialect):
         magnitude = f"<magnitude><mag><value>{q.mag}</value></mag></magnitude>"
         created = f"<creationInfo><creationTime>{format_time(q.time)}</creationTime></creationInfo>"
         origin += "<evaluationStatus>rejected</evaluationStatus>" * q.rejected
-        kind = "other event" if q.type in NOT_IN_QUAKEML else q.type
-        rest = magnitude + created + f"<type>{kind}</type>" * bool(kind) + PICK * dialect.picks
+        kind, picks = quakeml_type(q, dialect), dialect.picks if q.picks is None else q.picks
+        rest = magnitude + created + f"<type>{kind}</type>" * bool(kind) + PICK * picks
         return f'<event publicID="{dialect.prefix}{q.id}"><origin>{origin}</origin>{rest}</event>'
 
     return f"<quakeml><eventParameters>{''.join(map(event, quakes))}</eventParameters></quakeml>"
 
 
 def text(quakes, dialect):
+    def kind(q):
+        return (q.type or "unknown") if dialect.own_types else (quakeml_type(q, dialect) or "")
+
     lines = [["#EventID", "Time", "Latitude", "Longitude", "Depth/km", "Magnitude", "EventType"]]
-    lines += [
-        [q.id, format_time(q.time)[:-1], q.latitude, q.longitude, 7, q.mag, q.type or "unknown"]
-        for q in quakes
-    ]
+    lines += [[q.id, format_time(q.time)[:-1], q.latitude, q.longitude, 7, q.mag, kind(q)] for q in quakes]
     return "".join("|".join(map(str, line[: 6 + dialect.typed_text])) + "\n" for line in lines)
 
 

@@ -145,8 +145,41 @@ def test_geonet_is_asked_for_text_and_its_quakeml_gives_the_same_catalog(tmp_pat
 
 @pytest.mark.parametrize(("dialect", "kept"), [("geonet", ["2016p0", "2016p2"]), ("usgs", ["2016p0"])])
 def test_an_other_event_in_a_file_counts_only_from_geonet(read, dialect, kept):
-    catalog = read(quakeml(volcano()[::2][:2] + volcano()[-1:], DIALECTS[dialect]))
+    speaking = replace(DIALECTS["geonet"], prefix=DIALECTS[dialect].prefix)
+    catalog = read(quakeml(volcano()[::2][:2] + volcano()[-1:], speaking))
     assert [event.id for event in catalog.events] == kept
+
+
+def test_geonets_quakeml_is_heavy_though_the_event_that_is_weighed_has_no_picks(tmp_path):
+    quakes = [
+        Quake(f"q{n}", START + DAY + n * 90_000, mag=2 + (n == 0), picks=None if n else 0) for n in range(20)
+    ]
+    with Agency(DIALECTS["geonet"], quakes) as agency:
+        assert fetch(agency.url, tmp_path / "out.csv") == 0
+    assert agency.formats.count("xml") == 1
+
+
+def test_any_quakeml_that_turns_out_heavy_is_asked_for_no_more(tmp_path, capsys):
+    quakes = [
+        Quake(f"q{n}", START + (1 + n // 20 * 50) * DAY + n * 90_000, picks=None if n else 0)
+        for n in range(60)
+    ]
+    quakes[0].mag = 3  # so it is the one that is weighed
+    with Agency(replace(DIALECTS["seiscomp"], page=None, picks=1500), quakes) as agency:
+        assert fetch(agency.url, tmp_path / "out.csv") == 0
+    assert agency.formats.count("xml") == 2  # the light event, and one answer that is cut off
+    assert "a rejected origin is not noticed" in capsys.readouterr().err
+    assert len(catalogs.read(tmp_path / "out.csv").events) == 60
+
+
+@pytest.mark.parametrize("chosen", ["", "?format=xml"])
+def test_seiscomp_calls_a_duplicate_an_other_event_in_every_format(tmp_path, chosen):
+    with Agency(DIALECTS["seiscomp"], volcano()) as agency:
+        assert fetch(agency.url + chosen, tmp_path / "out.csv") == 0
+    catalog = catalogs.read(tmp_path / "out.csv")
+    assert [event.type for event in catalog.events] == TYPES[:3]
+    assert catalog.non_earthquakes == {"other event": 3, "quarry blast": 1}
+    assert ("text" in agency.formats) != bool(chosen)  # beside QuakeML, its text would add nothing
 
 
 def test_text_without_types_gives_way_to_quakeml(tmp_path):

@@ -4,6 +4,7 @@ import argparse
 import asyncio
 import random
 from dataclasses import replace
+from datetime import datetime
 
 import pytest
 from yarl import URL
@@ -11,7 +12,7 @@ from yarl import URL
 from detector.engine.identity import resolve
 from detector.errors import InputError
 from detector.events import Event, Withdrawal
-from detector.units import DAY, HOUR
+from detector.units import DAY, HOUR, from_datetime
 from stream_app.feeds import fdsn, web
 from stream_app.feeds.memory import Memory
 from stream_app.feeds.pollers import FdsnPoller, FeedPoller
@@ -20,6 +21,7 @@ from stream_app.kafka import BrokerUnavailable
 from tests.input.agencies import DIALECTS, Agency, Quake, geojson
 
 NOW = web.now()
+FAR = from_datetime(datetime(8999, 1, 1))
 
 
 class Follower:
@@ -185,3 +187,37 @@ def test_a_rejected_origin_is_a_withdrawal(follower):
     quake.rejected = False
     follower.poll()
     assert standing(follower.sent) == listed(follower.agency)
+
+
+@pytest.mark.parametrize("kind", ["usgs", "emsc", "feed"])
+def test_an_update_in_the_future_hides_no_later_version_and_no_other_event(follower, capsys):
+    quake, old = follower.agency.quakes[0], follower.agency.quakes[-1]
+    follower.poll()
+    quake.mag, quake.updated = 3.0, FAR
+    assert [(event.mag, event.updated <= web.now()) for event in follower.poll(3)] == [(3, True)]
+    assert capsys.readouterr().err.count("updated 8999-01-01T00:00:00.000Z is in the future") == 1
+    quake.mag, quake.updated = old.mag, old.updated = 4.0, web.now()
+    follower.poll()
+    assert standing(follower.sent) == listed(follower.agency)
+
+
+@pytest.mark.parametrize("kind", ["usgs"])
+def test_a_deletion_dated_in_the_future_is_sent_once_and_can_be_undone(follower):
+    quake = follower.agency.quakes[0]
+    follower.poll()
+    quake.deleted, quake.updated = True, FAR
+    assert [type(item) for item in follower.poll(3)] == [Withdrawal]
+    quake.deleted, quake.updated = False, web.now()
+    follower.poll()
+    assert standing(follower.sent) == listed(follower.agency)
+
+
+@pytest.mark.parametrize("kind", ["usgs", "feed"])
+def test_an_update_in_the_future_that_an_earlier_release_remembered(follower):
+    quake = follower.agency.quakes[0]
+    follower.poll()
+    memory = Memory.load(follower.state, "source")
+    memory.sent[quake.id] = memory.sent[quake.id]._replace(updated=FAR, stamp=FAR)
+    memory.save()
+    quake.mag, quake.updated = 4.0, web.now()
+    assert [(event.mag, event.updated <= web.now()) for event in follower.poll()] == [(4, True)]

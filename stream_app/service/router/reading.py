@@ -5,10 +5,12 @@ from collections.abc import Callable
 
 import orjson
 
-from detector.engine.identity import Item
+from detector.engine.identity import EventRecord, Item
+from detector.errors import InputError
 from detector.events import Event
 from detector.units import format_time
 from stream_app import messages
+from stream_app.catalogs import updates
 from stream_app.service.consumer.inbox import Fetched, Record
 from stream_app.service.publish.outbox import Rejection
 from stream_app.service.router.ordering import Message
@@ -16,19 +18,30 @@ from stream_app.sign_of_life import read_sign
 from stream_app.store.writes import now
 
 RecordReader = Callable[[Record, Fetched, float], Message]
+ToJson = Callable[[bytes, messages.Headers], bytes]
 
 
-def read_record(record: Record, fetched: Fetched, latest: float) -> Message:
-    """The record's items, and a rejection for each entry that is unusable or dated after `latest`."""
-    items, refusals = messages.parse(record.value)
+class DroppedField(Rejection):
+    """A rejection of one field. Its event stands, so it is no sign that the monitor is blind."""
+
+
+def read_record(record: Record, fetched: Fetched, latest: float, to_json: ToJson | None = None) -> Message:
+    """The record's items, and a rejection for each entry that is unusable or dated after `latest`.
+
+    `to_json` is a Schema Registry's. If that cannot be asked, the error goes to the caller.
+    """
+    items, refusals = _parse(record, None if latest == math.inf else now(), to_json)
     try:
-        sign = read_sign(record.headers)
+        sign = read_sign(record.headers) if record.headers else None
     except ValueError as error:
         sign = None
         refusals.append(messages.Refusal(str(error), messages.excerpt(record.value or b"")))
     if sign and not record.value:  # a sign needs no value
         refusals = []
-    rejections = [Rejection(*refusal, fetched.partition, record.offset) for refusal in refusals]
+    rejections = [
+        (DroppedField if is_kept else Rejection)(reason, text, fetched.partition, record.offset)
+        for reason, text, is_kept in refusals
+    ]
     times = [item.time for item in items if isinstance(item, Event)]
     if times and max(times) > latest:
         future = [item for item in items if isinstance(item, Event) and item.time > latest]
@@ -37,8 +50,38 @@ def read_record(record: Record, fetched: Fetched, latest: float) -> Message:
             rejections.append(Rejection(reason, as_text(event), fetched.partition, record.offset))
         items = [item for item in items if not isinstance(item, Event) or item.time <= latest]
         times = [time for time in times if time <= latest]
-    first, last = min(times, default=-math.inf), max(times, default=-math.inf)
+    first, last = (min(times), max(times)) if times else (-math.inf, -math.inf)
     return Message(record.offset, items, rejections, first, last, fetched.at, sign)
+
+
+def _parse(
+    record: Record, wall_time: int | None, to_json: ToJson | None
+) -> tuple[list[Item], list[messages.Refusal]]:
+    value, headers = record.value, record.headers
+    if to_json and value:
+        try:
+            value = to_json(value, headers)
+        except InputError as error:
+            return [], [messages.Refusal(str(error), messages.excerpt(value, headers))]
+        headers = [header for header in headers if header[0] != messages.SCHEMA_HEADER]
+    return messages.parse(value, wall_time, headers)
+
+
+def count_refused(message: Message) -> int:
+    """How many of the message's rejections are of something that was left out whole."""
+    return sum(not isinstance(one, DroppedField) for one in message.rejections)
+
+
+def drop_future_updates(records: dict[str, EventRecord], wall_time: int) -> None:
+    """Take the `updated` off stored versions that an earlier release let in with one in the future.
+
+    A withdrawal is dated 1970, as it would else be final. So any dated version replaces either kind.
+    """
+    latest = wall_time + updates.TOLERANCE
+    for name, record in records.items():
+        if (record.version.updated or 0) > latest:
+            version = updates.without_update(record.version, 0)
+            records[name] = record._replace(version=version)
 
 
 def report_loss(fetched: Fetched) -> Message:
