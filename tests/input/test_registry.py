@@ -102,6 +102,7 @@ def written(serializer, value):
 
 
 def in_avro(registry, schema=None, value=PLAIN, references=(), **config):
+    registry.client.clear_caches()  # in version 2.12 a second serializer of one schema fails on them
     schema = Schema(json.dumps(schema or record(**FIELDS)), "AVRO", list(references))
     return written(AvroSerializer(registry.client, schema, conf=config), value)
 
