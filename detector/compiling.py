@@ -1,13 +1,14 @@
 """Compiles the inner loops with numba, and keeps their cache from going stale.
 
 numba builds constants and callees of other modules into a function, but renews its cache only when the
-function's own file changes. Here the cache also depends on every module of the detector that the file
-imports, directly or not.
+function's own file changes. Here the cache depends on the text of that file and of every module of the
+detector that it imports, directly or not.
 """
 
 import hashlib
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -26,15 +27,43 @@ def compiled(function: Callable[..., Any] | None = None, allocates: bool = False
     if function is None:
         return partial(compiled, allocates=allocates, **options)
     options["_nrt"] = allocates
-    jit = numba.njit(nogil=True, error_model="numpy", **options)
-    dispatcher = jit(function)
-    try:
-        dispatcher.enable_caching()
-        index = dispatcher._cache._cache_file
-        index._source_stamp = index._source_stamp, _digest(Path(function.__code__.co_filename))
-    except (RuntimeError, AttributeError, OSError):  # nowhere to write, or a numba that keeps other stamps
-        return jit(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    # There may be no folder for a cache, or a numba that keeps its own in another way.
+    with suppress(RuntimeError, OSError, AttributeError, ImportError):
+        dispatcher._cache = _cache_class()(function)
     return dispatcher
+
+
+@cache
+def _cache_class() -> Any:
+    """numba's cache, which also reads a NUMBA_CACHE_DIR that it cannot write, like that of the image."""
+    from numba.core.caching import CompileResultCacheImpl, FunctionCache
+
+    locators = CompileResultCacheImpl._locator_classes
+    given_folder: Any = locators[0]
+
+    class FilledFolder(given_folder):
+        def ensure_cache_path(self) -> None:
+            if not Path(self.get_cache_path()).is_dir():
+                super().ensure_cache_path()
+
+    class Storage(CompileResultCacheImpl):
+        _locator_classes = (FilledFolder, *locators[1:])
+
+    class SourceCache(FunctionCache):
+        _impl_class = Storage
+
+        def __init__(self, function: Callable[..., Any]) -> None:
+            super().__init__(function)
+            if not hasattr(self._cache_file, "_source_stamp"):
+                raise AttributeError("_source_stamp")
+            self._cache_file._source_stamp = _digest(Path(function.__code__.co_filename))
+
+        def save_overload(self, *arguments: Any) -> None:
+            with suppress(OSError):  # the folder is read-only, or the disk is full
+                super().save_overload(*arguments)
+
+    return SourceCache
 
 
 @cache

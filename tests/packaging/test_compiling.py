@@ -7,7 +7,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from detector import compiling
+from tests.packaging.read_only import UNPRIVILEGED, make_read_only
 
 PACKAGE = Path(compiling.__file__).parent
 SOURCES = {
@@ -35,24 +38,40 @@ def total():
 }
 
 
-def test_an_edit_to_any_imported_module_renews_the_cache_and_no_other_does(tmp_path):
+@pytest.fixture
+def package(tmp_path):
     package = tmp_path / "detector"
     (package / "parts").mkdir(parents=True)
     shutil.copy(compiling.__file__, package)
     for name, source in SOURCES.items():
         (package / name).write_text(source)
+    return package
 
-    def total_and_cache_hits():
-        code = "from detector.top import total; print(total(), total.stats.cache_hits.total())"
-        variables = os.environ | {"PYTHONPATH": str(tmp_path)}
-        output = subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path, env=variables)
-        return tuple(map(int, output.split()))
 
-    assert total_and_cache_hits() == (111, 0)
+def total_and_cache_hits(package, **variables):
+    code = "from detector.top import total; print(total(), total.stats.cache_hits.total())"
+    variables = os.environ | {"PYTHONPATH": str(package.parent)} | variables
+    command = [*UNPRIVILEGED, sys.executable, "-B", "-c", code]
+    return tuple(map(int, subprocess.check_output(command, cwd=package.parent, env=variables).split()))
+
+
+def test_an_edit_to_any_imported_module_renews_the_cache_and_no_other_does(package):
+    assert total_and_cache_hits(package) == (111, 0)
     edits = {"unrelated": (111, 1), "constant": (112, 0), "aliased": (122, 0), "parts/deep": (222, 0)}
     for module, expected in edits.items():
         (package / f"{module}.py").write_text(SOURCES[f"{module}.py"].replace("1", "2"))
-        assert total_and_cache_hits() == expected, module
+        assert total_and_cache_hits(package) == expected, module
+
+
+def test_a_read_only_cache_is_used_whatever_the_dates_but_never_stale(package, tmp_path):
+    folder = tmp_path / "compiled"
+    assert total_and_cache_hits(package, NUMBA_CACHE_DIR=str(folder)) == (111, 0)
+    make_read_only(folder)
+    for path in package.rglob("*.py"):
+        os.utime(path, (1e9, 1e9))
+    assert total_and_cache_hits(package, NUMBA_CACHE_DIR=str(folder)) == (111, 1)
+    (package / "top.py").write_text(SOURCES["top.py"] + " + 1")
+    assert total_and_cache_hits(package, NUMBA_CACHE_DIR=str(folder)) == (112, 0)
 
 
 def test_no_module_asks_numba_for_a_cache_of_its_own():

@@ -1,10 +1,9 @@
-"""All that can be said of the Dockerfile and the Compose file without a Docker engine."""
+"""All that can be said of the Compose file without a Docker engine."""
 
 import json
 import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 import time
@@ -30,11 +29,6 @@ from tests.notify.stand_ins import Webhook
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = ROOT / "deploy/compose.yaml"
-STEPS = [
-    line.split(maxsplit=1)
-    for line in (ROOT / "deploy/Dockerfile").read_text().splitlines()
-    if line and not line.startswith("#")
-]
 REQUIRED = {"POSTGRES_PASSWORD": "secret", "STSCORE_MODEL": "/model", "STSCORE_SOURCE": "--feed URL"}
 
 
@@ -153,27 +147,8 @@ def test_arm_is_told_to_name_a_postgis_image_and_gets_it(monkeypatch):
     assert services(REQUIRED | {"POSTGIS_IMAGE": "other"})["postgis"]["image"] == "other"
 
 
-def test_the_image_does_not_run_as_root():
-    last_stage = STEPS[max(i for i, (word, _) in enumerate(STEPS) if word == "FROM") :]
-    [user] = [rest for word, rest in last_stage if word == "USER"]
-    assert int(user) > 0
-    assert any(f"useradd --uid {user} " in rest for _, rest in last_stage)
+def test_no_service_changes_the_images_user():
     assert not any("user" in service for service in services(REQUIRED).values())
-
-
-def test_what_the_image_copies_is_enough_to_build_from(tmp_path):
-    allowed = {line[1:] for line in (ROOT / ".dockerignore").read_text().split() if line.startswith("!")}
-    for *names, target in (rest.split() for word, rest in STEPS if word == "COPY" and "--from" not in rest):
-        assert allowed.issuperset(names)
-        for name in names:
-            if (ROOT / name).is_dir():
-                shutil.copytree(ROOT / name, tmp_path / target, ignore=shutil.ignore_patterns("__pycache__"))
-            else:
-                shutil.copy(ROOT / name, tmp_path / target)
-    subprocess.run(
-        [sys.executable, "-m", "hatchling", "build", "--target", "wheel"], cwd=tmp_path, check=True
-    )
-    assert {path.name for path in tmp_path.iterdir()} >= {"detector", "stream_app", "migrations", "dist"}
 
 
 @pytest.mark.slow

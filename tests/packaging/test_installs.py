@@ -20,6 +20,7 @@ import pytest
 
 from detector import simulate
 from stream_app.catalogs.writing import write_catalog
+from tests.packaging.read_only import UNPRIVILEGED, make_read_only
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = {"detector": "detector", "stream_app": "stream_app", "migrations": "stscore_migrations"}
@@ -85,14 +86,10 @@ def run_read_only(code, wheel, folder):
     install, home = folder / "install", folder / "home"
     zipfile.ZipFile(wheel).extractall(install)
     home.mkdir()
-    before = {install, home, *install.rglob("*")}
-    for path in before:
-        path.chmod(0o555)
+    before = make_read_only(install) | make_read_only(home)
     code += "\nimport detector; print(detector.__file__)"
-    # Without this capability, root too must respect the modes of its files.
-    ordinary = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-all"] if os.geteuid() == 0 else []
     bare = ["env", "-i", f"HOME={home}", f"PYTHONPATH={install}"]
-    *lines, source = run(*ordinary, *bare, sys.executable, "-c", code, cwd=folder).stdout.splitlines()
+    *lines, source = run(*UNPRIVILEGED, *bare, sys.executable, "-c", code, cwd=folder).stdout.splitlines()
     assert Path(source).is_relative_to(install)
     assert {install, home, *install.rglob("*"), *home.rglob("*")} == before
     return lines
@@ -143,8 +140,6 @@ def test_demo_and_migrate_outside_the_checkout(source, wheel, repository, enviro
     target = wheel if source == "wheel" else f"git+{repository.as_uri()}"
     options = ("--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed", "--no-compile")
     run(python, "-m", "pip", "install", *options, target, cwd=tmp_path)
-    for path in environment.rglob("*.py"):
-        os.utime(path, (1e9, 1e9))  # numba's cache goes by the source's date
     code = "import detector, stream_app, stscore_migrations as m; print(detector, stream_app, m)"
     assert run(python, "-c", code, cwd=tmp_path).stdout.count(str(environment)) == 3
     origin = json.loads(next(environment.rglob("stscore-*.dist-info/direct_url.json")).read_text())
