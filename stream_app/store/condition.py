@@ -125,7 +125,8 @@ def _judge_path(row: Row, time: int) -> Condition | None:
     unconfirmed = time - (row.confirmed_at or time)
     is_unread = row.heartbeat is None or time - row.heartbeat > WORKER_SILENCE
     if fault and (fault.cause == BROKER if is_unread else unconfirmed > UNCONFIRMED):
-        return Condition(BLIND, fault.cause, f"{fault.words} All last worked {duration(unconfirmed)} ago.")
+        words = f"{fault.words} The monitor last worked {duration(unconfirmed)} ago."
+        return Condition(BLIND, fault.cause, words)
     if is_unread:
         since = "" if row.heartbeat is None else f" for {duration(time - row.heartbeat)}"
         return Condition(STOPPED, "no_worker", f"No worker has read the feed{since}.")
