@@ -25,6 +25,7 @@ class TopicUnusable(kafka.BrokerUnavailable):
 class TopicState(NamedTuple):
     id: str | None  # changes when the topic is deleted and created again. Kafka before 2.8 has none
     partitions: list[int]
+    in_sync: int  # replicas, in the partition that has the fewest
     rights: set[str] | None  # this client's, such as READ. None if the broker does not say
 
 
@@ -62,7 +63,10 @@ class Topics:
         has_id = found.topic_id.get_most_significant_bits() or found.topic_id.get_least_significant_bits()
         rights = {one.name for one in found.authorized_operations or ()}
         return TopicState(
-            str(found.topic_id) if has_id else None, [one.id for one in found.partitions], rights or None
+            str(found.topic_id) if has_id else None,
+            [one.id for one in found.partitions],
+            min((len(one.isr) for one in found.partitions), default=0),
+            rights or None,
         )
 
     def ends(self, stream: str, state: TopicState, *, committed: bool = True) -> Mapping[int, int]:

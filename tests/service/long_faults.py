@@ -11,12 +11,14 @@ import pytest
 from deploy.local import throwaway
 from detector.events import Withdrawal
 from detector.units import DAY
+from stream_app import kafka
 from stream_app.settings import Settings
 from tests.service import scene
 from tests.service.rig import Rig, wait_for
-from tests.service.rights import NEEDED, GuardedKafka, Rights, stranger_in_the_group
+from tests.service.rights import NEEDED, GuardedCluster, GuardedKafka, Rights, stranger_in_the_group
 from tests.service.saboteur import PLACES
 from tests.service.scene import Feeder, assert_equals_replay, assert_stands_as_replay, days
+from tests.service.test_path import set_read_only
 
 FAULTS = ["kill", "kill", "kill_all", "terminate", "join", "join", "freeze", "kill_at_the_worst_moment"]
 FAULTS += [
@@ -25,8 +27,13 @@ FAULTS += [
     "deny_the_group",
     "deny_a_topic",
     "stranger_takes_the_group",
+    "freeze_kafka",
+    "make_the_database_read_only",
+    "recreate_the_tiles_topic",
+    "leave_a_transaction_open",
+    "terminate_while_starting",
 ]
-DAYS, SPELL = 1100, 50  # of the stream, and of each part of it that has one fault of the feed
+DAYS, SPELL = 1600, 50  # of the stream, and of each part of it that has one fault of the feed
 
 
 class Mischief:
@@ -71,7 +78,51 @@ class Mischief:
         assert doomed.process.wait(180) == -signal.SIGKILL
 
     def restart_kafka(self):
-        self._restart(self.servers[0])
+        self._restart(self._broker())
+
+    def _broker(self):
+        return self.rng.choice(getattr(self.servers[0], "brokers", self.servers[:1]))
+
+    def freeze_kafka(self):
+        broker = self._broker()
+        broker.freeze()
+        time.sleep(self.rng.uniform(5, 25))
+        broker.thaw()
+
+    def lose_each_broker(self):
+        """The alarms must go on while it is away."""
+        for broker in self.servers[0].brokers:
+            wait_for(self._is_in_sync, "all replicas to catch up")
+            broker.stop(crash=True)
+            self.rig.wait_for_progress()
+            broker.start()
+
+    def _is_in_sync(self):
+        topics = self.rig.admin.list_topics(timeout=60).topics.values()
+        return all(len(one.isrs) == 3 for topic in topics for one in topic.partitions.values())
+
+    def make_the_database_read_only(self):
+        set_read_only(self.rig.settings.database_url, "on")
+        time.sleep(self.rng.uniform(3, 15))
+        set_read_only(self.rig.settings.database_url, "off")
+        self.rig.engine.dispose()
+
+    def recreate_the_tiles_topic(self):
+        self.rig.recreate_topic("tiles")
+
+    def leave_a_transaction_open(self):
+        holder = kafka.producer(self.rig.settings, **{"transactional.id": self.rig.settings.monitor})
+        holder.init_transactions(60)
+        holder.begin_transaction()
+        self.rig.send_raw(b"never committed", producer=holder)
+        holder.flush(60)
+        time.sleep(self.rng.uniform(3, 15))
+        holder.abort_transaction(60)
+
+    def terminate_while_starting(self):
+        worker = self.rights.worker()
+        wait_for(lambda: worker.health()["status"] != "absent", "the worker")
+        assert worker.end() == 0
 
     def restart_postgresql(self):
         self._restart(self.servers[1])
@@ -140,7 +191,7 @@ def spoil(events, faults, rng, struck):
 MENDED_ALONE = ["live_before_the_backlog", "backlog_newest_first", "gap_filled_later", "wrong_year"]
 RUNS = {
     "sound feed": ([], FAULTS),
-    "sound feed again": ([], FAULTS),
+    "three brokers": ([], [*FAULTS, "lose_each_broker"]),
     "gaps and wrong years": (MENDED_ALONE, FAULTS),
     "late events and rebuilds": ([*MENDED_ALONE, "beyond_the_horizon"], [*FAULTS, *["rebuild"] * 3]),
 }
@@ -152,7 +203,7 @@ def test_every_fault_in_a_random_order(
 ):
     events, (of_the_feed, faults) = days(scene.stream(DAYS, seed=10 + seed), 0, DAYS), RUNS[run]
     with (
-        throwaway.local(GuardedKafka) as broker,
+        throwaway.local(GuardedCluster if "lose_each_broker" in faults else GuardedKafka) as broker,
         Rig(Settings(broker.address(), postgis_server.url, monitor_name), model_path, tmp_path) as rig,
     ):
         mischief = Mischief(rig, (broker, postgis_server), seed)

@@ -167,7 +167,8 @@ class Rig(contextlib.AbstractContextManager):
         topic = self.settings.topic(name)
         self.admin.delete_topics([topic])[topic].result()
         wait_for(lambda: topic not in self.admin.list_topics(timeout=10).topics, "the topic to go")
-        self.producer = kafka.producer(self.settings, **{"message.timeout.ms": 0})
+        if name != "tiles":  # its sequence numbers were those of the old topic
+            self.producer = kafka.producer(self.settings, **{"message.timeout.ms": 0})
 
     def recreate_topic(self, name):
         self.delete_topic(name)

@@ -17,6 +17,7 @@ from stream_app import kafka
 from stream_app.service.health import faults
 from stream_app.service.health.flow import Ends, Flow, Share, waiting_work
 from stream_app.service.health.reading import Reading, read
+from stream_app.service.health.replicas import ReplicaWatch
 from stream_app.service.stage import Stage, log
 from stream_app.settings import Settings
 from stream_app.store.condition import BLIND, Condition, Fault, judge
@@ -40,6 +41,7 @@ class Probe(Stage):
     ) -> None:
         super().__init__(engine, threading.Event())
         self._settings, self._topics, self._is_recovering = settings, topics, is_recovering
+        self.replicas = ReplicaWatch(settings, topics)
         self._started = now()
         self._reported_at, self._confirmed = -math.inf, -math.inf
         self._reported: tuple[str, str] | None = None
@@ -93,6 +95,7 @@ class Probe(Stage):
         self.lag = {at: max(0, end - reading.routed.get(at, 0)) for at, end in written.items()}
         for stream, state in states.items():
             faults.require_usable(self._settings, stream, state, len(reading.scanned))
+            self.replicas.require_writable(stream, state)
         ends = {stream: self._topics.ends(stream, state) for stream, state in states.items()}
         return Ends(ends["events"], written)
 

@@ -129,6 +129,8 @@ def metrics(worker: Worker) -> Iterator[Metric]:
     if not (reading := worker.probe.reading):
         return
     monitor = reading.monitor
+    risks = {topic: float(bool(one.risk)) for topic, one in worker.probe.replicas.by_topic.items()}
+    yield metric("topic_at_risk", "1 if a topic is less safely replicated than it could be", risks, "topic")
     yield metric("events_total", "Events and withdrawals taken in", monitor.accepted)
     yield metric("events_rejected_total", "Messages written to the rejected topic", monitor.rejected)
     yield metric("events_late_total", "New events that came behind the clock", monitor.late)
