@@ -23,10 +23,12 @@ from stream_app.service.rebuild.evidence import find_losses, find_told, stored_e
 from stream_app.service.rebuild.reconciling import Outcome, Reconciler, Scope
 from stream_app.service.rebuild.rule_news import RuleNews
 from stream_app.service.router.intake import review_stored
+from stream_app.service.router.reading import drop_future_updates
 from stream_app.store import events as stored
 from stream_app.store.condition import Intake
 from stream_app.store.levels import replace_levels
 from stream_app.store.tables import alarms, events, ledgers, monitors, overdue
+from stream_app.store.writes import now
 
 
 class Rebuilt(NamedTuple):
@@ -117,6 +119,8 @@ def _take_up_overdue(connection: Connection, name: str, router: Router, since: i
     registry = {alias: one for one in older for alias in one.names} | stored.load_records(
         connection, name, named
     )
+    if not router.model.settings.plane:
+        drop_future_updates(registry, now())
 
     gone: dict[str, None] = {}
     records: dict[str, EventRecord] = {}

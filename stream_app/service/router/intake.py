@@ -14,6 +14,7 @@ from detector.events import Event
 from detector.model import Model
 from detector.units import DAY
 from stream_app.service.router.ordering import Message
+from stream_app.service.router.reading import count_refused
 from stream_app.store import condition
 from stream_app.store.condition import FeederSign, Intake, Stretch
 from stream_app.store.events import as_event
@@ -42,7 +43,7 @@ def note_batch(
         condition.WATCHED if outcome == "new" else _cause(model, item, outcome)
         for item, outcome in zip(items, routed.outcomes, strict=True)
     )
-    totals[condition.REFUSED] += sum(len(message.rejections) for message in messages)
+    totals[condition.REFUSED] += sum(map(count_refused, messages))
     intake.totals = dict(+totals)
 
     # Only the last few stretches are kept, so the batch is read backwards, and seldom to its beginning.
@@ -50,7 +51,7 @@ def note_batch(
     position = 0
     for message in messages:
         position += len(message.items)
-        unusable[position] += len(message.rejections)
+        unusable[position] += count_refused(message)
 
     outcomes = _mark_astray(model, items, routed.outcomes)
     _note_filtered(intake, items, outcomes)

@@ -260,6 +260,8 @@ class Routing(Stage):
             loaded = set(registry)
             registry |= stored.recall_records(connection, self._monitor, old, registry, router)
             kept = stored.load_records(connection, self._monitor, named, overdue) if self._any_overdue else {}
+        for records in () if self._model.settings.plane else (registry, kept):
+            reading.drop_future_updates(records, now())
         routed = router.route(items, registry, sources=sources, behind=behind)
         late = keep_overdue(items, routed, registry, kept)
         self._any_overdue |= bool(late)
