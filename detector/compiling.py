@@ -48,7 +48,7 @@ def _cache_class() -> Any:
                 super().ensure_cache_path()
 
     class Storage(CompileResultCacheImpl):
-        _locator_classes = (FilledFolder, *locators[1:])
+        _locator_classes = [FilledFolder, *locators[1:]]  # noqa: RUF012
 
     class SourceCache(FunctionCache):
         _impl_class = Storage
