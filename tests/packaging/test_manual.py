@@ -14,7 +14,9 @@ ROOT = Path(__file__).parents[2]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
 FENCED = re.compile(r"^ *```.*?^ *```", re.MULTILINE | re.DOTALL)
 OPTION = re.compile(r"(?<![\w-])--[a-z][\w-]*")
-OTHER_PROGRAMS = re.compile(r"(createdb|docker|kafka-\w+\.sh|pg_dump|pg_restore) .*|--index-url")
+OTHER_PROGRAMS = re.compile(
+    r"(createdb|docker|kafka-\w+\.sh|pg_dump|pg_restore|systemctl|useradd) .*|--index-url"
+)
 
 pytestmark = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -44,7 +46,7 @@ def test_links_lead_somewhere(page):
 
 def test_named_files_exist(page):
     folders = "benchmarks|deploy|detector|docs|examples|migrations|stream_app|tests"
-    named = re.findall(rf"`((?:{folders})/[\w/]*(?:\.(?:py|js|json|yaml|md))?)`", page.read_text())
+    named = re.findall(rf"`((?:{folders})/[\w/]*(?:\.(?:py|js|json|ya?ml|md))?)`", page.read_text())
     assert [name for name in named if not (ROOT / name).exists()] == []
 
 
