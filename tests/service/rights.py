@@ -8,6 +8,7 @@ from confluent_kafka.admin import (
     AclBindingFilter,
     AclOperation,
     AclPermissionType,
+    AdminClient,
     ResourcePatternType,
     ResourceType,
 )
@@ -45,14 +46,18 @@ class Rights:
         who = f"User:{self._server.username}", "*"
         return *resource, ResourcePatternType.LITERAL, *who, AclOperation[operation], AclPermissionType.ALLOW
 
+    def _admin(self):
+        """A new one, since an admin client keeps asking a broker that is gone."""
+        return AdminClient(kafka.client_config(self._rig.settings))
+
     def grant(self, *rights):
-        for done in self._rig.admin.create_acls([AclBinding(*self._fields(*one)) for one in rights]).values():
+        admin = self._admin()
+        for done in admin.create_acls([AclBinding(*self._fields(*one)) for one in rights]).values():
             done.result()
 
     def revoke(self, *rights):
-        for done in self._rig.admin.delete_acls(
-            [AclBindingFilter(*self._fields(*one)) for one in rights]
-        ).values():
+        admin = self._admin()
+        for done in admin.delete_acls([AclBindingFilter(*self._fields(*one)) for one in rights]).values():
             assert done.result()
 
     def worker(self, **options):
