@@ -1,7 +1,6 @@
 """Kafka clients, all set up from the same settings."""
 
 import logging
-import ssl
 import time
 from collections.abc import Iterator
 from concurrent.futures import Future
@@ -15,7 +14,8 @@ from confluent_kafka.cimpl import NewTopic
 
 from detector.errors import StscoreError, UsageError
 from detector.units import BEGINNING
-from stream_app.settings import Settings
+from stream_app import tls
+from stream_app.settings import SESSION_MS, Settings
 
 # One events partition keeps a catalog in order. The tiles partitions are what workers share out.
 PARTITIONS = {"events": 1, "tiles": 8, "alerts": 1, "rejected": 1}
@@ -31,6 +31,11 @@ _REFUSED_VALUE = (
     KafkaError.POLICY_VIOLATION,
 )
 
+_HEARTBEAT_MS = 3000  # at most. It is Kafka's default
+_AIOKAFKA_IDLE_MS = 540_000  # its default
+_AIOKAFKA_METADATA_MS = 30_000  # how soon a worker notices new partitions
+_LIBRDKAFKA_METADATA_MS = 900_000  # its default
+
 log = logging.getLogger("stscore.librdkafka")
 log.addHandler(logging.NullHandler())
 
@@ -39,19 +44,30 @@ class BrokerUnavailable(StscoreError):
     """Kafka does not answer now. It may later."""
 
 
+def _metadata_age(settings: Settings, usual: int) -> int | None:
+    """None leaves the client's `usual` one. It is shortened so that a refresh comes before the idle time."""
+    return settings.metadata_age or (settings.idle_timeout and min(usual, settings.idle_timeout // 2))
+
+
 def client_config(settings: Settings) -> dict[str, Any]:
     """For any confluent-kafka client."""
-    config = {
+    config: dict[str, Any] = {
         "bootstrap.servers": settings.broker,
         "client.id": "stscore",
         "security.protocol": settings.security_protocol,
-        "ssl.ca.location": settings.tls_ca,
-        "ssl.certificate.location": settings.tls_cert,
-        "ssl.key.location": settings.tls_key,
         "reconnect.backoff.max.ms": 2000,
         "allow.auto.create.topics": False,  # such a topic would get the broker's partitions and replicas
+        "socket.timeout.ms": settings.request_timeout,
         "logger": log,
     }
+    if settings.idle_timeout:
+        config["connections.max.idle.ms"] = settings.idle_timeout
+        config["socket.keepalive.enable"] = True
+    if age := _metadata_age(settings, _LIBRDKAFKA_METADATA_MS):
+        config["metadata.max.age.ms"] = age
+        config["topic.metadata.refresh.interval.ms"] = age // 3  # librdkafka's own ratio
+    if settings.uses_tls:
+        config |= tls.librdkafka_options(settings)
     if settings.uses_sasl:
         config["sasl.mechanism"] = settings.sasl_mechanism
         config["sasl.username"] = settings.sasl_username
@@ -61,25 +77,35 @@ def client_config(settings: Settings) -> dict[str, Any]:
 
 def aiokafka_config(settings: Settings) -> dict[str, Any]:
     """The same for aiokafka, through which Faust consumes."""
-    context = None
-    if settings.uses_tls:
-        context = ssl.create_default_context(cafile=settings.tls_ca)
-        if settings.tls_cert:
-            context.load_cert_chain(settings.tls_cert, settings.tls_key)
+    session = settings.session_timeout or SESSION_MS
     return {
         "bootstrap_servers": [address.strip() for address in settings.broker.split(",")],
         "client_id": "stscore",
         "security_protocol": settings.security_protocol,
-        "ssl_context": context,
+        "ssl_context": tls.context(settings) if settings.uses_tls else None,
         "sasl_mechanism": settings.sasl_mechanism,
         "sasl_plain_username": settings.sasl_username,
         "sasl_plain_password": settings.sasl_password,
+        "session_timeout_ms": session,
+        "rebalance_timeout_ms": session,
+        "heartbeat_interval_ms": min(_HEARTBEAT_MS, session // 10),
+        "request_timeout_ms": settings.request_timeout or session * 3 // 2,  # joining can take a session
+        "connections_max_idle_ms": settings.idle_timeout or _AIOKAFKA_IDLE_MS,
+        "metadata_max_age_ms": _metadata_age(settings, _AIOKAFKA_METADATA_MS) or _AIOKAFKA_METADATA_MS,
     }
+
+
+def member_config(settings: Settings, group: str) -> dict[str, Any]:
+    """For a confluent-kafka consumer that joins a group."""
+    session = settings.session_timeout or SESSION_MS
+    return client_config(settings) | {"group.id": group, "session.timeout.ms": session}
 
 
 def producer(settings: Settings, **overrides: Any) -> Producer:
     """Keeps order through retries, and partitions keys as Java clients and aiokafka do."""
-    config = {"enable.idempotence": True, "partitioner": "murmur2_random"}
+    config: dict[str, Any] = {"enable.idempotence": True, "partitioner": "murmur2_random"}
+    if settings.request_timeout:
+        config["request.timeout.ms"] = settings.request_timeout
     return Producer(client_config(settings) | config | overrides)
 
 

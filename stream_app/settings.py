@@ -10,9 +10,19 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 from detector.errors import UsageError
+from detector.units import parse_duration
 
 PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+SESSION_MS = 10_000  # how long a dead member of a consumer group keeps its partitions
+
+# The least and the most seconds that both clients can work with.
+_TIME_LIMITS = {
+    "session_timeout": (1, 300),
+    "request_timeout": (2, 300),
+    "idle_timeout": (2, 86_400),
+    "metadata_age": (1, 3600),
+}
 
 _ADDRESS = re.compile(r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)(?::(\d{1,5}))?")
 _URL_PASSWORDS = (re.compile(r"://[^:/]*:(.+)@"), re.compile(r"password=([^&\s]+)"))
@@ -34,6 +44,10 @@ class Settings:
     tls_key: str | None = None
     replication_factor: int | None = None
     min_insync_replicas: int | None = None
+    session_timeout: int | None = None  # in milliseconds, like the next three
+    request_timeout: int | None = None
+    idle_timeout: int | None = None
+    metadata_age: int | None = None
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", self.monitor):
@@ -64,6 +78,20 @@ class Settings:
         replicas, in_sync = self.replication_factor, self.min_insync_replicas
         if replicas and in_sync and in_sync > replicas:
             raise UsageError("--min-insync-replicas cannot be more than --replication-factor")
+        self._check_times()
+
+    def _check_times(self) -> None:
+        for name, (least, most) in _TIME_LIMITS.items():
+            if (value := getattr(self, name)) is not None and not least <= value / 1000 <= most:
+                raise UsageError(f"{_flag(name)} must be from {least}s to {most}s")
+        session = self.session_timeout or SESSION_MS
+        if self.request_timeout and self.request_timeout <= session:
+            raise UsageError(
+                f"--request-timeout must be longer than --session-timeout, which is {session / 1000:g}s: "
+                "a request to join the consumer group can take that long"
+            )
+        if self.metadata_age and self.idle_timeout and self.metadata_age >= self.idle_timeout:
+            raise UsageError("--metadata-age must be shorter than --idle-timeout")
 
     @property
     def uses_sasl(self) -> bool:
@@ -100,6 +128,13 @@ _KAFKA_OPTIONS = {
     "tls_key": ("FILE", "its unencrypted key, as PEM"),
     "replication_factor": ("N", "of the topics that stscore creates (default 3, or as many as brokers)"),
     "min_insync_replicas": ("N", "of the same topics (default 2, or 1 with fewer than three replicas)"),
+    "session_timeout": (
+        "DURATION",
+        f"until a silent member leaves its group (default {SESSION_MS // 1000}s)",
+    ),
+    "request_timeout": ("DURATION", "the longest wait for a broker's answer"),
+    "idle_timeout": ("DURATION", "after which an unused connection is closed"),
+    "metadata_age": ("DURATION", "the longest that a client goes without asking where the partitions are"),
 }
 
 
@@ -114,6 +149,7 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "sasl_mechanism": str.upper,
     "replication_factor": _count,
     "min_insync_replicas": _count,
+    **dict.fromkeys(_TIME_LIMITS, parse_duration),
 }
 
 

@@ -106,6 +106,11 @@ def test_a_flag_wins_over_its_variable_and_unneeded_variables_are_ignored(monkey
         (["--replication-factor", "0"], "--replication-factor: '0' is not a whole number"),
         (["--min-insync-replicas", "two"], "--min-insync-replicas: 'two' is not a whole number"),
         (["--replication-factor", "2", "--min-insync-replicas", "3"], "cannot be more than"),
+        (["--session-timeout", "30000"], "--session-timeout: '30000' is not a duration"),
+        (["--session-timeout", "30ms"], "--session-timeout must be from 1s to 300s"),
+        (["--request-timeout", "1h"], "--request-timeout must be from 2s to 300s"),
+        (["--request-timeout", "10s"], "longer than --session-timeout, which is 10s"),
+        (["--idle-timeout", "3min", "--metadata-age", "180s"], "shorter than --idle-timeout"),
     ],
 )
 def test_settings_that_cannot_work_are_named(words, cause):

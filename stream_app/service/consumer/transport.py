@@ -35,7 +35,6 @@ from stream_app import kafka
 from stream_app.service.consumer.inbox import Fetched, Inbox, Record
 from stream_app.settings import Settings
 
-SESSION_SECONDS = 10  # how long a dead worker keeps its partitions
 POLL_MS = 100  # the longest wait for records, and so for a seek that a stage has asked for
 PACE_SECONDS = 0.03  # between polls: each costs Faust milliseconds, in which the stages cannot run
 GROUP_CHECK_SECONDS = 1  # between attempts to join a group that refuses
@@ -93,11 +92,6 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
             isolation_level="read_committed",
             # A partition that was not part of a fetch has to wait until that fetch ends.
             fetch_max_wait_ms=POLL_MS // 2,
-            session_timeout_ms=SESSION_SECONDS * 1000,
-            rebalance_timeout_ms=SESSION_SECONDS * 1000,
-            request_timeout_ms=SESSION_SECONDS * 1500,
-            heartbeat_interval_ms=1000,
-            metadata_max_age_ms=30_000,
         )
 
     async def on_start(self) -> None:
