@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from confluent_kafka import IsolationLevel, KafkaError, KafkaException, TopicCollection, TopicPartition
-from confluent_kafka.admin import AdminClient, OffsetSpec
+from confluent_kafka.admin import AdminClient, OffsetSpec, TopicMetadata
 
 from stream_app import kafka
 from stream_app.settings import Settings
@@ -29,35 +29,49 @@ class TopicState(NamedTuple):
     rights: set[str] | None  # this client's, such as READ. None if the broker does not say
 
 
+def _as_listed(topic: TopicMetadata) -> TopicState:
+    if topic.error:
+        raise KafkaException(topic.error)
+    in_sync = min((len(one.isrs) for one in topic.partitions.values()), default=0)
+    return TopicState(None, list(topic.partitions), in_sync, None)
+
+
 class Topics:
     """Any thread may ask. A `stream` is events, tiles, alerts or rejected."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        self._names_controller = False  # Apache Kafka does. The demo's broker does not, and so tells less
 
     @cached_property
     def admin(self) -> AdminClient:
         return AdminClient(kafka.client_config(self._settings))
 
     @contextmanager
-    def _explained(self, stream: str) -> Iterator[None]:
+    def _explained(self, stream: str) -> Iterator[AdminClient]:
         topic = self._settings.topic(stream)
         try:
-            yield
+            yield self.admin  # the caller's reference keeps it alive if another thread drops it
         except KafkaException as failure:
             error = failure.args[0]
             if error.code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
                 raise TopicUnusable(stream, f"Kafka has no topic {topic}") from None
             if error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
                 raise TopicUnusable(stream, f"Kafka denies access to the topic {topic}") from None
+            vars(self).pop("admin", None)  # it would keep asking the same broker, though others are up
             cause = self._settings.redact(error.str())
             raise kafka.BrokerUnavailable(f"Kafka does not answer for {topic}: {cause}") from None
 
     def describe(self, stream: str) -> TopicState:
         topic = self._settings.topic(stream)
-        with self._explained(stream):
-            self.admin.poll(0)  # takes the client's log, which would pile up
-            found = self.admin.describe_topics(
+        with self._explained(stream) as admin:
+            admin.poll(0)  # takes the client's log, which would pile up
+            if not self._names_controller:
+                cluster = admin.list_topics(topic, ANSWER_SECONDS)
+                if cluster.controller_id not in cluster.brokers:
+                    return _as_listed(cluster.topics[topic])
+                self._names_controller = True
+            found = admin.describe_topics(
                 TopicCollection([topic]), include_authorized_operations=True, request_timeout=ANSWER_SECONDS
             )[topic].result()
         has_id = found.topic_id.get_most_significant_bits() or found.topic_id.get_least_significant_bits()
@@ -74,6 +88,6 @@ class Topics:
         topic = self._settings.topic(stream)
         level = IsolationLevel.READ_COMMITTED if committed else IsolationLevel.READ_UNCOMMITTED
         latest = {TopicPartition(topic, partition): OffsetSpec.latest() for partition in state.partitions}
-        with self._explained(stream):
-            ends = self.admin.list_offsets(latest, isolation_level=level, request_timeout=ANSWER_SECONDS)
+        with self._explained(stream) as admin:
+            ends = admin.list_offsets(latest, isolation_level=level, request_timeout=ANSWER_SECONDS)
             return {asked.partition: end.result().offset for asked, end in ends.items()}

@@ -5,8 +5,7 @@ from contextlib import suppress
 from itertools import islice
 
 import orjson
-from confluent_kafka import KafkaError, KafkaException, TopicCollection
-from confluent_kafka.admin import AdminClient
+from confluent_kafka import KafkaError, KafkaException
 
 from detector.errors import StscoreError
 from detector.events import Event
@@ -15,8 +14,10 @@ from stream_app import kafka, messages, sign_of_life
 from stream_app.catalogs.problems import Item, counted
 from stream_app.settings import Settings
 from stream_app.sign_of_life import SignOfLife
+from stream_app.topics import Topics
 
 DELIVERY_TIMEOUT_MS = 60_000
+_NO_TOPIC_ID = "AAAAAAAAAAAAAAAAAAAAAA"  # as Kafka spells it, and as a feeder's stored memory has it
 _MESSAGE_BYTES = 500_000  # half of what a broker takes by default
 _KEY = b"stscore"  # one key, so one partition: messages stay in order however many the topic has
 
@@ -50,13 +51,7 @@ class EventsTopic:
 
     def identity(self) -> str:
         """Changes when the topic is made anew, so that nothing is taken for sent that it lacks."""
-        admin = AdminClient(kafka.client_config(self._settings))
-        try:
-            answer = admin.describe_topics(TopicCollection([self.name]), request_timeout=10)
-            return f"{self.name} {answer[self.name].result().topic_id}"
-        except KafkaException as error:
-            cause = self._settings.redact(error.args[0].str())
-            raise kafka.BrokerUnavailable(f"Kafka does not describe {self.name}: {cause}") from None
+        return f"{self.name} {Topics(self._settings).describe('events').id or _NO_TOPIC_ID}"
 
     def describe_overdue(self, items: Iterable[Item]) -> str | None:
         """A warning, if the running monitor would refuse some of these for their age."""

@@ -28,7 +28,6 @@ REPEAT_WITHIN = 2000  # alerts. After a fault the relay publishes again only wha
 _CONSUMER = {
     "enable.auto.commit": False,
     "auto.offset.reset": "earliest",
-    "session.timeout.ms": 10_000,  # how long a restart after a kill waits for its partitions
     "max.poll.interval.ms": 1_800_000,
     "topic.metadata.refresh.interval.ms": 10_000,  # the topic may not be there yet
 }
@@ -75,7 +74,7 @@ class AlertsTopic:
 
     def _connect(self, key: str) -> Consumer:
         group = f"{self._settings.monitor}.notify.{key}"
-        return Consumer(kafka.client_config(self._settings) | _CONSUMER | {"group.id": group})
+        return Consumer(kafka.member_config(self._settings, group) | _CONSUMER)
 
     def close(self) -> None:
         self._consumer.close()

@@ -4,11 +4,9 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from dataclasses import dataclass, field
 from typing import Any
 
-from confluent_kafka import Consumer, KafkaException
 from prometheus_client.core import Metric
 
 from stream_app import kafka, monitoring
@@ -17,6 +15,7 @@ from stream_app.notify.letters import Letter
 from stream_app.notify.subscriptions import Subscription
 from stream_app.settings import Settings
 from stream_app.store.condition import BLIND, STOPPED, WATCHING
+from stream_app.topics import Topics
 
 PROBE_SECONDS = 5
 CUT_OFF_SECONDS = 90  # without an answer from Kafka, before the recipients are told
@@ -44,7 +43,7 @@ class Board:
     """Any thread may read it."""
 
     def __init__(self, settings: Settings, subscriptions: Sequence[Subscription]) -> None:
-        self._settings = settings
+        self._settings, self.topics = settings, Topics(settings)
         self._destinations = [one.destination for one in subscriptions]
         self.tallies = [
             DeliveryTally(one, each) for one in subscriptions for each in one.destination.recipients
@@ -65,21 +64,14 @@ class Board:
 
     def watch_kafka(self, stopping: threading.Event) -> None:
         """Until `stopping` is set. To a consumer, a broker that is away looks like a calm day."""
-        topic = self._settings.topic("alerts")
-        config = kafka.client_config(self._settings) | {"group.id": f"{self._settings.monitor}.notify.probe"}
-        with closing(Consumer(config)) as consumer:
-            while not stopping.is_set():
-                try:
-                    error = consumer.list_topics(topic, PROBE_SECONDS).topics[topic].error
-                except KafkaException as failure:
-                    error = failure.args[0]
-                self._kafka_trouble = error and self._settings.redact(
-                    f"{topic} cannot be read: {error.str()}"
-                )
-                if not error:
-                    self._answered_at = time.monotonic()
-                consumer.poll(0)  # takes the client's log, which would pile up
-                stopping.wait(PROBE_SECONDS)
+        while not stopping.is_set():
+            try:
+                self.topics.ends("alerts", self.topics.describe("alerts"))
+            except kafka.BrokerUnavailable as error:
+                self._kafka_trouble = f"{self._settings.topic('alerts')} cannot be read: {error}"
+            else:
+                self._kafka_trouble, self._answered_at = None, time.monotonic()
+            stopping.wait(PROBE_SECONDS)
 
     def condition(self, of_monitor: tuple[str, str] | None) -> tuple[str, str] | None:
         """The state and its words. To the recipients, a monitor whose alerts cannot be read is blind."""

@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from confluent_kafka import KafkaError, KafkaException, Message
@@ -29,7 +28,6 @@ from stream_app.notify.pictures import Picture
 from stream_app.notify.progress import Progress
 from stream_app.settings import Settings
 from stream_app.store.writes import now
-from stream_app.topics import Topics
 
 POLL_SECONDS = 0.5
 FIRST_RETRY_SECONDS, SLOWEST_RETRY_SECONDS = 1, 60
@@ -54,10 +52,6 @@ class Depot:
     lookout: Lookout | None = None
     attachments: Attachments | None = None
 
-    @cached_property
-    def topics(self) -> Topics:
-        return Topics(self.settings)
-
 
 class Courier:
     """Sends, then stores its progress, and sends no further alert until that is stored.
@@ -68,7 +62,7 @@ class Courier:
     def __init__(self, depot: Depot, tally: DeliveryTally) -> None:
         self._depot, self._tally, self._recipient = depot, tally, tally.recipient
         self._chooser = Chooser(tally.subscription, depot.letters)
-        self._topic = AlertsTopic(depot.settings, tally.recipient, depot.copies, depot.topics)
+        self._topic = AlertsTopic(depot.settings, tally.recipient, depot.copies, depot.board.topics)
         hour = tally.subscription.digest
         self._digests = DigestRound(hour, self._write_digest) if hour else None
         self._unstored = Progress()  # stands in for that of partition 0 while this process does not have it

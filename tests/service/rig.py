@@ -123,7 +123,6 @@ class Rig(contextlib.AbstractContextManager):
         self.settings, self.model_path, self._folder = settings, model_path, folder
         self.engine = store.connect(settings.database_url, create=True)
         self._topics = Topics(settings)
-        self.admin = self._topics.admin
         self.producer = kafka.producer(settings, **{"message.timeout.ms": 0})
         self.workers = []
         self.all_sent = False  # by a `Feeder`
@@ -135,6 +134,10 @@ class Rig(contextlib.AbstractContextManager):
         topics = [self.settings.topic(name) for name in kafka.PARTITIONS]
         for deletion in self.admin.delete_topics(topics, request_timeout=10).values():
             deletion.exception()
+
+    @property
+    def admin(self):
+        return self._topics.admin
 
     @property
     def environment(self):
