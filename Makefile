@@ -17,8 +17,10 @@ check: .venv/.with-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
+FAULT_TESTS ?= $(addprefix tests/service/,test_path.py test_status.py test_updates.py test_replication.py \
+	long_outages.py long_faults.py) tests/input/test_envelopes.py
 faults: .venv/.with-dev
-	$(BIN)/pytest tests/service/long_faults.py
+	$(BIN)/pytest $(FAULT_TESTS)
 
 # The tests of the commands, the readers and the messaging services, on the lowest version of each declared dependency.
 LOWEST := .venv-lowest

@@ -21,7 +21,7 @@ CONTAINER_FILES = Path("/.dockerenv"), Path("/run/.containerenv"), Path("/run/sy
 CONTAINER_VARIABLES = "container", "KUBERNETES_SERVICE_HOST"
 
 
-def docker_answers() -> bool:
+def uses_containers() -> bool:
     """Whether the servers are to be containers. STSCORE_TEST_SERVERS says so, or else an engine is sought.
 
     Their ports are published on the loopback of the engine's machine. That is out of reach from inside a

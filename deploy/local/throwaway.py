@@ -1,4 +1,4 @@
-"""Servers that last for one `with` block: containers where a Docker engine answers, else local ones."""
+"""Servers that last for one `with` block: containers where tests can reach them, else local ones."""
 
 import shutil
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from deploy.local import reaper
-from deploy.local.containers import KafkaContainer, PostgisContainer, docker_answers
+from deploy.local.containers import KafkaContainer, PostgisContainer, uses_containers
 from deploy.local.servers import Kafka, KafkaCluster, Postgis, scratch_folder
 
 
@@ -25,7 +25,7 @@ def local(kind: type[Kafka | KafkaCluster | Postgis]) -> Iterator[Any]:
 
 @contextmanager
 def running(kind: type[Kafka | Postgis]) -> Iterator[Any]:
-    if not docker_answers():
+    if not uses_containers():
         with local(kind) as server:
             yield server
         return

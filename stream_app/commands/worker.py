@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
     registry = registry_option.read(args)
     stopping = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stopping.set())
+        signal.signal(number, lambda *_: os._exit(0))  # loading an old model can compile, and stores nothing
 
     from detector.model import Model
     from stream_app.service.health import logs, status
@@ -77,4 +77,6 @@ def run(args: argparse.Namespace) -> None:
     worker = Worker(connection, model, options, stopping)
     if address:
         status.serve(worker, *address)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stopping.set())
     worker.run()

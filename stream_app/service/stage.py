@@ -26,7 +26,6 @@ class Stage(ABC):
 
     name: str
     idle_seconds = 1.0
-    pace_seconds = 0.0  # from the start of a step that did something to the start of the next, at least
 
     def __init__(self, engine: Engine, wake: threading.Event) -> None:
         self.engine, self.wake = engine, wake
@@ -63,7 +62,7 @@ class Stage(ABC):
         pause = 0.0
         while not self._stopping.wait(pause):
             self.wake.clear()
-            began, moment = time.thread_time(), time.monotonic()
+            began = time.thread_time()
             try:
                 with explained(self.engine):
                     more = self.step()
@@ -81,7 +80,7 @@ class Stage(ABC):
             else:
                 self.stepped_at = time.monotonic()
                 self.busy_seconds += time.thread_time() - began
-                pause = moment + self.pace_seconds - time.monotonic() if more else 0
+                pause = 0
                 if not more:
                     self.wake.wait(self.idle_seconds)
 

@@ -60,7 +60,7 @@ def engine(monkeypatch, tmp_path):
 
 
 def test_an_engine_on_this_machine_is_used(engine):
-    assert containers.docker_answers()
+    assert containers.uses_containers()
     assert engine.asked[-1].endswith("/_ping")
 
 
@@ -70,9 +70,9 @@ def test_the_hosts_engine_is_used_from_a_container_only_by_choice(sign, engine, 
         (tmp_path / sign).touch()
     else:
         monkeypatch.setenv(sign, "set")
-    assert (containers.docker_answers(), engine.asked) == (False, [])
+    assert (containers.uses_containers(), engine.asked) == (False, [])
     monkeypatch.setenv("STSCORE_TEST_SERVERS", "containers")
-    assert containers.docker_answers()
+    assert containers.uses_containers()
 
 
 @pytest.mark.parametrize("named_by", ["variable", "properties"])
@@ -84,9 +84,9 @@ def test_an_engine_across_a_network_is_used_only_by_choice(named_by, engine, mon
             monkeypatch.setenv("DOCKER_HOST", address)
         else:
             testcontainers_config.tc_properties["tc.host"] = address
-        assert (containers.docker_answers(), remote.asked) == (False, [])
+        assert (containers.uses_containers(), remote.asked) == (False, [])
         monkeypatch.setenv("STSCORE_TEST_SERVERS", "containers")
-        assert containers.docker_answers()
+        assert containers.uses_containers()
         assert (bool(remote.asked), engine.asked) == (True, [])
 
 
@@ -94,13 +94,13 @@ def test_the_workflow_chooses_local_servers(engine, monkeypatch):
     workflow = yaml.safe_load((Path(__file__).parents[2] / ".github/workflows/ci.yml").read_text())
     for name, value in workflow["jobs"]["test"]["env"].items():
         monkeypatch.setenv(name, value)
-    assert (containers.docker_answers(), engine.asked) == (False, [])
+    assert (containers.uses_containers(), engine.asked) == (False, [])
 
 
 def test_a_choice_that_cannot_be_met_is_an_error(engine, monkeypatch):
     Path(engine.server_address).unlink()
-    assert not containers.docker_answers()
+    assert not containers.uses_containers()
     for choice, words in (("containers", "no Docker engine answers"), ("docker", "containers or local")):
         monkeypatch.setenv("STSCORE_TEST_SERVERS", choice)
         with pytest.raises(ServiceError, match=words):
-            containers.docker_answers()
+            containers.uses_containers()

@@ -36,7 +36,7 @@ from stream_app.service.consumer.inbox import Fetched, Inbox, Record
 from stream_app.settings import Settings
 
 POLL_MS = 100  # the longest wait for records, and so for a seek that a stage has asked for
-PACE_SECONDS = 0.03  # between polls: each costs Faust milliseconds, in which the stages cannot run
+PACE_SECONDS = 0.03  # between fetches from a broker. Each makes a batch, whose fixed costs are milliseconds
 GROUP_CHECK_SECONDS = 1  # between attempts to join a group that refuses
 REFUSAL_SECONDS = 3  # without a further error, before /health stops naming the last one
 
@@ -76,10 +76,23 @@ def _explain(error: Exception, group: str) -> str:
     return repr(error)
 
 
+def _pace(fetcher: Any) -> None:
+    """Hold back aiokafka's requests. To hold back their answers instead would double a record's wait."""
+    fetch, answered_at = fetcher._proc_fetch_request, dict[int, float]()
+
+    async def paced(assignment: Any, broker: int, request: Any) -> Any:
+        try:
+            await asyncio.sleep(answered_at.get(broker, 0) + PACE_SECONDS - time.monotonic())
+            return await fetch(assignment, broker, request)
+        finally:
+            answered_at[broker] = time.monotonic()
+
+    fetcher._proc_fetch_request = paced
+
+
 class _ConsumerThread(driver.AIOKafkaConsumerThread):
     transport: "Transport"
     _committing: asyncio.Task | None = None
-    _polled_at = 0.0
     _refused_at = 0.0
 
     def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
@@ -103,6 +116,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
                 await self._ensure_consumer().stop()
                 await asyncio.sleep(1)
             else:
+                _pace(self._ensure_consumer()._fetcher)
                 self._committing = asyncio.create_task(self._keep_committing())
                 self._watching = asyncio.create_task(self._watch_group())
 
@@ -127,8 +141,6 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         return await self.call_thread(self._poll)
 
     async def _poll(self) -> dict[TP, list[list[Fetched]]]:
-        await asyncio.sleep(self._polled_at + PACE_SECONDS - time.monotonic())
-        self._polled_at = time.monotonic()
         try:
             fetches = await self._fetch(self._ensure_consumer())
         except ConsumerStoppedError:

@@ -53,7 +53,6 @@ class Routing(Stage):
     """The stage that reads the events topic. One worker of a monitor runs it; in the others it idles."""
 
     name = "router"
-    pace_seconds = 0.06  # between batches: each has a fixed cost, so many tiny ones would queue up
 
     def __init__(
         self,
