@@ -84,6 +84,8 @@ def _pace(fetcher: Any) -> None:
         try:
             await asyncio.sleep(answered_at.get(broker, 0) + PACE_SECONDS - time.monotonic())
             return await fetch(assignment, broker, request)
+        except asyncio.CancelledError:  # as aiokafka's own does, since closing awaits an answer
+            return False
         finally:
             answered_at[broker] = time.monotonic()
 
