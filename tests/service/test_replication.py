@@ -223,3 +223,18 @@ def test_a_workers_own_topics_survive_the_loss_of_each_broker(cluster, on_three,
         broker.start()
     assert_equals_replay(rig, model, days(events, 0, 150))
     assert worker.end() == 0
+
+
+@pytest.mark.slow
+def test_a_worker_warns_of_an_unsafe_topic_and_is_blind_while_it_takes_no_writes(cluster, on_three):
+    rig, alerts = on_three, on_three.settings.topic("alerts")
+    kafka.ensure_topics(replace(rig.settings, min_insync_replicas=3), {"alerts": 1}, timeout=60)
+    worker = rig.worker(sabotage=["hurry"]).ready()
+    whole(rig)
+    (warning,) = worker.entries(level="warning", topic=alerts)
+    assert "set its min.insync.replicas to 2" in warning["message"]
+    assert worker.metrics()["topic_at_risk"] == 1
+    cluster.brokers[2].stop()
+    assert "it needs 3 replicas in sync, and has 2" in worker.judges("blind", "unpublished")
+    cluster.start()
+    worker.ready()
