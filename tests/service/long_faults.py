@@ -74,7 +74,8 @@ class Mischief:
     def kill_at_the_worst_moment(self):
         for worker in self.workers:
             assert worker.end() == 0
-        doomed = self.rights.worker(sabotage=["kill", self.rng.choice(list(PLACES))])
+        places = [place for place in PLACES if place != "recovering"]  # only a restore gets there
+        doomed = self.rights.worker(sabotage=["kill", self.rng.choice(places)])
         assert doomed.process.wait(180) == -signal.SIGKILL
 
     def restart_kafka(self):
