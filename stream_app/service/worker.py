@@ -35,7 +35,7 @@ from stream_app.topics import Topics
 
 DRAIN_SECONDS = 6  # for what is routed to become alerts, after SIGTERM
 EXIT_SECONDS = 9  # Docker allows 10 after SIGTERM
-COLLECT_AFTER = 10_000  # new objects between runs of the garbage collector. More would make a run delay an alert
+COLLECT_AFTER = 10_000  # new objects between runs of the garbage collector. A longer run delays alerts
 QUIET_GAPS = 20  # by default a feed is quiet after so many of the reference's mean gaps between events
 QUIET_AT_LEAST = 15 * 60_000  # ms: even a busy agency publishes in bursts
 
