@@ -61,3 +61,12 @@ def test_an_event_with_a_wrong_date_does_not_hold_up_its_partition():
 
 def test_a_batch_does_not_end_among_events_at_one_time():
     assert take(lane(1, 2, 2, 2, 3), limit=2)[0] == [1, 2, 2, 2]
+
+
+def test_an_empty_poll_does_not_make_offset_0_a_partitions_beginning():
+    inbox = Inbox()
+    inbox.open({0: None})
+    inbox.put([Fetched(0, 0, 0, [], 1500, 0.0)])
+    assert [one.highwater for one in inbox.take(0)] == [None]
+    inbox.put([Fetched(0, 0, 100, [], None, 0.0, lost=True)])
+    assert [(one.end, one.lost) for one in inbox.take(0)] == [(100, False)]

@@ -138,6 +138,7 @@ def test_a_worker_carries_on(folder, broker, database_url, tmp_path):
             }
         is_left_to_the_worker = not rig.rows("models")
         assert (rig.reading().monitor.format < registration.FORMAT) == is_left_to_the_worker
+        read_again = earlier if rig.reading().monitor.events_topic_id else []  # this topic has another id
         rig.topics()
         rig.send(earlier + later)
         worker = rig.worker()
@@ -154,7 +155,8 @@ def test_a_worker_carries_on(folder, broker, database_url, tmp_path):
         assert last.status == "closed"
         assert last.observed > swarm.observed > 250
         assert history.items() < comparable(rig.stored()).items()
-        assert rig.reading().monitor.accepted == len(rig.rows("events")) == len(earlier + later)
+        accepted = rig.reading().monitor.accepted - len(read_again)
+        assert accepted == len(rig.rows("events")) == len(earlier + later)
 
         assert rig.call("rebuild", "--from", "2000") == 0
         (last,) = (row for row in rig.rows("alarms") if row.alarm_id == swarm.alarm_id)
