@@ -103,7 +103,8 @@ def test_no_sign_for_a_failed_poll_or_soon_after_another(tmp_path, monkeypatch, 
     monkeypatch.setattr(signs, "PAUSE_SECONDS", pause)
     topic, faults = NotedTopic(), [(500, "", {}), None, None, None, None, *[(500, "", {})] * 100]
     with Agency(quakes=[Quake("q", web.now())], faults=faults) as agency:
-        plan = follow.Plan(None, URL(agency.url) / "feed.geojson", None, None, None, 1, DAY, tmp_path / "s")
+        feed = URL(f"{agency.url}/feed.geojson")
+        plan = follow.Plan(None, feed, None, None, None, 1, DAY, tmp_path / "s")
         job = follow.follow(plan, lambda: topic, FeederVitals(), signs.SignSender(SIGN))
         asyncio.run(until(lambda: len(agency.statuses) > 8, job))
     assert topic.given == ["refused", "events", *["sign"] * count]
