@@ -198,14 +198,6 @@ class KafkaCluster:
         for broker in self.brokers:
             broker.stop(crash=True)
 
-    def freeze(self) -> None:
-        for broker in self.brokers:
-            broker.freeze()
-
-    def thaw(self) -> None:
-        for broker in self.brokers:
-            broker.thaw()
-
 
 class Postgis:
     """A PostgreSQL cluster. It refuses to run as root, so for root it runs as `nobody`."""

@@ -17,7 +17,7 @@ from stream_app.exports.criteria import OPEN, Criteria
 from stream_app.page import news, points, story, zones
 from stream_app.page.levels import peaks
 from stream_app.page.points import Points
-from stream_app.store.condition import Condition, read_condition
+from stream_app.store.condition import SILENT, Condition, read_condition
 from stream_app.store.sensitivity import read_sensitivity
 from stream_app.store.tables import (
     acknowledgements,
@@ -71,7 +71,7 @@ def _interval_of_events(connection: Connection, monitor: str) -> float:
 def _feed(condition: Condition | None, last_arrival: int | None) -> str:
     if condition is None:
         return "no worker"
-    is_waiting = last_arrival is None and condition.cause in (None, "silent")
+    is_waiting = last_arrival is None and condition.cause in (None, SILENT)
     return "waiting" if is_waiting else _FEEDS[condition.state]
 
 

@@ -102,9 +102,8 @@ class Inbox:
         if cursor.position is None and fetched.lost and fetched.start == 0:
             fetched = replace(fetched, lost=False)  # deleted before the monitor began, so no loss
         elif cursor.position is None and fetched.end == 0 and fetched.highwater:
-            fetched = replace(
-                fetched, highwater=None
-            )  # from before the seek, so the beginning is yet unknown
+            # The highwater is from before the seek, so the beginning is yet unknown.
+            fetched = replace(fetched, highwater=None)
         if fetched.start != position:
             if fetched.lost or not fetched.start < position <= fetched.end:
                 cursor.must_seek = True

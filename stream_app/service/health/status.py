@@ -112,8 +112,9 @@ def health(worker: Worker) -> dict[str, Any]:
 def metrics(worker: Worker) -> Iterator[Metric]:
     """The metrics of one worker, and of its monitor as the probe last read it."""
     metric = partial(monitoring.metric, worker.settings.monitor)
-    yield metric("healthy", "1 while /health answers 200", health(worker)["status"] == "ok")
-    yield metric("live", "1 while /live answers 200", not needs_restart(worker))
+    report = health(worker)
+    yield metric("healthy", "1 while /health answers 200", report["status"] == "ok")
+    yield metric("live", "1 while /live answers 200", report["live"])
     yield metric("rows_scanned_total", "Events scanned here, once a tile", worker.detection.rows_scanned)
     recovery = worker.recovery
     yield metric("recovering", "1 while alerts wait for a restored database to catch up", recovery.is_holding)

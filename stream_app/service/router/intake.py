@@ -43,16 +43,15 @@ def note_batch(
         condition.WATCHED if outcome == "new" else _cause(model, item, outcome)
         for item, outcome in zip(items, routed.outcomes, strict=True)
     )
-    totals[condition.REFUSED] += sum(map(count_refused, messages))
-    intake.totals = dict(+totals)
-
-    # Only the last few stretches are kept, so the batch is read backwards, and seldom to its beginning.
     unusable: Counter[int] = Counter()  # by the number of items before them
     position = 0
     for message in messages:
         position += len(message.items)
         unusable[position] += count_refused(message)
+    totals[condition.REFUSED] += unusable.total()
+    intake.totals = dict(+totals)
 
+    # Only the last few stretches are kept, so the batch is read backwards, and seldom to its beginning.
     outcomes = _mark_astray(model, items, routed.outcomes)
     _note_filtered(intake, items, outcomes)
     fresh: list[Stretch] = []
