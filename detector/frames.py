@@ -1,11 +1,9 @@
-"""pandas DataFrames: events from one, and alerts as one. pandas is imported only by those who use them."""
+"""Alerts as a pandas DataFrame. pandas is optional, so it is imported only on use."""
 
-import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from detector.errors import StscoreError
-from detector.events import Event, Plane, Withdrawal
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -13,18 +11,6 @@ if TYPE_CHECKING:
     from detector.alarms.alert import Alert
 
 _TIMES = ("time", "detected_at", "change_time", "recent_since", "notified_at", "last_event_at", "takes_back")
-
-
-def is_frame(value: object) -> bool:
-    """Whether this is a DataFrame, or a GeoDataFrame."""
-    return isinstance(value, getattr(sys.modules.get("pandas"), "DataFrame", ()))
-
-
-def read_items(frame: Any, plane: Plane | None, seismic: bool | None) -> list[Event | Withdrawal]:
-    """The rows, read as those of a file are. A warning names what was left out."""
-    from stream_app.catalogs.frames import frame_items
-
-    return frame_items(frame, plane, seismic)
 
 
 def import_pandas() -> Any:

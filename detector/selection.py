@@ -16,7 +16,7 @@ class Selection:
     """The filters of a model. `bbox` is west, south, east, north; west > east crosses 180°.
 
     A `seismic` model leaves out blasts and the like, unless it has `all_types` or names its `types`.
-    `merge_twins` is applied after the filters, by `detector.engine.twins`, which prefers the first `sources`.
+    `merge_twins` is applied after the filters, by `detector.twins`, which prefers the first `sources`.
     """
 
     min_mag: float | None = None

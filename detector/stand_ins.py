@@ -9,6 +9,8 @@ from detector.events import Event
 
 Point = tuple[float, float]
 
+NO_POSITION = "0,0 is no position"
+
 # How far from all other points a stand-in lies, in diagonals of the box around them.
 _MARK_DIAGONALS = 3.0  # for one that looks like a mark, such as 0,0 or -9999,-9999
 _MARK_DIAGONALS_AMONG_FEW = 10.0  # since a few points say little of the area's size

@@ -16,10 +16,10 @@ import orjson
 from fastavro import _read_py
 from fastavro.read import LOGICAL_READERS
 
+from detector.catalogs.formats.envelopes import typed
+from detector.catalogs.values.times import Millis
 from detector.errors import InputError
 from detector.units import format_time
-from stream_app.catalogs.envelopes import typed
-from stream_app.catalogs.times import Millis
 
 _OURS = "stscore"  # the logical type that `_marked` gives to whatever `_read` converts
 _TYPES = "int long float double boolean string bytes fixed enum array map record"

@@ -8,18 +8,19 @@ from typing import Any, NamedTuple
 
 import orjson
 
+from detector.catalogs import limits, updates
+from detector.catalogs.cases import copies
+from detector.catalogs.columns.contents import MissingColumns
+from detector.catalogs.columns.keyed import read_lone
+from detector.catalogs.columns.records import read_aliases
+from detector.catalogs.formats.json_records import BadEnvelope, Unwrapped, entries, flatten
+from detector.catalogs.formats.json_text import load
+from detector.catalogs.values import scalars
+from detector.catalogs.values.times import is_iso
 from detector.errors import InputError
 from detector.event_types import is_withdrawn, type_name
 from detector.events import Event, Withdrawal
 from detector.units import format_time, from_datetime
-from stream_app.catalogs import limits, updates, values
-from stream_app.catalogs.cases import copies
-from stream_app.catalogs.contents import MissingColumns
-from stream_app.catalogs.json_records import BadEnvelope, Unwrapped, entries, flatten
-from stream_app.catalogs.json_text import load
-from stream_app.catalogs.keyed import read_lone
-from stream_app.catalogs.records import read_aliases
-from stream_app.catalogs.times import is_iso
 
 _KEPT_CHARACTERS = 10_000
 _MOST_REFUSALS = 1000
@@ -118,19 +119,19 @@ def _canonical(entry: Any) -> Event | None:
         return None
     try:
         updated, kind = entry.get("updated"), entry.get("type")
-        mag = values.magnitude(entry["mag"]) if "mag" in entry else None
-        depth = values.depth(entry["depth"], in_metres=False) if "depth" in entry else None
+        mag = scalars.magnitude(entry["mag"]) if "mag" in entry else None
+        depth = scalars.depth(entry["depth"], in_metres=False) if "depth" in entry else None
         if kind is not None and kind != "earthquake":
-            kind = values.label(kind, "type")
+            kind = scalars.label(kind, "type")
             if is_withdrawn(type_name(kind)):
                 return None
             kind = _type(kind, mag, depth)
         return Event(
             _utc(entry["time"]),
-            *values.position(entry["latitude"], entry["longitude"]),
+            *scalars.position(entry["latitude"], entry["longitude"]),
             mag,
             depth,
-            name := values.label(entry["id"], "id") if "id" in entry else None,
+            name := scalars.label(entry["id"], "id") if "id" in entry else None,
             kind,
             None if updated is None else _utc(updated),
             read_aliases(entry.get("aliases"), name),

@@ -6,15 +6,15 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
 
-from detector import frames
-from detector.engine.identity import MOST_ALIASES, Item
+from detector.catalogs.formats.dataframes import is_frame
+from detector.catalogs.frames import frame_items
 from detector.errors import InputError
 from detector.events import NO_DEPTH, NO_MAGNITUDE, Event, Plane, Withdrawal, is_impossible_magnitude
+from detector.identity import MOST_ALIASES, Item
+from detector.stand_ins import NO_POSITION
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-NO_POSITION = "0,0 is no position"
 
 _YEAR_1, _YEAR_9000 = -62_135_596_800_000, 221_845_392_000_000
 
@@ -71,8 +71,8 @@ def admit(given: "Iterable[Item] | DataFrame", plane: Plane | None, seismic: boo
     An event at 0,0 on the globe is well formed, but was never located. As in a file, an event with an
     impossible magnitude loses only that.
     """
-    if frames.is_frame(given):
-        return Admitted(frames.read_items(given, plane, seismic), [])
+    if is_frame(given):
+        return Admitted(frame_items(given, plane, seismic), [])
     admitted, impossible = Admitted([], []), []
     for raw in given:
         item = _checked(raw, plane)

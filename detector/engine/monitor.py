@@ -10,10 +10,10 @@ from detector.alarms.ledger import Ledger
 from detector.engine.changes import TileChange
 from detector.engine.checks import admit, whole_milliseconds
 from detector.engine.clock import witness_reach
-from detector.engine.identity import EventRecord, Item
 from detector.engine.router import Router
 from detector.engine.scan_cache import ScanCache
 from detector.engine.tile import Tile
+from detector.identity import EventRecord, Item
 from detector.model import Model
 from detector.rules.file import RulesSource, rules_for
 from detector.rules.trips import RuleHistory

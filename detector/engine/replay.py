@@ -15,15 +15,15 @@ from detector.alarms.reports import Report
 from detector.engine.changes import rows_by_tile
 from detector.engine.checks import admit
 from detector.engine.clock import Clock, witness_reach
-from detector.engine.identity import Item, resolve
 from detector.engine.router import BEGINNING, DEFAULT_HORIZON
-from detector.engine.twins import without_twins
 from detector.events import Event
+from detector.identity import Item, resolve
 from detector.model import Model
 from detector.rules.file import RulesSource, rules_for
 from detector.rules.rule import Rules
 from detector.rules.trips import RuleHistory
 from detector.scanning.sensitivity import Sensitivity
+from detector.twins import without_twins
 
 if TYPE_CHECKING:
     from pandas import DataFrame

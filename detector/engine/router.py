@@ -10,11 +10,11 @@ from detector import stored
 from detector.engine.changes import TileChange, changes_by_tile
 from detector.engine.clock import Clock, witness_reach
 from detector.engine.coverage import Coverage
-from detector.engine.identity import EventRecord, Item, join, names
-from detector.engine.twins import TwinIndex
 from detector.event_types import type_key
 from detector.events import Event, Withdrawal
+from detector.identity import EventRecord, Item, join, names
 from detector.model import Model
+from detector.twins import TwinIndex
 from detector.units import BEGINNING, DAY, format_time
 
 DEFAULT_HORIZON = 7 * DAY

@@ -11,9 +11,9 @@ from detector.alarms.alert import MERGED, RULE
 from detector.baseline.rates import inside
 from detector.engine import replay
 from detector.engine.checks import admit
-from detector.engine.identity import Item, resolve
 from detector.events import Event
 from detector.geometry.tiles import Grid
+from detector.identity import Item, resolve
 from detector.model import Model
 from detector.rules.file import RulesSource, rules_for
 from detector.scanning.channels import IN_BOXES, NAMES, REGIONAL

@@ -6,14 +6,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from detector.engine.checks import admit
-from detector.engine.identity import Item, resolve
-from detector.engine.twins import describe_twins, rank_sources, without_twins
 from detector.errors import UsageError
 from detector.event_types import choose_types, is_seismic
 from detector.events import Event, Plane
 from detector.geometry.zones import Zone
+from detector.identity import Item, resolve
 from detector.selection import Selection
 from detector.stand_ins import find_stand_ins
+from detector.twins import describe_twins, rank_sources, without_twins
 
 if TYPE_CHECKING:
     from pandas import DataFrame

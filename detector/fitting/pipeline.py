@@ -9,13 +9,13 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from detector.baseline.reference import Columns
-from detector.engine.identity import Item
 from detector.errors import InputError, UsageError
 from detector.events import Plane
 from detector.fitting import defaults, diagnostics, learned_facts
 from detector.fitting.intake import Sample, take_in, take_in_more
 from detector.fitting.learning import learn
 from detector.geometry.tiles import make_grid
+from detector.identity import Item
 from detector.model import Model
 from detector.scanning import channels
 from detector.settings import ModelSettings

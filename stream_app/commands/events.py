@@ -6,9 +6,9 @@ from functools import partial
 
 import orjson
 
+from detector.catalogs.problems import counted
 from detector.events import Event, Plane
 from stream_app import catalogs, messages
-from stream_app.catalogs.catalog import counted
 from stream_app.commands import selecting
 
 

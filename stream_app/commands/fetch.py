@@ -5,13 +5,14 @@ import sys
 import time
 from pathlib import Path
 
-from detector.engine.identity import resolve
+from detector.catalogs.catalog import describe_unusable
+from detector.catalogs.options import Given
+from detector.catalogs.problems import Rows, counted
 from detector.errors import StscoreError, UsageError
+from detector.identity import resolve
 from detector.units import format_time
-from stream_app.catalogs.catalog import counted, describe_unusable
-from stream_app.catalogs.options import Given
-from stream_app.catalogs.problems import Rows
-from stream_app.catalogs.writing import write_catalog
+from stream_app import catalogs
+from stream_app.exports.catalog_files import write_catalog
 from stream_app.feeds import query
 
 _TRIES = 6
@@ -32,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     import asyncio
 
-    options, wanted = Given.from_args(args).checked(), query.Query.from_args(args)
+    options, wanted = Given(**catalogs.keywords(args)).checked(), query.Query.from_args(args)
     start, end = options.start or 0, round(time.time() * 1000)
     end = end if options.end is None else min(end, options.end)
     if start >= end:

@@ -7,11 +7,12 @@ import sys
 from functools import partial
 from pathlib import Path
 
+from detector.catalogs.catalog import no_garbage_collection, read_all
+from detector.catalogs.options import Given, Options
+from detector.catalogs.problems import counted
 from detector.errors import UsageError
 from detector.units import parse_duration
 from stream_app import catalogs, settings
-from stream_app.catalogs.catalog import counted, no_garbage_collection, read_all
-from stream_app.catalogs.options import Given, Options
 from stream_app.feeds import query
 from stream_app.sign_of_life import LONGEST_NAME
 
@@ -50,7 +51,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    options, connection = Given.from_args(args).checked(), settings.from_args(args)
+    options, connection = Given(**catalogs.keywords(args)).checked(), settings.from_args(args)
     if bool(args.catalogs) == bool(args.fdsn or args.feed):
         raise UsageError("give either catalog files or a live source (--fdsn URL, --feed URL)")
     if args.batch < 1:

@@ -34,9 +34,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Rebuild, and say what has changed."""
     from detector.alarms.wording import counted
+    from detector.catalogs.options import parse_moment
     from detector.model import Model
     from stream_app import store
-    from stream_app.catalogs.options import parse_moment
     from stream_app.service.rebuild.rebuilding import rebuild
     from stream_app.store import schema
 

@@ -7,14 +7,14 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from detector.catalogs.problems import counted
 from detector.errors import UsageError
 from detector.events import Event
 from detector.units import DAY
 from stream_app import settings
-from stream_app.catalogs.catalog import counted
-from stream_app.catalogs.writing import write_trace
 from stream_app.commands import rules_option, serve, watching
 from stream_app.commands.targets import check_target
+from stream_app.exports.catalog_files import write_trace
 
 if TYPE_CHECKING:
     from detector.alarms.alert import Alert

@@ -6,12 +6,12 @@ from bisect import bisect_right
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from detector.engine.twins import describe_twins
+from detector.catalogs.problems import counted
 from detector.errors import UsageError
 from detector.events import Event
+from detector.twins import describe_twins
 from detector.units import format_time
 from stream_app import catalogs
-from stream_app.catalogs.catalog import counted
 
 if TYPE_CHECKING:
     from detector.model import Model

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 
+from detector.catalogs.options import parse_moment
 from detector.errors import UsageError
 from detector.geometry import projection
 from detector.geometry.bounds import Bounds
 from detector.severities import SEVERITIES
 from detector.units import parse_distance
-from stream_app.catalogs.options import parse_moment
 
 OPEN = ("opened", "updated")
 _STATUSES = {"open": OPEN} | {name: (name,) for name in (*OPEN, "closed", "merged", "retracted")}

@@ -10,7 +10,7 @@ from detector.alarms import wording
 from detector.geometry import towns
 from detector.geometry.bounds import Bounds
 from detector.units import DAY, format_time
-from stream_app.catalogs.writing import spreadsheet_cell
+from stream_app.exports.catalog_files import spreadsheet_cell
 from stream_app.exports.features import PROPERTIES, alert_properties
 
 _NUMBERS = {"km²", "events", "usual", "max M", "revision", "latitude", "longitude", "depth", "mag"}

@@ -5,10 +5,10 @@ import math
 from collections import defaultdict
 from operator import attrgetter, itemgetter
 
-from detector.engine.identity import EventRecord, join, names, part_contested
+from detector.catalogs.options import Options
+from detector.catalogs.problems import Item
 from detector.events import Event
-from stream_app.catalogs.options import Options
-from stream_app.catalogs.problems import Item
+from detector.identity import EventRecord, join, names, part_contested
 
 
 def in_sending_order(items: list[Item], options: Options) -> list[Item]:

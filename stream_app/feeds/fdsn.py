@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import aiohttp
 
+from detector.catalogs.formats.quakeml import GEONET, VOLCANIC_OR_OTHER
+from detector.catalogs.limits import MIB
+from detector.catalogs.problems import Item, Rows, Unusable
 from detector.errors import StscoreError
 from detector.event_types import is_withdrawn
 from detector.events import Event, Withdrawal
 from detector.units import DAY, SECOND, format_time
-from stream_app.catalogs.limits import MIB
-from stream_app.catalogs.problems import Item, Rows, Unusable
-from stream_app.catalogs.quakeml import GEONET, VOLCANIC_OR_OTHER
 from stream_app.feeds import web
 from stream_app.feeds.memory import current
 from stream_app.feeds.query import Parameters, Query, without_whole_circle

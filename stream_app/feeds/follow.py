@@ -11,9 +11,9 @@ from pathlib import Path
 import aiohttp
 from yarl import URL
 
+from detector.catalogs.problems import Item
 from detector.events import Event
 from detector.units import HOUR, SECOND, format_time
-from stream_app.catalogs.problems import Item
 from stream_app.feeds import fdsn, web, websocket
 from stream_app.feeds.memory import Memory, default_path
 from stream_app.feeds.pollers import FdsnPoller, FeedPoller, Send

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import orjson
 
-from detector.engine.identity import names
+from detector.catalogs.problems import Item
+from detector.catalogs.updates import TOLERANCE
 from detector.errors import InputError
 from detector.events import Event, Withdrawal
+from detector.identity import names
 from detector.units import HOUR
-from stream_app.catalogs.problems import Item
-from stream_app.catalogs.updates import TOLERANCE
 
 FORMAT = 1
 _MISSES = 2  # listings in a row that must lack an event before it is withdrawn

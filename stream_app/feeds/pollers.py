@@ -5,11 +5,10 @@ from collections.abc import Callable
 import aiohttp
 from yarl import URL
 
-from detector.engine.identity import names
+from detector.catalogs.problems import Item, Unusable, counted
 from detector.events import Event, Withdrawal
+from detector.identity import names
 from detector.units import DAY, HOUR, SECOND, format_time
-from stream_app.catalogs.catalog import counted
-from stream_app.catalogs.problems import Item, Unusable
 from stream_app.feeds import web
 from stream_app.feeds.fdsn import Service
 from stream_app.feeds.memory import Memory, News, current

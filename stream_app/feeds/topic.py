@@ -7,11 +7,11 @@ from itertools import islice
 import orjson
 from confluent_kafka import KafkaError, KafkaException
 
+from detector.catalogs.problems import Item, counted
 from detector.errors import StscoreError
 from detector.events import Event
 from detector.units import format_time
 from stream_app import kafka, messages, sign_of_life
-from stream_app.catalogs.problems import Item, counted
 from stream_app.settings import Settings
 from stream_app.sign_of_life import SignOfLife
 from stream_app.topics import Topics

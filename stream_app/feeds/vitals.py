@@ -7,9 +7,9 @@ from typing import Any
 
 from prometheus_client.core import Metric
 
+from detector.catalogs.problems import Item
 from detector.events import Withdrawal
 from stream_app import monitoring
-from stream_app.catalogs.problems import Item
 from stream_app.feeds.web import Backoff
 
 # A source or Kafka "keeps failing" after so many failures in a row, or so long after the first of them.

@@ -16,14 +16,14 @@ from typing import NamedTuple, TypeVar
 import aiohttp
 from yarl import URL
 
+from detector.catalogs import limits
+from detector.catalogs.cases import with_standard_types
+from detector.catalogs.formats.files import check_mostly_usable, read_content
+from detector.catalogs.options import Options
+from detector.catalogs.problems import Rows
+from detector.catalogs.updates import drop_future_updates
 from detector.errors import InputError, StscoreError
 from detector.units import format_time
-from stream_app.catalogs import limits
-from stream_app.catalogs.cases import with_standard_types
-from stream_app.catalogs.files import check_mostly_usable, read_content
-from stream_app.catalogs.options import Options
-from stream_app.catalogs.problems import Rows
-from stream_app.catalogs.updates import drop_future_updates
 from stream_app.kafka import BrokerUnavailable
 
 ANSWER_BYTES = 256 * limits.MIB

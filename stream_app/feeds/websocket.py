@@ -6,9 +6,9 @@ from collections.abc import Callable
 import aiohttp
 from yarl import URL
 
+from detector.catalogs import limits
+from detector.catalogs.problems import Item
 from stream_app import messages
-from stream_app.catalogs import limits
-from stream_app.catalogs.problems import Item
 from stream_app.feeds import web
 from stream_app.feeds.pollers import Send, describe
 from stream_app.feeds.vitals import FeederVitals

@@ -11,9 +11,9 @@ from urllib.parse import quote
 
 import orjson
 
+from detector.catalogs.values.scalars import FORMULA_MARKS
 from detector.errors import UsageError
 from detector.packaged import packaged
-from stream_app.catalogs.values import FORMULA_MARKS
 
 _STATIC = Path(__file__).parent / "static"
 _LEAFLET = "xstatic-leaflet", "xstatic/pkg/leaflet/data"

@@ -4,9 +4,9 @@ from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 
 from sqlalchemy import Connection, Row, Table, select, text
 
-from detector.engine.identity import EventRecord, Item, names
 from detector.engine.router import Router
 from detector.events import Event
+from detector.identity import EventRecord, Item, names
 from stream_app.store.tables import events, identities, overdue
 from stream_app.store.writes import among, upsert_plain
 

@@ -17,7 +17,7 @@ from detector.errors import InputError
 from detector.events import Event, Withdrawal
 from detector.units import DAY
 from stream_app import catalogs
-from stream_app.catalogs.writing import write_catalog
+from stream_app.exports.catalog_files import write_catalog
 from tests.engine.streams import histories, named, statuses, swarm
 
 

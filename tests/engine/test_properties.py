@@ -10,12 +10,12 @@ from detector.alarms.ledger import Ledger
 from detector.alarms.reports import pack_reports, unpack_reports
 from detector.engine import scan_cache
 from detector.engine.changes import pack_changes, unpack_changes
-from detector.engine.identity import EventRecord, names, resolve
 from detector.engine.monitor import Monitor
 from detector.engine.replay import replay
 from detector.engine.router import Router
 from detector.engine.tile import Tile
 from detector.events import Withdrawal
+from detector.identity import EventRecord, names, resolve
 from detector.scanning.channels import QUIET
 from detector.units import DAY, HOUR
 from tests.engine.streams import (

@@ -11,10 +11,10 @@ import orjson
 import pytest
 from sqlalchemy import select
 
-from detector.engine.identity import resolve
 from detector.engine.monitor import Monitor
 from detector.engine.replay import watched
 from detector.events import Event, Withdrawal
+from detector.identity import resolve
 from detector.units import DAY, HOUR, format_time
 from stream_app import store
 from stream_app.exports import attention

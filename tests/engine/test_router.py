@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from detector.engine.clock import Clock
-from detector.engine.identity import resolve
 from detector.engine.router import Router
 from detector.events import Event, Withdrawal
+from detector.identity import resolve
 from detector.units import DAY, HOUR
 from tests.engine import streams
 

@@ -8,11 +8,11 @@ import pytest
 
 from detector.alarms.ledger import Ledger
 from detector.engine.changes import changes_by_tile
-from detector.engine.identity import resolve
 from detector.engine.monitor import Monitor
 from detector.engine.replay import replay, watched
 from detector.engine.tile import Tile
 from detector.events import Event
+from detector.identity import resolve
 from detector.units import DAY, HOUR
 from tests.engine.rule_oracle import RULES, believed, expected_trips, told_trips, with_depths_and_types
 from tests.engine.streams import (

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from detector import simulate
-from detector.engine.identity import EventRecord
 from detector.engine.monitor import Monitor
 from detector.engine.replay import replay
 from detector.events import Event, Withdrawal
 from detector.geometry.projection import KM_PER_DEGREE, wrap
+from detector.identity import EventRecord
 from detector.units import DAY, HOUR, SECOND
 from stream_app import store
 from stream_app.exports import attention

@@ -17,7 +17,7 @@ from detector.engine import replay
 from detector.scanning.channels import IN_BOXES, NAMES
 from detector.units import DAY, HOUR
 from stream_app import catalogs, cli
-from stream_app.catalogs.writing import write_catalog
+from stream_app.exports.catalog_files import write_catalog
 from tests.engine.streams import BOX, catalog, deliveries, histories, named, sequence, swarm
 
 FIGURES = ["delta", "statistic", "threshold"]

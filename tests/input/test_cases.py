@@ -5,13 +5,13 @@ import random
 
 import pytest
 
-from detector.engine.identity import resolve
+from detector.catalogs.catalog import read_all
+from detector.catalogs.options import Options
 from detector.errors import InputError, UsageError
 from detector.events import Event, Withdrawal
+from detector.identity import resolve
 from detector.units import DAY, HOUR, format_time
 from stream_app import catalogs, messages
-from stream_app.catalogs.catalog import read_all
-from stream_app.catalogs.options import Options
 from stream_app.cli import main
 
 VICTIMS = (

@@ -6,7 +6,7 @@ from itertools import count
 
 import pytest
 
-from detector.engine.identity import resolve
+from detector.identity import resolve
 from stream_app import messages
 
 EVENT = {"id": "q1", "time": "2021-03-04T05:06:07Z", "latitude": 41.8, "longitude": -87.6, "mag": 4.0}

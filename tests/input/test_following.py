@@ -9,9 +9,9 @@ from datetime import datetime
 import pytest
 from yarl import URL
 
-from detector.engine.identity import resolve
 from detector.errors import InputError
 from detector.events import Event, Withdrawal
+from detector.identity import resolve
 from detector.units import DAY, HOUR, from_datetime
 from stream_app.feeds import fdsn, web
 from stream_app.feeds.memory import Memory

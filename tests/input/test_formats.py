@@ -20,11 +20,11 @@ import pyproj
 import pytest
 import shapely
 
+from detector.catalogs import catalog as catalog_module
+from detector.catalogs import limits
 from detector.errors import InputError, UsageError
 from detector.units import DAY, format_time
 from stream_app import catalogs
-from stream_app.catalogs import catalog as catalog_module
-from stream_app.catalogs import limits
 from stream_app.cli import main
 
 MOMENTS = [datetime(2021, 3, 4, 5, 6, 7), datetime(2021, 3, 15, 16, 17, 18)]

@@ -12,8 +12,8 @@ from detector.events import Event
 from detector.fitting.intake import take_in
 from detector.units import DAY
 from stream_app import catalogs
-from stream_app.catalogs.writing import write_catalog
 from stream_app.cli import main
+from stream_app.exports.catalog_files import write_catalog
 
 AREA = (-117.0, 33.0, -116.5, 33.5)
 REFERENCE = simulate.hawkes(rate_per_day=1, days=200, bbox=AREA, seed=1)

@@ -6,8 +6,8 @@ import json
 import pytest
 import shapely
 
-from detector.engine.identity import resolve
 from detector.errors import InputError
+from detector.identity import resolve
 from stream_app import messages
 
 MS, WHEN = 1614834367000, "2021-03-04T05:06:07Z"

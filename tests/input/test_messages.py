@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from detector.catalogs import limits
 from detector.events import Event, Withdrawal
 from stream_app import messages
-from stream_app.catalogs import limits
 from stream_app.cli import main
 
 GOOD = {"time": "2016-01-01T00:12:50.650Z", "latitude": 34.182, "longitude": -117.416}

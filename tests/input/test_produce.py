@@ -14,8 +14,8 @@ from aiohttp.test_utils import TestServer as LocalServer
 from confluent_kafka import Consumer, TopicPartition
 from confluent_kafka.admin import AdminClient, NewTopic
 
-from detector.engine.identity import resolve
 from detector.events import Event, Withdrawal
+from detector.identity import resolve
 from detector.units import DAY, HOUR, format_time
 from stream_app import catalogs, messages
 from stream_app.cli import main

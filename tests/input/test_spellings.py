@@ -1,10 +1,10 @@
 import pytest
 
+from detector.catalogs.values.scalars import number, position
+from detector.catalogs.values.times import TimeReader
 from detector.errors import InputError
 from detector.event_types import is_non_earthquake
 from detector.units import format_time
-from stream_app.catalogs.times import TimeReader
-from stream_app.catalogs.values import number, position
 
 
 @pytest.mark.parametrize(

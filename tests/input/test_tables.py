@@ -9,11 +9,12 @@ import zipfile
 
 import pytest
 
+from detector.catalogs import limits
+from detector.catalogs.formats import tables
 from detector.errors import InputError, UsageError
 from detector.events import Event, Plane
 from detector.units import DAY, HOUR, format_time
 from stream_app import catalogs
-from stream_app.catalogs import limits, tables
 
 CLEAN = """time,latitude,longitude,mag,id,place,type
 2016-01-01T00:12:50.650Z,34.182,-117.416,0.85,a1,Devore,earthquake

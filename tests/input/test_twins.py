@@ -3,10 +3,10 @@
 import random
 
 from detector import Monitor, fit, replay, simulate
-from detector.engine.twins import TwinIndex, without_twins
 from detector.events import Event
 from detector.fitting.intake import take_in
 from detector.selection import Selection
+from detector.twins import TwinIndex, without_twins
 from detector.units import BEGINNING, DAY
 
 RNG = random.Random(0)

@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from detector.engine.identity import EventRecord, join, resolve
+from detector.catalogs.updates import TOLERANCE
 from detector.events import Event, Withdrawal
+from detector.identity import EventRecord, join, resolve
 from detector.units import DAY, HOUR, SECOND, format_time
-from stream_app.catalogs.updates import TOLERANCE
 from stream_app.feeds import websocket
 from stream_app.service.consumer.inbox import Fetched, Record
 from stream_app.service.router import reading

@@ -19,7 +19,7 @@ from pathlib import Path
 import pytest
 
 from detector import simulate
-from stream_app.catalogs.writing import write_catalog
+from stream_app.exports.catalog_files import write_catalog
 from tests.packaging.read_only import UNPRIVILEGED, make_read_only
 
 ROOT = Path(__file__).parents[2]

@@ -17,7 +17,7 @@ from detector.model import Model
 from detector.scanning.priming import BURN_IN
 from detector.units import DAY, HOUR
 from stream_app import cli
-from stream_app.catalogs.writing import write_catalog
+from stream_app.exports.catalog_files import write_catalog
 from tests.page import scene
 from tests.page.tools import painted, plotted
 

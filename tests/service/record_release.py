@@ -12,7 +12,7 @@ from pathlib import Path
 
 from detector import Monitor, fit, simulate
 from detector.units import DAY
-from stream_app.catalogs.writing import write_catalog
+from stream_app.exports.catalog_files import write_catalog
 from stream_app.settings import Settings
 from tests.service import scene
 from tests.service.rig import Rig

@@ -11,9 +11,9 @@ import shapely
 
 from detector import simulate
 from detector.alarms import wording
-from detector.engine.identity import resolve
 from detector.engine.replay import replay, run, watched
 from detector.fitting.pipeline import fit
+from detector.identity import resolve
 from detector.units import DAY, HOUR
 from stream_app import messages
 from tests.service.rig import comparable

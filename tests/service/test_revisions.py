@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 
-from detector.engine.identity import resolve
 from detector.engine.replay import replay
 from detector.events import Withdrawal
+from detector.identity import resolve
 from detector.units import DAY, HOUR
 from tests.service import scene
 from tests.service.rig import wait_for

@@ -2,10 +2,10 @@
 
 import pytest
 
-from detector.engine.identity import EventRecord
 from detector.engine.monitor import Monitor
 from detector.errors import InputError
 from detector.events import Event, Withdrawal
+from detector.identity import EventRecord
 from detector.rules.file import read_rules
 from detector.units import DAY, HOUR
 from stream_app import store

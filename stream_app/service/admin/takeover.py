@@ -10,8 +10,8 @@ from detector.alarms.reports import Report
 from detector.engine.changes import changes_by_tile
 from detector.engine.router import Router, or_beginning
 from detector.engine.tile import Tile
-from detector.engine.twins import without_twins
 from detector.events import Event
+from detector.twins import without_twins
 from stream_app.service.admin import registration
 from stream_app.store import events as stored
 from stream_app.store.sensitivity import store_sensitivity

@@ -9,10 +9,10 @@ from sqlalchemy import Connection, Engine, Row, func, select
 
 from detector.alarms import carrying
 from detector.alarms.ledger import Ledger
-from detector.engine.identity import EventRecord, supersedes
 from detector.engine.router import Router, or_beginning
 from detector.errors import UsageError
 from detector.events import Event
+from detector.identity import EventRecord, supersedes
 from detector.model import Model
 from detector.rules.rule import Rules
 from detector.units import BEGINNING

@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 from sqlalchemy import Connection, func, select
 
-from detector.engine.identity import Item
 from detector.engine.router import Routed, or_beginning
-from detector.engine.twins import describe_twins
 from detector.events import Event
+from detector.identity import Item
 from detector.model import Model
+from detector.twins import describe_twins
 from detector.units import DAY
 from stream_app.service.router.ordering import Message
 from stream_app.service.router.reading import count_refused

@@ -10,7 +10,7 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from detector.engine.identity import Item
+from detector.identity import Item
 from stream_app.service.publish.outbox import Rejection
 from stream_app.sign_of_life import SignOfLife
 

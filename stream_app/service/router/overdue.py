@@ -3,9 +3,9 @@
 from collections import ChainMap
 from collections.abc import Sequence
 
-from detector.engine.identity import EventRecord, Item, join, names
 from detector.engine.router import Routed
 from detector.events import Event
+from detector.identity import EventRecord, Item, join, names
 
 ADVICE = "It is kept, and `stscore rebuild` takes it up"
 

@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import orjson
 
-from detector.engine.identity import EventRecord, Item
+from detector.catalogs import updates
 from detector.errors import InputError
 from detector.events import Event
+from detector.identity import EventRecord, Item
 from detector.units import format_time
 from stream_app import messages
-from stream_app.catalogs import updates
 from stream_app.service.consumer.inbox import Fetched, Record
 from stream_app.service.publish.outbox import Rejection
 from stream_app.service.router.ordering import Message

@@ -6,9 +6,9 @@ twins, or of a version that withdrew the event or put it outside the filters. Su
 
 from typing import NamedTuple
 
-from detector.engine.identity import EventRecord
 from detector.engine.router import Routed, Router
 from detector.events import Withdrawal
+from detector.identity import EventRecord
 
 
 class Entries(NamedTuple):

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, Engine, select
 from typing_extensions import override
 
-from detector.engine.identity import EventRecord, Item, names
 from detector.engine.router import Routed, Router, or_beginning
 from detector.events import Withdrawal
+from detector.identity import EventRecord, Item, names
 from detector.model import Model
 from detector.units import BEGINNING, HOUR
 from stream_app import kafka

@@ -1,0 +1,283 @@
+"""Finds which columns of a table, or keys of a record, hold what, by their names and their values."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import tzinfo
+
+from detector.catalogs.columns.contents import NUMBERS, Column, Kind, MissingColumns
+from detector.catalogs.columns.place_columns import (
+    GEOMETRY_CRS,
+    Where,
+    axis_columns,
+    choose_place,
+    named_place,
+)
+from detector.catalogs.columns.time_columns import (
+    MONTH_DAYS,
+    YEAR_DAYS,
+    choose_time,
+    named_time,
+    unnamed_parts,
+)
+from detector.catalogs.options import FIELDS, Options
+from detector.catalogs.problems import shown
+from detector.catalogs.values import scalars
+from detector.catalogs.values.time_parts import When
+from detector.catalogs.values.zones import find_zone
+from detector.errors import InputError
+from detector.event_types import type_name
+from detector.events import is_impossible_magnitude
+
+_OPTIONAL = ("depth", "id", "type", "updated", "deleted", "status", "aliases", "count")
+_SCALE = re.compile(r"m([wlbsdjc][a-z_]{0,3})?", re.IGNORECASE)  # of magnitudes
+_OTHER_ZONE = re.compile(
+    r"[(\[](?:[A-Z]{2,3}T|(?!(?i:origin|event|date|universal))[A-Z][a-z]+(?: [A-Z]\w+)? [Tt]ime)[)\]]"
+)
+_ROUNDED = {1: "dates", MONTH_DAYS: "months", YEAR_DAYS: "years"}
+
+
+@dataclass(frozen=True)
+class ColumnRoles:
+    """Columns are counted from 0. `when` or `where` may be absent, since a withdrawal needs neither."""
+
+    names: tuple[str, ...]
+    when: When | None
+    where: Where | None
+    index: dict[str, int]  # of the other fields
+    other_mags: tuple[int, ...] = ()  # for rows that lack the first
+    passed_over: frozenset[int] = frozenset()  # candidates for the time or the position that lost
+    zone: tzinfo | None = None  # that the time's heading names
+    depth_in_metres: bool = False
+    west_positive: bool = False
+    south_positive: bool = False
+    rejects: bool = False  # whether the status is that of the origin, which may be `rejected`
+    lacking: str = ""  # the error for an event, if there is no time or position
+
+    def require_event(self) -> None:
+        if self.lacking:
+            raise MissingColumns(self.lacking, len(self.index) + 2 * bool(self.when) + 2 * bool(self.where))
+
+    def describe(self) -> dict[str, str]:
+        """The columns taken for each field, as `--columns` would name them."""
+
+        def name(i: int) -> str:
+            return shown(self.names[i].strip(), 40)[1:-1] or str(i + 1)
+
+        taken = {}
+        if self.when:
+            rounded = _ROUNDED.get(self.when.interval_days)
+            taken["time"] = "+".join(map(name, self.when.columns)) + (f" ({rounded})" if rounded else "")
+        if self.where and self.where.north == self.where.east:
+            taken["position"] = name(self.where.north)
+        elif self.where:
+            taken |= {"latitude": name(self.where.north), "longitude": name(self.where.east)}
+        taken |= {field: name(self.index[field]) for field in FIELDS if field in self.index}
+        if self.other_mags:
+            taken["mag"] += f" (or else {', '.join(map(name, self.other_mags))})"
+        return taken
+
+
+def _named(column: str, names: Sequence[str]) -> int:
+    for spell in (str.strip, lambda name: name.strip("#\ufeff \t").casefold()):
+        if spell(column) in (spelled := [spell(name) for name in names]):
+            return spelled.index(spell(column))
+    if column.isdecimal() and 0 < int(column) <= len(names):
+        return int(column) - 1
+    raise MissingColumns(f"no column {column!r} among {_listed(names)}", 0)
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(shown(name, 30) for name in names[:25]) + (", …" if len(names) > 25 else "") or "none"
+
+
+def _says_magnitude(column: Column) -> bool:
+    return column.heading.has("mag", "magnitude") or column.heading.words[:1] in (("mw",), ("ml",))
+
+
+def _magnitude_columns(columns: Sequence[Column], free: Sequence[int]) -> list[int]:
+    """The fullest first. Beside other scales, 0.0 is how some agencies leave one out."""
+    named = [i for i in free if columns[i].heading.field == "mag"]
+    worded = [i for i in free if _says_magnitude(columns[i]) and i not in named]
+    found = sorted(named, key=lambda i: (columns[i].name != "mag", columns[i].heading.preference))
+    found += [i for i in worded if not columns[i].heading.is_about_another]
+    fills = {i: columns[i].fill for i in found}
+    for i in found:
+        if columns[i].sample:
+            mags = [mag for mag in columns[i].parsed(scalars.magnitude) if mag is not None]
+            # Wind speeds, or milliseconds under `ms`.
+            impossible = sum(is_impossible_magnitude(number) for number in columns[i].numbers)
+            is_other = impossible > max(1, len(mags) / 4) or (impossible and not mags)
+            fills[i] = -1 if is_other else sum(map(bool, mags)) / len(columns[i].sample)
+    found = [i for i in found if fills[i] >= 0]
+    fullest = max((fills[i] for i in found), default=0)
+
+    def is_full(i: int) -> bool:
+        is_general = i in named and not _SCALE.fullmatch(columns[i].heading.words[0])
+        if is_general and (columns[i].lone_kind or not any(j in named and j != i for j in found)):
+            return True
+        return fills[i] >= (0.5 if is_general else 0.9) * fullest
+
+    found.sort(key=lambda i: not is_full(i))
+    return found[:1] + [i for i in found[1:] if i in named and fills[i] > 0]
+
+
+def _holds(field: str, column: Column) -> bool:
+    """Whether the values can be what the heading says."""
+    if field == "count":
+        whole = sum(not number % 1 for number in column.numbers)
+        return column.kind is Kind.NUMBER and 2 * whole >= len(column.present)
+    if field == "type":
+        return 2 * sum(bool(_SCALE.fullmatch(str(v).strip())) for v in column.present) <= len(column.present)
+    if field == "updated":
+        return column.kind is not Kind.TEXT or bool(column.lone_kind)
+    return True
+
+
+def _holds_earthquakes(column: Column) -> bool:
+    some = column.present[:: len(column.present) // 50 + 1]
+    return 2 * sum(type_name(str(value)[:50]) == "earthquake" for value in some) > len(some)
+
+
+def _optional_column(field: str, columns: Sequence[Column], free: Sequence[int], parent: str) -> int | None:
+    """The `id` or `type` of a nested object is not the event's, unless the time is in there too."""
+    found = [i for i in free if columns[i].heading.field == field and _holds(field, columns[i])]
+    found = [i for i in found if field == "depth" or columns[i].heading.parent in ("", parent)]
+    fullest = max((columns[i].fill for i in found), default=0)
+
+    def order(i: int) -> tuple:
+        about = columns[i].heading
+        is_sparse = 2 * columns[i].fill < fullest and not columns[i].lone_kind
+        return (
+            is_sparse,
+            about.parent != parent,
+            about.preference,
+            not about.has("km"),
+            columns[i].name != field,
+        )
+
+    return min(found, key=order, default=None)
+
+
+def _zone_column(columns: Sequence[Column], free: Sequence[int]) -> int | None:
+    for i in free:
+        about = columns[i].heading
+        is_named = about.field == "zone" or about.has("tz") or "timezone" in "".join(about.words)
+        is_named |= about.has("utc", "gmt") and about.has("offset") and columns[i].kind in NUMBERS
+        if is_named and columns[i].fill:
+            return i
+    return next((i for i in free if columns[i].kind is Kind.ZONE), None)
+
+
+def _heading_zone(columns: list[Column], has_zone: bool) -> tzinfo | None:
+    for column in reversed(columns):  # the time of day's counts for more than the date's
+        label = column.label or column.name
+        if label.startswith("地震の発生"):  # the JMA's tables do not say so
+            return find_zone("JST")
+        offset = re.search(r"(?:UTC|GMT) ?[-+][\d:]+", label, re.IGNORECASE)
+        for word in [offset[0]] if offset else [word for word in column.heading.words if len(word) > 2]:
+            if zone := find_zone(word):
+                return zone
+        says_zone = column.present and re.search(r":\d\d(\.\d+)?[-+][\d:]+$", str(column.present[0]))
+        is_local = column.heading.has("local", "cst", "ist", "bst", "ast") or _OTHER_ZONE.search(label)
+        if is_local and not has_zone and not says_zone:
+            raise InputError(f"the column {shown(label)} is in local time: name the zone with --timezone")
+    return None
+
+
+def _place(
+    columns: Sequence[Column], free: Sequence[int], index: dict[str, int], options: Options
+) -> tuple[Where | None, set[int]]:
+    whole = index.pop("position", None)
+    north, east = index.pop("latitude", whole), index.pop("longitude", whole)
+    if north is None and east is None:
+        return choose_place(columns, free, options)
+
+    def mate(own: int | None, *axes: str) -> int | None:
+        found = [i for axis in axes for i in axis_columns(columns, free, axis)]
+        stem = None if own is None else columns[own].heading.stem
+        return min(found, key=lambda i: columns[i].heading.stem != stem, default=None)
+
+    north = mate(east, "latitude", "y") if north is None else north
+    east = mate(north, "longitude", "x") if east is None else east
+    return None if north is None or east is None else named_place(columns, north, east, options), set()
+
+
+def find_layout(
+    columns: Sequence[Column], options: Options, ignored: frozenset[int] = frozenset()
+) -> ColumnRoles:
+    """Raises `InputError` where two columns are as likely to be the time, or the position."""
+    names = tuple(column.name for column in columns)
+    given = dict(options.columns)
+    time_name = given.pop("time", "")
+    time_parts = [time_name] if time_name in map(str.strip, names) else time_name.split("+")
+    time = [_named(part, names) for part in time_parts if part]
+    index = {field: _named(column, names) for field, column in given.items() if column}
+    free = [i for i in range(len(names)) if i not in {*time, *index.values(), *ignored}]
+    where, lost_places = _place(columns, free, index, options)
+    free = [i for i in free if not where or i not in (where.north, where.east)]
+    when, lost_times = (
+        (named_time(columns, time), set()) if time else choose_time(columns, free, bool(options.time_unit))
+    )
+    free = [i for i in free if not when or i not in when.columns]
+    mags = [] if "mag" in given else _magnitude_columns(columns, free)
+    parent = columns[when.day[0]].heading.parent if when else ""
+    found = {field: _optional_column(field, columns, free, parent) for field in (*_OPTIONAL, "category")}
+    found |= {"mag": next(iter(mags), None), "zone": _zone_column(columns, free)}
+    category = found.pop("category")
+    if (mag := index.get("mag", found["mag"])) is not None and columns[mag].fill:
+        found["count"] = None  # beside a magnitude it counts stations or phases
+        if found["type"] is None:
+            found["type"] = next((i for i in free if _holds_earthquakes(columns[i])), None)
+    elif found["type"] is None and category is not None and "\ufffd" not in str(columns[category].sample):
+        found["type"] = category
+    index = {field: i for field, i in found.items() if i is not None and field not in given} | index
+    if GEOMETRY_CRS in names:
+        index["crs"] = names.index(GEOMETRY_CRS)
+
+    def says(i: int | None, *words: str) -> bool:
+        return i is not None and columns[i].heading.has(*words)
+
+    north, east = (where.north, where.east) if where and where.north != where.east else (None, None)
+    north, east = (east, north) if options.swap_coordinates else (north, east)
+    has_zone = bool(options.zone) or "zone" in index
+    return ColumnRoles(
+        names,
+        when,
+        where,
+        index,
+        other_mags=tuple(mags[1:]),
+        passed_over=frozenset(lost_times | lost_places),
+        zone=_heading_zone([columns[i] for i in when.columns], has_zone) if when else None,
+        depth_in_metres=says(index.get("depth"), "m", "metres", "meters"),
+        west_positive=says(east, "w", "west") and not says(east, "e", "east"),
+        south_positive=says(north, "s", "south") and not says(north, "n", "north"),
+        rejects=says(index.get("status"), "evaluation", "evaluationstatus"),
+        lacking=_lacking(columns, when, where, options),
+    )
+
+
+def _lacking(columns: Sequence[Column], when: When | None, where: Where | None, options: Options) -> str:
+    every = range(len(columns))
+    missing = [] if when else ["time"]
+    if not where:
+        axes = ("y", "x") if options.plane else ("latitude", "longitude")
+        missing += [axis for axis in axes if not axis_columns(columns, every, axis)] or axes
+    if not missing:
+        return ""
+    advice = "name them, like --columns " + ",".join(f"{field}=NAME" for field in missing)
+    years = [column.name for column in columns if column.heading.words == ("year",)]
+    xs, ys = (axis_columns(columns, every, axis) for axis in "xy")
+    if not where and xs and ys and not options.plane:
+        x, y = (shown(columns[found[0]].name)[1:-1] for found in (xs, ys))
+        advice = (
+            "for projected x and y name their reference system, like --crs EPSG:2263; "
+            "on a plane give their units, like --xy-unit m --time-unit d; "
+            f"if they are degrees, give --columns longitude={x},latitude={y}"
+        )
+    elif not when and (parts := unnamed_parts(columns, every)):
+        numbers = "+".join(str(i + 1) for i in parts)
+        advice = f"if {shown(columns[parts[2]].name)} is the day, give --columns time={numbers}"
+    elif not when and years:
+        advice += f"; --columns time={years[0]} takes the years alone"
+    return f"no {' or '.join(missing)} among {_listed([column.name for column in columns])}; {advice}"

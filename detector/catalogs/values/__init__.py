@@ -1,0 +1,1 @@
+"""Single values in their many spellings: numbers, times, time zones and points."""

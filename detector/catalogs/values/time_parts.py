@@ -1,0 +1,107 @@
+"""A time that is spread over several columns, as one value."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+from detector.catalogs.problems import BadRow, shown
+from detector.catalogs.values import scalars, times
+from detector.units import DAY, HOUR, SECOND, format_time
+
+Cells = Sequence[object]
+Digits = Literal["hours", "hhmm", "hhmmss", "days"]
+
+_HAS_DATE = re.compile(r"\d[-/.]\w+[-/.]\d+[T ,]+\d|^-?\d{9}")
+SHORT_YEAR = re.compile(r"( ?\d\d?[-/. ]\w+[-/. ])(\d\d)(?![\d:])")
+_DAY_ZERO = re.compile(f"^{times.DAY_ZERO}")
+
+
+@dataclass(frozen=True)
+class When:
+    """The columns of a time, counted from 0."""
+
+    day: tuple[int, ...]  # one column, which may hold the whole time; or year, month and day
+    clock: tuple[int, ...] = ()  # one column; or hour, minute and second
+    form: Literal["", "year", "yyyymm", "day of year", "midnight", "local midnight"] = ""  # of the day
+    digits: Digits = "hhmm"  # what a time of day of up to four digits means
+    interval_days: float = 0  # to which the times are rounded, if to a day or more
+    full_year: int | None = None  # a column that has the century of a date that lacks it
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        return self.day + self.clock
+
+    def value(self, cells: Cells) -> object:
+        """For a `TimeReader`."""
+        if not self.clock:
+            return self.date(cells)
+        last = cells[self.clock[-1]]
+        if isinstance(last, times.Millis) or _HAS_DATE.search(_DAY_ZERO.sub("", _text(last))):
+            return last
+        day = self.date(cells)
+        if isinstance(day, times.Millis) or _HAS_DATE.search(day := times.MIDNIGHT.sub("", _text(day))):
+            return day
+        if not day:
+            raise BadRow("no date")
+        return f"{day} {self._time_of_day([_text(cells[i]) for i in self.clock])}"
+
+    def date(self, cells: Cells) -> object:
+        """Without the columns of the time of day."""
+        if self.full_year is not None and (short := SHORT_YEAR.match(text := _text(cells[self.day[0]]))):
+            year = _text(cells[self.full_year])
+            return short[1] + year + text[short.end() :] if year[2:] == short[2] else text
+        if len(self.day) == 1 and not self.form:
+            return cells[self.day[0]]
+        if self.form in ("midnight", "local midnight"):
+            return _nearest_day(cells[self.day[0]], DAY if self.form == "midnight" else HOUR)
+        first, *rest = parts = [_text(cells[i]) for i in self.day]
+        if not all(parts):
+            raise BadRow("no time, or only part of one")
+        if self.form == "yyyymm":
+            return f"{first[:4]}-{first[4:]}"
+        if len(rest) == 2 and len(rest[1]) == 4:  # the year comes last
+            return "/".join(parts)
+        year = re.sub(r"[.,]\d+$", "", first)
+        year = str(times.full_year(year.zfill(2))) if year.isdecimal() and len(year) <= 2 else year
+        if self.form == "day of year":
+            return f"{year}-{rest[0].zfill(3)}"
+        return "-".join([year, *rest, "1", "1"][:3])
+
+    def _time_of_day(self, parts: list[str]) -> str:
+        if not parts[0]:
+            raise BadRow("no time of day")
+        if len(parts) > 1:
+            # 99 is how records say that they do not know.
+            return ":".join([parts[0], *("0" if part in ("", "99") else part for part in parts[1:])])
+        clock = _DAY_ZERO.sub("", parts[0]).removeprefix("T")
+        if hour := re.fullmatch(r"(\d\d?) ?([ap]m)", clock, re.IGNORECASE):
+            return f"{hour[1]}:00 {hour[2]}"
+        if not (digits := re.fullmatch(r"(\d{1,6})([.,]\d+)?", clock)):
+            return clock
+        if self.digits in ("hours", "days"):
+            ms = round(float(clock.replace(",", ".")) * HOUR * (24 if self.digits == "days" else 1))
+            return f"{ms // HOUR}:{ms % HOUR // 60_000}:{ms % 60_000 / SECOND}"
+        short = self.digits == "hhmm" and len(digits[1]) <= 4
+        six = digits[1].zfill(4) + "00" if short else digits[1].zfill(6)
+        if (short and digits[2]) or max(six[2:4], six[4:]) > "60":
+            raise BadRow(f"the time of day {shown(clock)} is neither HHMM nor HHMMSS")
+        return f"{six[:2]}:{six[2:4]}:{six[4:]}{digits[2] or ''}"
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, list | dict):
+        raise BadRow("the time's parts are neither text nor numbers")
+    return "" if cell is None else _tidied(str(cell))
+
+
+@lru_cache(maxsize=16384)
+def _tidied(text: str) -> str:
+    return "" if scalars.is_missing(text) else re.sub(r"^(-?\d+)[.,]0*$", r"\1", scalars.tidy(text))
+
+
+def _nearest_day(cell: object, step: int) -> object:
+    """Of a date that was stored as the moment of its midnight. One off the `step` is a time of its own."""
+    time = times.TimeReader().read(cell)
+    return times.Millis(time) if time % step else format_time(time + 12 * HOUR - 1)[:10]
