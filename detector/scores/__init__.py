@@ -1,1 +1,1 @@
-"""The score model: what a box remembers, the network, the Hyvärinen score and fine-tuning."""
+"""The score model: each box's event history, the network, the Hyvärinen score and fine-tuning."""

@@ -1,7 +1,8 @@
-"""What each box remembers of its events, and what the score network reads of that.
+"""The event history of each box, and the network inputs that are computed from it.
 
-Times are in detector days, on a tile's own clock. An event falls into four overlapping boxes of each size,
-and each of those is a *visit*.
+Times are in detector days (see `baseline.timescales`) on the tile's own clock, which skips outages. Boxes
+come in three sizes, and an event falls into four overlapping boxes of each. Each of those twelve (event, box)
+pairs is a *visit*. A *gap* is the time since the box's previous event.
 """
 
 import math
@@ -17,40 +18,42 @@ BOXES_PER_SIZE = 4
 VISITS = len(HALF_WIDTHS) * BOXES_PER_SIZE
 CELLS = 8  # along the side of a box
 
-MEMORY = 1200.0  # days over which the count behind a background rate decays
-DECAYS = np.array([0.03, 0.3, 3.0, 30.0, 300.0])  # days, of the counts that the network reads
-HEAD_START = 2.0  # days of silence that are assumed before the reference
-PRIOR_EVENTS = 0.5  # in every box, so that a place with no history has a rate
+MEMORY = 1200.0  # e-folding time of the background counts, in days
+DECAYS = np.array([0.03, 0.3, 3.0, 30.0, 300.0])  # e-folding times of the recent counts, in days
+HEAD_START = 2.0  # days without events that are assumed before the reference starts
+PRIOR_EVENTS = 0.5  # added to every box, so that a box with no events has a rate above zero
 _PRIOR_IN_CELL = 0.25
 _SHORTEST_GAP = 1e-5  # added to each gap, so that tied events have a logarithm
 _PRODUCTIVITY = 0.8  # a shock counts as 10^(0.8 × its magnitude over the median) events (Utsu 1970)
-# An event adds min(1, 10 × background rate × gap) to its box's background, so that a sequence adds little.
-# In a quiet box, min(1, gap / 2 days).
+# Thinning declusters the background count: an event adds min(1, gap × max(10 × background rate, 1 / 2 days))
+# to it, so the closely spaced events of a sequence add little.
 _THINNING, _THINNING_DAYS = 10.0, 2.0
-_WIDE_THINNING = 5.0  # the same for the tile's rate, with wide boxes at up to thrice their background
-_RHYTHM_EVENTS = 48.0  # over which the tile's present rate is measured
-_OUTAGE_GAPS, _OUTAGE_DAYS = 8.0, 2.0  # a silence counts for so many mean gaps at most, or so many days
+# For the tile's count, an event adds min(1, 5r × gap × the wide box's background rate), where r is the tile's
+# rhythm (see `_rhythm`) clipped to [1, 3].
+_WIDE_THINNING = 5.0
+_RHYTHM_EVENTS = 48.0  # thinned events over which the tile's current rate is measured
+_OUTAGE_GAPS, _OUTAGE_DAYS = 8.0, 2.0  # see `longest_silence`
 
 _COUNTS = len(DECAYS)
 RATE_INPUT, INPUTS = 0, 5 + 3 * _COUNTS
 
 BOX_HISTORY = [
-    ("clock", "f8"),  # at its last event
-    ("gap", "f4"),  # before that event
+    ("clock", "f8"),  # the tile's clock at the box's last event
+    ("gap", "f4"),  # the gap before that event
     ("place_gap", "f4"),
-    ("place", "f4", (2,)),  # of that event, from 0 to 1 across the box
-    ("background", "f4"),  # thinned events, decaying over `MEMORY`
-    ("close", "f4"),  # those that lay close to the event before them
-    ("counts", "f4", (3 * _COUNTS,)),  # plain, thinned and weighted by magnitude
-    ("cells", "f4", (CELLS * CELLS,)),  # events, decaying over `MEMORY`
+    ("place", "f4", (2,)),  # position of that event, from 0 to 1 across the box
+    ("background", "f4"),  # count of thinned events, decaying over `MEMORY`
+    ("close", "f4"),  # the same count, weighted by closeness to the previous event
+    ("counts", "f4", (3 * _COUNTS,)),  # for each of `DECAYS`: plain, thinned and weighted by magnitude
+    ("cells", "f4", (CELLS * CELLS,)),  # event count in each cell, decaying over `MEMORY`
 ]
 TILE_HISTORY = np.dtype(
     [
-        ("day", "f8"),  # the calendar's, at the last time stamp; NaN if the next is to follow on at once
+        ("day", "f8"),  # calendar day of the last time stamp; NaN means no gap before the next one
         ("clock", "f8"),
-        ("background", "f8"),  # thinned events, decaying over `MEMORY`
-        ("recent_events", "f8"),  # the last `_RHYTHM_EVENTS` or so,
-        ("recent_days", "f8"),  # and the time that they took
+        ("background", "f8"),  # count of thinned events, decaying over `MEMORY`
+        ("recent_events", "f8"),  # thinned count of about the last `_RHYTHM_EVENTS` events
+        ("recent_days", "f8"),  # the time that those events span
     ]
 )
 
@@ -58,33 +61,33 @@ TILE_HISTORY = np.dtype(
 class Arrivals(NamedTuple):
     """Events in time order, with their boxes."""
 
-    day: np.ndarray  # by the calendar, at the end of the observation interval
-    interval: np.ndarray  # the days that its time stamp stands for
-    earliness: np.ndarray  # from 1 down to 0: where in that interval it is taken to have come
-    excess_mag: np.ndarray  # over the reference's median; 0 without a magnitude
+    day: np.ndarray  # end of the event's observation interval, in calendar-rescaled days
+    interval: np.ndarray  # length of that interval, in days
+    earliness: np.ndarray  # assumed time within the interval: 1 at its start, 0 at its end
+    excess_mag: np.ndarray  # magnitude minus the reference's median; 0 without a magnitude
     box: np.ndarray  # (event, visit): the index of the box's record
-    place: np.ndarray  # (event, visit, axis): from 0 to 1 across the box
+    place: np.ndarray  # (event, visit, axis): position from 0 to 1 across the box
 
 
 class Visits(NamedTuple):
-    """By event and visit.
+    """The features of each visit, indexed by (event, visit).
 
-    A *place gap* is to place what a gap is to time: -ln(1 - a), where a is the share of the box that lies
-    nearer to its last event than this one does. For events that are spread evenly it is exponential.
+    The *place gap* is the spatial analogue of the gap: -ln(1 - a), where a is the fraction of the box that is
+    nearer to the previous event than this event is. It is exponential for uniformly spread events.
     """
 
     gap: np.ndarray
     place_gap: np.ndarray
-    rate: np.ndarray  # the box's background rate, times the tile's present rate over its usual one
-    recent_rate: np.ndarray  # of all its events, over the longest of `DECAYS`
-    crowding: np.ndarray  # how many times its even share of the box's events the event's cell has had
-    inputs: np.ndarray  # (event, visit, input): logarithms
-    weights: np.ndarray  # (event, 2): what it adds to a middle box's background, and to the tile's
-    outage: np.ndarray  # by event: the days before it that the tile's clock has skipped
+    rate: np.ndarray  # the box's background rate, times the tile's current rate over its usual rate
+    recent_rate: np.ndarray  # the box's unthinned rate over the last 300 days
+    crowding: np.ndarray  # the count in the event's cell over the mean count of the box's cells
+    inputs: np.ndarray  # (event, visit, input): the network's inputs, as logarithms
+    weights: np.ndarray  # (event, 2): thinned weight in the middle boxes' background, and in the tile's
+    outage: np.ndarray  # by event: days of outage before it, which the tile's clock skipped
 
 
 def observe(arrivals: Arrivals, tile: np.ndarray, boxes: np.ndarray) -> Visits:
-    """Describe each visit by what its box has seen before, and then add the event to the box."""
+    """Compute each visit's features from its box's history, and then add the event to that history."""
     shape = arrivals.box.shape
     gap, place_gap, rate, recent_rate, crowding = np.empty((5, *shape))
     inputs = np.empty((*shape, INPUTS), np.float32)
@@ -97,13 +100,16 @@ def observe(arrivals: Arrivals, tile: np.ndarray, boxes: np.ndarray) -> Visits:
 
 @compiled
 def exposure(clock: float) -> float:
-    """The days behind a count that has been decaying over `MEMORY` until this time."""
+    """The effective observation time of a count that decays over `MEMORY`: rate = count / exposure."""
     return -MEMORY * math.expm1(-max(clock, HEAD_START) / MEMORY)
 
 
 @compiled
 def longest_silence(rate: float, interval: float) -> float:
-    """The days for which a silence counts. The rest is taken for an outage, and lowers no rate."""
+    """The longest time without events that counts: 8 mean gaps, 2 days or 2 intervals, whichever is longest.
+
+    Any more is treated as an outage, so it lowers no rate.
+    """
     return max(_OUTAGE_GAPS / rate, _OUTAGE_DAYS, 2 * interval)
 
 
@@ -123,7 +129,7 @@ def _observe(arrivals: Arrivals, tiles: np.ndarray, boxes: np.ndarray, visits: V
         tile.recent_days += clock - tile.clock
         tile.clock, days = clock, exposure(clock)
         usual = tile.recent_days * (tile.background + PRIOR_EVENTS) / days
-        # A box that is most of its tile must not take its own rise for the tile's rhythm.
+        # Damp the rhythm where one box holds most of the tile's events, or it would hide that box's own rise.
         share = boxes[arrivals.box[k, VISITS - 1]].background / (tile.background + PRIOR_EVENTS)
         rhythm = _rhythm(tile.recent_events, usual) ** max(1 - share, 0.0)
         most = _WIDE_THINNING * min(max(rhythm, 1.0), 3.0)
@@ -156,14 +162,17 @@ def _observe(arrivals: Arrivals, tiles: np.ndarray, boxes: np.ndarray, visits: V
 
 @compiled
 def _rhythm(events: float, usual: float) -> float:
-    """The tile's present rate over its usual one, drawn towards 1: wholly, if within two standard errors."""
+    """The tile's *rhythm*: its current rate over its usual rate, shrunk towards 1.
+
+    It is exactly 1 while the two rates are within two standard errors.
+    """
     log_ratio, variance = math.log((events + 1) / (usual + 1)), 1 / (events + usual + 1)
     return math.exp(log_ratio * max(1 - 4 * variance / (log_ratio**2 + 1e-12), 0.0))
 
 
 @compiled
 def _describe(box: Any, size: int, rhythm: float, inputs: np.ndarray) -> None:
-    """The box as it stood at its last event, so that its own counts do not give the gap away."""
+    """Fill `inputs` from the box as of its previous event, so that the inputs do not leak the new gap."""
     background = box.background + PRIOR_EVENTS
     rate = background / exposure(box.clock)
     inputs[RATE_INPUT], inputs[1], inputs[2] = (
@@ -196,7 +205,7 @@ def _place_gap(box: Any, x: float, y: float) -> float:
 
 @compiled(fastmath=True)
 def _enter_cell(box: Any, x: float, y: float, kept: float) -> float:
-    """Count the event in its cell. Returns the cell's crowding before it."""
+    """Count the event in its cell, and return the cell's earlier `Visits.crowding`."""
     cells, total, share = box.cells, np.float32(0), np.float32(kept)
     for at in range(CELLS * CELLS):
         cells[at] *= share

@@ -12,10 +12,10 @@ import math
 
 from detector.compiling import compiled
 
-KNEE = 0.3  # a gap that is shorter than 0.3 / θ is more like an aftershock's, and h falls in proportion
-_PRIOR = 30.0  # κ = 1 counts as so much of the sum of B, which is that of about ten events
+KNEE = 0.3  # h tapers to zero for gaps under 0.3 / θ, which are more likely an aftershock's
+_PRIOR = 30.0  # shrinks κ towards 1, with the weight of about ten events
 _GREATEST_KAPPA = 3.0
-_POST_CHANGE_WEIGHT = 0.5  # at which Δ is a log-likelihood ratio for a small change of a Poisson rate
+_POST_CHANGE_WEIGHT = 0.5  # the w that makes Δ a log-likelihood ratio for a small change of a Poisson rate
 
 
 @compiled(inline="always")
@@ -36,14 +36,14 @@ def terms(
 
 @compiled(inline="always")
 def fine_tuned(sum_a: float, sum_b: float) -> float:
-    """The κ with the least sum of ψ₁ over the events since τ̂ (equation 17, in closed form).
+    """The κ that minimises the sum of ψ₁ since τ̂ (equation 17), with a prior: (30 + ΣA) / (30 + ΣB).
 
-    It is at least 1, since θ is the least rise that is looked for.
+    It is clipped to [1, 3]. The lower limit is 1 because θ is the smallest rise that is looked for.
     """
     return min(max((_PRIOR + sum_a) / (_PRIOR + sum_b), 1.0), _GREATEST_KAPPA)
 
 
 @compiled(inline="always")
 def psi(score: float, slope: float) -> float:
-    """ψ with a constant weight, for an f₁ that is a network of its own."""
+    """ψ with a constant weight, used when f₁ is a separately trained network."""
     return _POST_CHANGE_WEIGHT * (score * score + 2 * slope)

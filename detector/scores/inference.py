@@ -1,7 +1,7 @@
 """Evaluates the score network that `scores.network` trains.
 
-It is compiled apart from torch for two reasons. torch rounds differently for each batch size, so alarms would
-depend on how events were batched; and it takes seconds to import.
+This is compiled code without torch, for two reasons. torch rounds differently for each batch size, so alarms
+would depend on how events were batched. It also takes seconds to import.
 """
 
 import math
@@ -18,7 +18,7 @@ TIME, PLACE = AXES = range(2)
 OUTPUTS = len(AXES) * 2 * COMPONENTS  # for each axis, the logarithms of the weights and then of the rates
 _BLOCK = 96  # visits that go through a layer together
 INPUT_SCALE = 1 / 3  # brings the logarithms to about ±1
-_LARGEST_OUTPUT = 20.0  # far outside the reference, a rate must still be a finite number
+_LARGEST_OUTPUT = 20.0  # keeps rates finite for inputs far outside the training range
 
 # With u the logarithm of a gap: f = d ln p / du, df/du, the hazard λ, and d ln λ / du.
 VALUE, SLOPE, HAZARD, HAZARD_SLOPE = range(4)
@@ -66,7 +66,10 @@ def _evaluate(weights: Weights, inputs: np.ndarray, gaps: tuple, layers: tuple, 
 
 @compiled(fastmath={"contract"})
 def _layer(inputs: np.ndarray, matrix: np.ndarray, low: float, high: float, out: np.ndarray) -> None:
-    """For a block of visits, one in each column. Four inputs a pass, so that sums are stored less often."""
+    """One dense layer with clipped output, for a block of visits (one per column).
+
+    The loop is unrolled by four, so that partial sums are stored less often.
+    """
     for unit in range(len(out)):
         bias = matrix[len(inputs), unit]
         for k in range(_BLOCK):

@@ -1,7 +1,7 @@
 """The score network in torch, and its training by denoising score matching.
 
-From a box's history it gives two mixtures of exponential densities: of the gap to the box's next event, and
-of that event's place gap. The score f is the slope of their logarithms over the logarithm of the gap.
+From a box's history, the network predicts two mixtures of exponential densities: one for the gap to the box's
+next event, and one for that event's place gap. The score is f = d ln p / d ln gap.
 """
 
 from collections.abc import Iterator
@@ -20,7 +20,8 @@ NOISE = 0.3  # σ, on the logarithm of a gap
 BATCH, MOST_STEPS, EPOCHS = 512, 600, 10
 _LEARNING_RATE, _WARM_UP_STEPS = 5e-3, 20
 _LEAST_MEAN = 0.01  # bounds the weight 1 / (1 - f) of the shortest gaps
-# Where training starts: mostly the background rate, with rarer components that are 12 and 150 times as fast.
+# Initial log weights and log rates: mostly the background rate, with rarer components 12 and 150 times as
+# fast.
 _START = [0.0, -1.5, -2.5, 0.0, 2.5, 5.0]
 _ADAM: dict[str, Any] = {
     "beta1": 0.9,
@@ -33,7 +34,7 @@ _ADAM: dict[str, Any] = {
 
 
 class Examples(NamedTuple):
-    """Visits to learn from."""
+    """The training data, with one row per visit."""
 
     inputs: np.ndarray
     gaps: np.ndarray  # (visit, axis)
@@ -52,7 +53,9 @@ class ScoreNetwork(nn.Module):
             self.output.bias.copy_(torch.tensor(_START * len(AXES)))
 
     def forward(self, inputs: torch.Tensor, gaps: torch.Tensor) -> torch.Tensor:
-        """f, by (visit, axis). `gaps` may have a leading axis of its own, for several on each history."""
+        """The score f, by (visit, axis). `gaps` may have an extra leading axis, for several gaps
+        per history.
+        """
         output = self.output(self.second(self.first(inputs * INPUT_SCALE).relu()).relu())
         log_weights, log_rates = output.T.reshape(len(AXES), 2, COMPONENTS, -1).permute(1, 2, 0, 3)
         log_rates = log_rates + torch.stack([inputs[:, RATE_INPUT], torch.zeros(len(inputs))])
@@ -62,10 +65,11 @@ class ScoreNetwork(nn.Module):
     def denoising_loss(self, inputs: torch.Tensor, gaps: torch.Tensor, longest: torch.Tensor) -> torch.Tensor:
         """The paper's loss (equation 12), with a weight w on each noisy gap, and without its constant.
 
-        w = 1 / (1 - f) is the weight under which score matching estimates a Poisson rate as well as the
-        likelihood does. It is taken as given, and vanishes at the longest gap, where the data are cut off.
-        The noise is centred so that it keeps the mean gap, or every rate would come out 4% too low.
-        Each draw of noise is paired with its opposite, which cancels most of the variance.
+        With w = 1 / (1 - f), score matching estimates a Poisson rate as efficiently as maximum likelihood. No
+        gradient flows through w, and it tapers to zero at the `longest` gap, where the data are censored.
+
+        The noise is centred to preserve the mean gap, or every rate would come out 4% too low. Draws are
+        antithetic (each is paired with its negative), which cancels most of the variance.
         """
         noise = NOISE * torch.randn_like(gaps)
         noise = torch.stack([noise, -noise])
@@ -81,7 +85,7 @@ class ScoreNetwork(nn.Module):
 
 
 def train(examples: Examples, seed: int) -> Weights:
-    """Fit a score network. Few examples get few steps, lest it learn them by heart."""
+    """Train a score network. Small data sets get fewer steps, to avoid overfitting."""
     data = [torch.tensor(field, dtype=torch.float32) for field in examples]
     count = len(examples.inputs)
     steps = min(MOST_STEPS, 2 * _WARM_UP_STEPS + EPOCHS * count // BATCH)
@@ -107,7 +111,7 @@ def train(examples: Examples, seed: int) -> Weights:
 
 @contextmanager
 def _repeatable(seed: int) -> Iterator[None]:
-    """One thread and a generator of our own, leaving the caller's torch as it was."""
+    """Run torch on one thread with a seeded generator, and restore the caller's settings afterwards."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
     try:
