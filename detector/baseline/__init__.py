@@ -1,1 +1,1 @@
-"""What is usual: the reference, its calendar, its observation interval and its rate at each place."""
+"""Normal activity, as learned from the reference: its calendar, observation interval and background rates."""

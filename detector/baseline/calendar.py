@@ -1,7 +1,7 @@
-"""The rhythm of the whole area by hour of day, weekday and season.
+"""The cycles of the whole area's rate by hour of day, weekday and season.
 
-It is applied by rescaling time (Ogata 1988): a busy hour counts as more than an hour, so that the
-statistics need know nothing of it.
+They are removed by rescaling time (Ogata 1988): an hour with twice the mean rate counts as two hours. The
+statistics then need no correction of their own.
 """
 
 from dataclasses import dataclass
@@ -17,17 +17,17 @@ from detector.units import DAY, HOUR
 
 _YEAR = 365.2425
 _MONTH_STARTS = np.cumsum([0, 31, 28.2425, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
-_THURSDAY = 3  # 1 January 1970
-_SIGNIFICANCE = 0.001  # for the periods of the reference to agree on a rhythm
-_LEAST_SWING = 0.04  # the standard deviation of the factors, below which a rhythm is of no use
-_LEAST_FACTOR = 0.05  # time never stands still
+_THURSDAY = 3  # the weekday of 1 January 1970
+_SIGNIFICANCE = 0.001  # p-value of the F test that a cycle must pass
+_LEAST_SWING = 0.04  # a cycle is ignored if its factors have a smaller standard deviation
+_LEAST_FACTOR = 0.05  # keeps rescaled time strictly increasing
 
 
 @dataclass(frozen=True)
 class Calendar:
-    """Factors with a mean of 1, or None where there is no such rhythm. Weeks begin on Monday.
+    """Rate factors with a mean of 1, or None where no such cycle was found. Weeks begin on Monday.
 
-    Hours and days are those of standard time, `offset` milliseconds ahead of UTC.
+    Hours and days are in local standard time, which is `offset` milliseconds ahead of UTC.
     """
 
     hour: list[float] | None = None
@@ -36,7 +36,7 @@ class Calendar:
     offset: int = 0
 
     def days(self, time: np.ndarray) -> np.ndarray:
-        """The usual days' worth of activity from 1970 until each time."""
+        """Rescaled days since 1970, for times in milliseconds."""
         days = (time + self.offset) / DAY
         if self.hour or self.weekday:
             weeks, rest = np.divmod(days + _THURSDAY, 7)
@@ -62,12 +62,13 @@ def _rescaling(edges: np.ndarray, factors: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def learn_calendar(events: Columns, weights: np.ndarray, interval_days: float, timezone: str) -> Calendar:
-    """The rhythms that the reference shows in all its periods, and that its times are fine enough for."""
+    """Learn the cycles that are consistent across the reference, and that its time resolution can show."""
     offset = 0
     if interval_days < 1:
         winter = (ZoneInfo(timezone).utcoffset(datetime(2020, month, 15)) for month in (1, 7))
         offset = round(1000 * min(one.total_seconds() for one in winter if one is not None))
-    # A date stands at midnight of some zone, and noon is on the same date in nearly all of them.
+    # A date is stored as midnight in some zone. Twelve hours later, the UTC date is right for nearly all
+    # zones.
     time = events.time + (offset if interval_days < 1 else DAY // 2)
     hours = np.arange(time[0], time[-1], HOUR)
 
@@ -91,7 +92,10 @@ def learn_calendar(events: Columns, weights: np.ndarray, interval_days: float, t
 
 
 def _factors(counts: np.ndarray, exposure: np.ndarray) -> list[float] | None:
-    """An analysis of variance of (period, bin): clusters make counts far wilder than Poisson's."""
+    """Each bin's rate factor, from counts by (period, bin), or None if the cycle is not significant.
+
+    The test is an analysis of variance, because clustered counts are far more dispersed than Poisson counts.
+    """
     usable = (exposure > 0).all(1) & (counts.sum(1) > 0)
     rates = counts[usable] / exposure[usable]
     periods, bins = rates.shape

@@ -31,7 +31,7 @@ def _select(x: np.ndarray, y: np.ndarray, bounds: tuple[float, ...], found: np.n
 
 @compiled
 def total(weights: np.ndarray) -> float:
-    """The sum in double precision, which numpy is slow to take of a field of records."""
+    """The sum in double precision. numpy is slow at this for a field of a record array."""
     found = 0.0
     for weight in weights:
         found += weight
@@ -48,7 +48,10 @@ def inside(region: shapely.Geometry, x: np.ndarray, y: np.ndarray) -> np.ndarray
 
 
 def family(time: np.ndarray, weights: np.ndarray) -> float:
-    """The events for each one of background, in the median period: with small sequences, but no large one."""
+    """The ratio of all events to background (thinned) events, as a median over 12 periods.
+
+    The median includes ordinary small sequences, but not a rare large one.
+    """
     period = (time - time[0]) * _PERIODS // (time[-1] - time[0] + 1)
     counts = np.bincount(period)
     return float(np.median(counts[counts > 0] / np.maximum(np.bincount(period, weights)[counts > 0], 1)))
@@ -56,14 +59,14 @@ def family(time: np.ndarray, weights: np.ndarray) -> float:
 
 @dataclass(frozen=True)
 class ReferenceRates:
-    """The reference's events, each with what it added to the background, and the days that they took."""
+    """The reference's epicentres, their background (thinned) weights, and its length in days."""
 
     grid: Grid
     longitude: np.ndarray
     latitude: np.ndarray
     weights: np.ndarray
     days: float
-    family: float  # see `family`
+    family: float  # events per background event; see the function `family`
 
     @cached_property
     def _south_to_north(self) -> np.ndarray:
@@ -82,11 +85,14 @@ class ReferenceRates:
         return self._south_to_north[:, first:last]
 
     def usual(self, weight: Any, days: float, area_km2: float) -> Any:
-        """The events a day that go with so much background in an area, which is credited with a few more."""
+        """The expected events per day in an area whose background weights sum to `weight` over `days`.
+
+        A prior of half an event per 2δ × 2δ keeps the rate above zero.
+        """
         prior = PRIOR_EVENTS * area_km2 / (2 * self.grid.delta_km) ** 2
         return self.family * weight / days + prior / max(days, self.days)
 
     def per_day(self, region: shapely.Geometry) -> float:
-        """The reference's usual events a day in a region."""
+        """The expected events per day in a region, according to the reference."""
         x, y, weight = self.in_band(*region.bounds[1::2])
         return float(self.usual(weight[inside(region, x, y)].sum(), self.days, self.grid.area_km2(region)))

@@ -10,7 +10,7 @@ from detector.geometry.rows import ROW, in_scan_order
 from detector.geometry.tiles import Grid
 from detector.units import DAY
 
-FOLDS = 6  # periods of the reference, which must agree on what is learned
+FOLDS = 6  # the reference is split into this many periods, to check that what is learned holds in all
 
 
 class Columns(NamedTuple):
@@ -23,7 +23,7 @@ class Columns(NamedTuple):
 
     @classmethod
     def of(cls, events: Sequence[Event]) -> "Columns":
-        """The same columns for any order of the events."""
+        """Sort events into columns. The result does not depend on their input order."""
         columns = cls(
             np.array([event.time for event in events], np.int64),
             np.array([event.longitude for event in events], float),
@@ -33,12 +33,12 @@ class Columns(NamedTuple):
         return columns.take(np.lexsort(columns[::-1]))
 
     def take(self, which: np.ndarray) -> "Columns":
-        """Some of the events."""
+        """The events that an index array or a mask selects."""
         return Columns(*(column[which] for column in self))
 
     @property
     def days(self) -> float:
-        """From the first event to the last."""
+        """The days from the first event to the last."""
         return float(self.time[-1] - self.time[0]) / DAY
 
     def periods(self, count: int) -> np.ndarray:
@@ -50,7 +50,7 @@ class Columns(NamedTuple):
 def route(
     grid: Grid, events: Columns, depth: np.ndarray | None = None, types: np.ndarray | None = None
 ) -> dict[int, np.ndarray]:
-    """The events as each tile that sees any of them takes them. They need not be in order."""
+    """The events as sorted `ROW` arrays, by tile. An event in a halo appears in several tiles."""
     index, tile, x, y = grid.route(events.longitude, events.latitude)
     rows = np.empty(len(index), ROW)
     rows["time"], rows["x"], rows["y"], rows["mag"] = events.time[index], x, y, events.mag[index]

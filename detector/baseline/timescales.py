@@ -1,4 +1,4 @@
-"""The spans of time that the detector works with."""
+"""The detector's unit of time (the *detector day*), and the time resolution of a catalog."""
 
 from typing import NamedTuple
 
@@ -9,17 +9,18 @@ from detector.units import DAY, HOUR
 
 MONTHLY, YEARLY = 365.25 / 12, 365.25  # the observation intervals of months and of years, in days
 
-_DAYS_IN_ARL = 14  # with a shorter ARL things move faster, and the detector's day shrinks in proportion
-_MOST_INTERVALS = 7 / 6  # in one detector day; so an alarm lasts from one observation to the next
-_ROUNDED_SHARE = 0.9  # of the events at one time of day, for the times to be dates
-_PASS_SHARE = 0.5  # of the events at the time of another event elsewhere, for them to come in passes
+_DAYS_IN_ARL = 14  # with a shorter ARL, the detector day is ARL / 14
+_MOST_INTERVALS = 7 / 6  # observation intervals per detector day, so that alarms last between observations
+_ROUNDED_SHARE = 0.9  # times are taken for dates if this fraction of events has the same time of day
+# Times are taken for satellite passes if this fraction of events shares its time with an event elsewhere.
+_PASS_SHARE = 0.5
 
 
 class Timescales(NamedTuple):
-    """All in days.
+    """The two time scales of a model, in real days.
 
-    `day` is the detector's day, of which its other durations are multiples. `interval` is the observation
-    interval: the time that events with one time stamp stand for. It is 0 where times are instants.
+    `day` is the detector day, the unit of the detector's other durations. It is usually 1. `interval` is the
+    observation interval, the span that one time stamp covers: 1 for dates, and 0 for exact times.
     """
 
     day: float
@@ -33,14 +34,17 @@ class Timescales(NamedTuple):
 
 
 def day_for(arl_days: float, interval_days: float) -> float:
-    """The detector's day, in days."""
+    """The length of the detector day in real days: 1, but less for a short ARL and more for coarse times."""
     return max(min(1.0, arl_days / _DAYS_IN_ARL), interval_days / _MOST_INTERVALS)
 
 
 def observation_interval(events: Columns) -> float:
-    """A day for dates, a month for months, the wait for a satellite's next pass, and 0 for instants."""
+    """The days that one time stamp covers: 1 for dates, 30.4 for months, and 0 for exact times.
+
+    For satellite data it is the typical time between passes.
+    """
     gaps = np.diff(events.time)
-    # Local midnight is at two times of day in UTC, where there is summer time.
+    # With daylight saving time, local midnight falls at two UTC times an hour apart.
     times_of_day, counts = np.unique(events.time % DAY, return_counts=True)
     apart = (times_of_day - times_of_day[counts.argmax()]) % DAY
     if counts[np.isin(apart, (0, HOUR, DAY - HOUR))].sum() >= _ROUNDED_SHARE * len(events.time):

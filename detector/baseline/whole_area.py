@@ -1,4 +1,4 @@
-"""The outline of the whole area, where it is large enough to change as a whole."""
+"""The outline of the whole area, which is the region of a `regional` alarm."""
 
 import numpy as np
 import shapely
@@ -8,16 +8,17 @@ from detector.baseline.reference import Columns
 from detector.geometry.projection import wrap
 from detector.geometry.tiles import GlobeGrid, Grid
 
-_FEWEST_SQUARES, _FEWEST_EVENTS = 50, 240  # squares of side δ that the events are in effect spread over
-_BUSY = 0.95  # a quantile of the squares' counts
-_OUTLINED = 0.995  # the quantile of the coordinates that the outline reaches to
+# Minimum size for the whole-area channel. Squares have side δ, and their effective number is (Σn)² / Σn².
+_FEWEST_SQUARES, _FEWEST_EVENTS = 50, 240
+_BUSY = 0.95  # each square's count is capped at this quantile
+_OUTLINED = 0.995  # coordinates beyond this quantile, at either end, are outliers
 
 
 def outline(grid: Grid, events: Columns) -> shapely.MultiPolygon | None:
-    """None for an area so small that a wide box sees all of it."""
+    """The outline, or None if the events are too few or too concentrated to watch the area as a whole."""
     x, y = grid.to_km(events.longitude, events.latitude, *grid.origin)
     _, sizes = np.unique((x // grid.delta_km) + 1j * (y // grid.delta_km), return_counts=True)
-    # So that one large sequence does not decide, a square has no more say than a typical busy one.
+    # Cap the counts, so that one large sequence does not dominate.
     sizes = np.minimum(sizes, np.quantile(sizes, _BUSY))
     if len(x) < _FEWEST_EVENTS or sizes.sum() ** 2 / (sizes**2).sum() < _FEWEST_SQUARES:
         return None
