@@ -1,1 +1,1 @@
-"""The CUSUMs of each tile, and the bar that says which of their crossings are news."""
+"""The CUSUM statistics of each tile, their thresholds, and the choice of which crossings to report."""

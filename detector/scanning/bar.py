@@ -1,8 +1,8 @@
-"""The bar: one number from which all thresholds follow, and which holds the monitor to its promise.
+"""The adaptive thresholds, which keep the monitor at about one notification per ARL.
 
-A channel with the share s has the threshold that its own peaks reach s × exp(-bar) times in an ARL. At the
-end of each ARL the bar takes a step up for each notification beyond the one that was promised, or a step down
-if there was none, and the counts of peaks take in those of that ARL.
+All thresholds follow from one number, `Bar.height`. A channel with the share s of the notifications gets the
+threshold that its own peaks reach s × exp(-height) times per ARL. At the end of each ARL, the height moves by
+0.15 × (notifications - 1), and that ARL's peaks are averaged into the peak rates.
 """
 
 from dataclasses import dataclass, replace
@@ -23,18 +23,20 @@ from detector.settings import ModelSettings
 from detector.units import DAY
 
 STEP = 0.15
-MOST_COUNTED = 4  # notifications in one ARL, so that a crisis raises the bar by three steps at most
-_MOST_PEAKS = 3.0  # one ARL counts for one peak of each height, and so many times the usual number more
+MOST_COUNTED = 4  # notifications counted per ARL, so that a crisis raises the height by 3 steps at most
+_MOST_PEAKS = 3.0  # one ARL adds at most 1 + 3 × the usual number of peaks at each height
 LOWEST = -4.0
-REMEMBERED_ARLS = 20.0  # by the counts of peaks, unless the reference is longer
-_COUNTED_FROM = 0.7  # of the threshold; lower peaks are many, and tell nothing that is needed
-_FEWEST_PEAKS, _TAIL = 3.0, 3.0  # above the height that three peaks reached, rarity grows as its cube
-# The lowest thresholds. In a box it takes two gaps, and so three events, to cross.
+REMEMBERED_ARLS = 20.0  # memory of the peak rates, unless the reference is longer
+_COUNTED_FROM = 0.7  # peaks under this fraction of the threshold are not counted: they are many, and unneeded
+# Above the height that only 3 peaks have reached, the recurrence interval is extrapolated as height³.
+_FEWEST_PEAKS, _TAIL = 3.0, 3.0
+# The lowest threshold of each channel. In a box it exceeds one event's largest Δ, so a crossing takes at
+# least two gaps, or three events.
 _LEAST = np.array([*[1.05 * LARGEST_DELTA] * IN_BOXES, HEIGHTS[0], LARGEST_DELTA])
 
 
 class Watch(NamedTuple):
-    """What a bar needs of its model."""
+    """The parts of a model that a `Bar` needs."""
 
     settings: ModelSettings
     grid: Grid
@@ -43,50 +45,54 @@ class Watch(NamedTuple):
     longest_recurrence_days: float
 
     def is_bound(self, recurrence_days: float) -> bool:
-        """Whether a recurrence has been cut off at the longest, so that the true one is longer."""
+        """Whether a recurrence interval has been capped, so that it is only a lower bound."""
         longest = float(np.float32(self.longest_recurrence_days))
         return self.settings.method != "paper" and recurrence_days >= longest
 
     def fixed(self) -> "Watch":
-        """The same, with thresholds that never move."""
+        """A copy with fixed thresholds."""
         return self._replace(settings=replace(self.settings, fixed_threshold=True))
 
 
 @dataclass(frozen=True)
 class Bar:
-    """The bar, and all that the rule for news remembers. It never changes: its methods return the next."""
+    """The thresholds, and the recent crossings that decide whether a new crossing is reported.
+
+    It is immutable: methods return an updated copy.
+    """
 
     watch: Watch
     height: float
-    rates: np.ndarray  # peaks in an ARL, by channel and `HEIGHTS`
-    arls: float  # how many those rest on
+    rates: np.ndarray  # mean peaks per ARL, by channel and `HEIGHTS`
+    arls: float  # the number of ARLs that `rates` is averaged over
     reference_arls: float
-    going: np.ndarray  # see `peaks.sift`
+    going: np.ndarray  # recent hits that can still suppress a new one; see `peaks.sift`
     area: np.ndarray  # see `regional.AREA`
-    peaks: np.ndarray  # in this ARL so far,
+    peaks: np.ndarray  # counted in the current ARL, as are `notifications`
     notifications: int = 0
-    review_at: int | None = None  # and when it ends; None until there is an event
+    review_at: int | None = None  # end of the current ARL; None until there is an event
 
     @classmethod
     def blank(cls, watch: Watch) -> "Bar":
-        """A bar that has seen nothing."""
+        """A bar with no history."""
         none, area = np.zeros((len(NAMES), len(HEIGHTS))), np.zeros(1, regional.AREA)
         area["day"] = np.nan
         return cls(watch, 0.0, none, 0.0, 0.0, np.zeros(0, HIT), area, none)
 
     def cold(self) -> "Bar":
-        """The same thresholds, for events from any time."""
+        """A copy with the same thresholds but no recent history, so that the stream can start at any time."""
         area = self.area.copy()
         area["day"], area["w"] = np.nan, 0
         return replace(self, going=self.going[:0], area=area, review_at=None)
 
     @cached_property
     def _curves(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each channel, the logarithms of heights and of the ARLs between peaks so high. Both rise."""
+        """For each channel, ln(height) and ln(ARLs between peaks of that height). Both are increasing."""
         curves = []
         for rates, least in zip(self.rates, _LEAST, strict=True):
             peaks = np.maximum.accumulate(rates[::-1])[::-1][least <= HEIGHTS] * self.arls
-            # Below the height with the most peaks they run together, and a lower threshold would tell less.
+            # Start at the height with the most peaks. Below it peaks merge, so a lower threshold would report
+            # fewer.
             first = int((peaks >= peaks[0]).sum()) - 1 if peaks[0] else 0
             known = slice(first, max(int((peaks > _FEWEST_PEAKS).sum()), first + 1))
             heights = np.log(HEIGHTS[least <= HEIGHTS][known])
@@ -114,7 +120,7 @@ class Bar:
         return np.maximum(_COUNTED_FROM * self.thresholds, _LEAST)
 
     def at(self, time: int) -> "Bar":
-        """The bar for an event of this time. A whole ARL without events, as in an outage, moves nothing."""
+        """The bar in force at this time, updated if an ARL has ended. ARLs without any event are skipped."""
         if self.watch.settings.fixed_threshold or (self.review_at is not None and time < self.review_at):
             return self
         arl = max(round(self.watch.settings.arl_days * DAY), 1)
@@ -134,21 +140,24 @@ class Bar:
         )
 
     def having_notified(self, count: int) -> "Bar":
-        """The bar after so many more notifications."""
+        """A copy with `count` more notifications in the current ARL."""
         return self._with(notifications=self.notifications + count) if count else self
 
     def judge(self, events: np.ndarray) -> "Bar":
-        """Fill in the last fields of `SCORED` events, which are later than all before and in one ARL."""
+        """Compare `SCORED` events with the thresholds, fill in their last fields, and return the updated bar.
+
+        The events must be later than all earlier ones, and lie within one ARL.
+        """
         heights, area = self._heights(events)
         ratios = heights / self.thresholds
-        # A high W is no hit at an event that speaks against it.
+        # A high W counts as a hit only at an event whose own Δ is positive.
         is_hit = heights >= self._counted_from
         is_hit[:, :IN_BOXES] &= events["delta"] > 0
         events["channel"] = np.where(is_hit & (ratios >= 1), ratios, ratios - 1e9).argmax(1)
         events["crossed"], events["news"] = (is_hit & (ratios >= 1)).any(1), 0
         going, peaks = self.going, self.peaks
         if is_hit.any():
-            # Of one event's hits, the shock comes first, and then the fastest.
+            # Order each event's hits: magnitude first, then from the fastest channel to the slowest.
             order = np.array([MAGNITUDE, *range(IN_BOXES), WHOLE_AREA])
             row, channel = np.nonzero(is_hit[:, order])
             hits = self._hits(events.take(row), channel := order[channel], heights[row, channel])
@@ -161,13 +170,13 @@ class Bar:
         return self._with(going=going, area=area, peaks=peaks)
 
     def _with(self, **changes: object) -> "Bar":
-        """Like `replace`, for changes that leave the thresholds as they are."""
+        """Like `replace`, but keeps the cached thresholds. The changes must not affect them."""
         bar = object.__new__(Bar)
         bar.__dict__.update(self.__dict__ | changes)
         return bar
 
     def _heights(self, events: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """By event and channel; and the whole area's state after them."""
+        """Each statistic by (event, channel), and the whole area's state after the events."""
         parameters, area = self.watch.parameters, self.area.copy()
         heights = np.zeros((len(events), len(NAMES)), np.float32)
         heights[:, :IN_BOXES] = events["w"]
@@ -204,7 +213,7 @@ class Bar:
             events["recurrence_days"][mine] = np.minimum(days, self.watch.longest_recurrence_days)
 
     def state(self) -> archive.Arrays:
-        """For `restore`."""
+        """The state as arrays, for `restore`."""
         numbers = [self.height, self.arls, self.reference_arls, self.notifications]
         return (
             {"numbers": np.array(numbers), "rates": self.rates, "peaks": self.peaks}
@@ -230,12 +239,12 @@ class Bar:
 
 
 def zone_km(settings: ModelSettings, mag: np.ndarray | float) -> np.ndarray:
-    """How far a shock's aftershocks lie. Magnitudes that are not an earthquake's say nothing of that."""
+    """The radius of a shock's aftershock zone, or 0 if the events are not earthquakes."""
     return np.fmax(shocks.zone_km(mag), 0) * _is_seismic(settings)
 
 
 def rupture_km(settings: ModelSettings, mag: float) -> float:
-    """Half the length of a shock's rupture, if it is an earthquake."""
+    """Half the length of a shock's rupture, or 0 if the events are not earthquakes."""
     return float(shocks.rupture_km(mag)) * _is_seismic(settings)
 
 

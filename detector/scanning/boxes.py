@@ -17,18 +17,18 @@ BOX = np.dtype(
     align=True,
 )
 _CORNERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
-_PITCHES = 2 * HALF_WIDTHS  # of the lattice, from one box to the next
+_PITCHES = 2 * HALF_WIDTHS  # spacing of the boxes of each size, in lattice pitches of δ/2
 
 
 class Boxes:
-    """`records` are in the order of the boxes' first events."""
+    """The `BOX` records of one tile. Only boxes that have had an event have a record."""
 
     def __init__(self, lattice: Lattice, saved: Arrays | None = None) -> None:
         self._lattice = lattice
         sides = (np.array([lattice.columns, lattice.rows]) / _PITCHES[:, None]).astype(np.int64) + 2
         self._rows, counts = sides[:, 1:], sides.prod(1)
         self._first = (np.cumsum(counts) - counts)[:, None]
-        self._index = np.full(counts.sum(), -1, np.int32)  # of each box's record
+        self._index = np.full(counts.sum(), -1, np.int32)  # each box's index in `records`, or -1
         self.records = to_records(saved, BOX) if saved else np.zeros(0, BOX)
         self._used = len(self.records)
         if saved:
@@ -36,11 +36,11 @@ class Boxes:
 
     @property
     def nbytes(self) -> int:
-        """The memory that they take."""
+        """The memory in use, in bytes."""
         return self._index.nbytes + self.records.nbytes
 
     def around(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each point and visit, the index of the box's record, and the point's place in that box."""
+        """For each point and visit, the index of the box's record and the point's position (0 to 1) in it."""
         position = self._lattice.position(x, y)[:, None, None] / _PITCHES[:, None, None]
         centre = position.astype(np.int64) + _CORNERS
         numbers = (self._first + centre[..., 0] * self._rows + centre[..., 1]).reshape(-1, VISITS)
@@ -54,12 +54,12 @@ class Boxes:
         self._index[numbers] = np.arange(used, self._used)
         if self._used > len(self.records):
             grown = np.zeros(min(self._used + used // 4, len(self._index)), BOX)
-            grown[:used].view(np.uint8)[:] = self.records[:used].view(np.uint8)  # sooner than field by field
+            grown[:used].view(np.uint8)[:] = self.records[:used].view(np.uint8)  # faster than by field
             self.records = grown
         self.records["place"][used : self._used] = 0.5
 
     def state(self) -> Arrays:
-        """To be passed back as `saved`. It does not depend on how the events were batched."""
+        """The state, to pass back as `saved`. It does not depend on how the events were batched."""
         numbers = np.flatnonzero(self._index >= 0)
         records = self.records.view(f"V{BOX.itemsize}").take(self._index[numbers]).view(BOX)
         return {"numbers": numbers.astype(np.int32)} | from_records(records)

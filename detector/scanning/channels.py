@@ -16,18 +16,20 @@ BURST, SWARM, SUSTAINED, CLUSTERING, REGIONAL = KINDS = (
 POST_CHANGE, PAPER = (
     "post-change",
     "score",
-)  # the kinds of the paper's offline algorithm and literal statistic
+)  # alarm kinds of `--post-change` and of `--method paper`
 
-# A rate is added at four paces; events draw together; a shock is large; the whole area's rate rises.
+# Four channels look for a rise in rate, each on its own time scale. The others look for spatial clustering, a
+# large shock, and a rise over the whole area.
 NAMES = ("hours", "days", "weeks", "months", "place", "magnitude", "whole area")
 HOURS, DAYS, WEEKS, MONTHS, PLACE, MAGNITUDE, WHOLE_AREA = range(len(NAMES))
-IN_BOXES = PLACE + 1  # the channels before this are CUSUMs of Δ in boxes
+IN_BOXES = PLACE + 1  # the first `IN_BOXES` channels are CUSUMs of Δ in boxes
 
-# In detector days: the time in which a change shows, and that for which a crossing speaks for its place.
+# By channel, in detector days. PACES is the time scale of the change that is looked for. QUIET is how long a
+# crossing suppresses later ones nearby.
 PACES = np.array([0.5, 2.0, 16.0, 128.0, 128.0, 0.0, 8.0])
 QUIET = np.array([4.0, 8.0, 32.0, 128.0, 128.0, 10.0, 64.0])
-FADING = 4.0  # W fades by a factor of e in so many paces
-SHARES = np.array([0.13, 0.11, 0.18, 0.17, 0.02, 0.37, 0.02])  # of the notifications
+FADING = 4.0  # W decays with an e-folding time of FADING × pace
+SHARES = np.array([0.13, 0.11, 0.18, 0.17, 0.02, 0.37, 0.02])  # each channel's share of the notifications
 _POST_CHANGE_SHARE = 0.4
 
 # The kinds that a channel's alarms can have, the usual one first.
@@ -43,7 +45,7 @@ KINDS_OF = (
 
 
 def parse_kinds(kinds: str | Iterable[str] | None, method: str, post_change: bool) -> tuple[str, ...]:
-    """The kinds that a user asked for, in the order of `KINDS`. None stands for all."""
+    """The kinds that a user asked for, in the order of `KINDS`. None gives (), which means all kinds."""
     if kinds is None:
         return ()
     if method == "paper":
@@ -58,9 +60,9 @@ def parse_kinds(kinds: str | Iterable[str] | None, method: str, post_change: boo
 
 
 def kind_of(channel: int, kinds: tuple[str, ...]) -> str | None:
-    """The kind of a channel's alarms where only `kinds` are watched, or None if it is not watched.
+    """The kind of a channel's alarms when only `kinds` are watched, or None if the channel is off.
 
-    `clustering` as the only local kind stands for the learned score alone, at every pace.
+    If `clustering` is the only local kind, it turns on every box channel, without the test of magnitude.
     """
     if channel < IN_BOXES and set(kinds) - {REGIONAL} == {CLUSTERING}:
         return CLUSTERING

@@ -11,11 +11,11 @@ from detector.scores import hyvarinen, inference
 from detector.scores.history import BOXES_PER_SIZE, VISITS, Visits
 from detector.scores.inference import HAZARD, HAZARD_SLOPE, SLOPE, TIME, VALUE
 
-# θ: a change adds so many events within its pace, and at least this share of the box's rate. A smaller θ
-# would be lost in the network's own error, and would leave a swarm that grows for years unseen.
+# The added rate that is looked for: θ = max(6 events / pace, 0.2 × the box's rate). A smaller θ would be lost
+# in the network's own error, and would miss a swarm that grows for years.
 ADDED_EVENTS, LEAST_RISE = 6.0, 0.2
 _DRAWN_TOGETHER = 30.0  # θ for the place gap: the next event lies within a thirtieth of the box's area
-LARGEST_DELTA = 3.0  # one event must not decide alone
+LARGEST_DELTA = 3.0  # caps Δ, so that one event cannot cross a threshold alone
 
 
 class Scores(NamedTuple):
@@ -30,7 +30,10 @@ class Scores(NamedTuple):
 def accumulate(
     box_of: np.ndarray, visits: Visits, scores: Scores, boxes: np.ndarray, out: np.ndarray
 ) -> None:
-    """Add each event's Δ to its boxes, and write those of its highest box to `out`, which is `SCORED`."""
+    """Add each event's Δ to the W of its boxes.
+
+    `out` is `SCORED`. For each channel it gets the W, Δ and size of the event's box with the highest W.
+    """
     for k in range(len(box_of)):
         event = out[k]
         if visits.outage[k]:
@@ -40,7 +43,7 @@ def accumulate(
             for channel in range(IN_BOXES):
                 a, b = _terms(visits, scores, k, visit, channel)
                 kappa = hyvarinen.fine_tuned(box.sum_a[channel], box.sum_b[channel])
-                # The event is scored before it is learned from, or it would be evidence for itself.
+                # κ comes from earlier events only, or the event would be evidence for itself.
                 delta = min(kappa * a - kappa * kappa * b / 2, LARGEST_DELTA)
                 kept = math.exp(-min(gap / (FADING * PACES[channel]), 50.0)) if box.w[channel] else 0.0
                 w = box.w[channel] * kept + delta
@@ -57,7 +60,7 @@ def accumulate(
 
 @compiled
 def _fade(boxes: np.ndarray, days: float) -> None:
-    """Evidence fades through an outage, though rates do not."""
+    """Decay every W over an outage. The rates do not decay then."""
     for channel in range(IN_BOXES):
         kept = math.exp(-min(days / (FADING * PACES[channel]), 50.0))
         for at in range(len(boxes)):
@@ -83,6 +86,6 @@ def _terms(visits: Visits, scores: Scores, k: int, visit: int, channel: int) -> 
         axis, crowding = TIME, visits.crowding[k, visit]
     score, hazard = f0[k, visit, axis, VALUE], f0[k, visit, axis, HAZARD] * crowding
     slope, knee = f0[k, visit, axis, HAZARD_SLOPE], hyvarinen.KNEE
-    if channel == HOURS:  # the network soon expects a surge to go on, so here f₀ is that of the background
+    if channel == HOURS:  # the network soon adapts to a surge, so use a Poisson f₀ at the background rate
         score, hazard, slope, knee = 1 - rate * gap, rate, 0.0, 0.0
     return hyvarinen.terms(score, hazard, slope, gap, added, knee)

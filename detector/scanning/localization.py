@@ -1,20 +1,20 @@
-"""The I-step and the O-step: where, and since when."""
+"""The paper's I-step, which estimates a change's region Ω̂, and its O-step, which estimates the onset τ̂."""
 
 import numpy as np
 from scipy import ndimage
 
-# Widths of the smoothing, in cells. The narrowest is taken that gives the typical event enough neighbours.
+# Gaussian bandwidths, in cells. The narrowest that gives the median event `_NEIGHBOURS` neighbours is used.
 _BANDWIDTHS = (0.7, 1.0, 1.4, 2.0, 2.8, 4.0)
 _NEIGHBOURS = 7.0
 MARGIN = 8  # cells by which the smoothing can reach beyond the events
-# In events within the smoothing's width. A lone event passes the first. Beyond twice the background, the
-# second is always enough, so that the dense core of a sequence does not cut off the rest of it.
+# Limits on the smoothed excess count that a cell needs to be in the region. A lone event passes the lower
+# one. The upper one, plus the background, keeps the dense core of a sequence from cutting off the rest of it.
 _LOWEST_EDGE, _HIGHEST_EDGE = 0.5, 4.0
-APART = 8.0  # events beyond twice the background, for a patch that does not touch the region to join it
+APART = 8.0  # a detached patch joins the region with this many events above twice its background
 
 
 def o_step(time: np.ndarray, delta: np.ndarray) -> tuple[int, float]:
-    """The event from which on the sum of Δ is highest, and that sum (equations 14 and 16).
+    """The index of the event that maximises the sum of Δ from it on, and that sum (equations 14 and 16).
 
     >>> o_step(np.arange(4), np.array([1.0, -2.0, 3.0, -1.0]))
     (2, 2.0)
@@ -26,12 +26,14 @@ def o_step(time: np.ndarray, delta: np.ndarray) -> tuple[int, float]:
 
 
 def i_step(counts: np.ndarray, expected: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-    """The cells in which the sum of Δ since τ̂ is positive (equations 13 and 15), and that meet the `seeds`.
+    """A mask of the cells in which the sum of Δ since τ̂ is positive (equations 13 and 15).
 
-    Each argument has a number of events for each cell: all since τ̂, those that the background gives in that
-    time, and those in the region so far. Here f₀ is the background as it was at τ̂, and f₁ has the typical
-    seed's excess θ added. A place's gaps add up to the time T since τ̂, so its Δ add up to a multiple of
-    count - (λ + θ/2) T. One event's Δ is mostly noise, so cells are smoothed first.
+    Each argument is a count per cell: all events since τ̂, the background's expected events in that time, and
+    the events in the region so far. A patch of cells is kept if it holds a seed, or `APART` excess events.
+
+    Here f₀ is the background rate λ at τ̂, and f₁ adds the median seed's excess rate θ. A cell's gaps sum to
+    the time T since τ̂, so its sum of Δ is proportional to count - (λ + θ/2) T. One event's Δ is mostly
+    noise, so the cells are smoothed first.
     """
     at = np.flatnonzero(seeds)
     at = at.repeat(np.ceil(seeds.flat[at]).astype(np.int64))
@@ -43,12 +45,13 @@ def i_step(counts: np.ndarray, expected: np.ndarray, seeds: np.ndarray) -> np.nd
         density = _smooth(counts, width)
         if typical(density) - 1 >= min(_NEIGHBOURS, (len(at) - 1) / 2):
             break
-    # The background is itself counted from few events, and a chance hole in it must not look like a change.
+    # The background comes from few events. Smooth it widely too, so that a chance hole is not taken for a
+    # rise.
     background = np.maximum(_smooth(expected, width), _smooth(expected, 3 * width) / 9)
     edge = np.clip(typical(density - background) / 2, _LOWEST_EDGE, _HIGHEST_EDGE + background)
     edge = np.maximum(
         edge, np.maximum(np.sqrt(background), background / 2)
-    )  # chance or drift pass a lower one
+    )  # a smaller excess can be noise or drift
     patches, count = ndimage.label(density - background > edge, np.ones((3, 3)))
 
     def by_patch(values: np.ndarray) -> np.ndarray:
@@ -60,7 +63,7 @@ def i_step(counts: np.ndarray, expected: np.ndarray, seeds: np.ndarray) -> np.nd
 
 
 def _smooth(cells: np.ndarray, width: float) -> np.ndarray:
-    """A Gaussian sum in which an event counts 1 in its own cell."""
+    """Gaussian smoothing with a peak of 1, so that an event counts 1 in its own cell."""
     bell = np.exp(-0.5 * (np.arange(-round(3 * width), round(3 * width) + 1) / width) ** 2)
     for axis in range(2):
         cells = ndimage.correlate1d(cells, bell, axis, float, "constant")

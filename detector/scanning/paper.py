@@ -17,7 +17,7 @@ from detector.scanning.scored import FIRST
 
 
 def channel(watch: Watch) -> int:
-    """The one whose Δ is summed: of the post-change network if there is one, and else of an added rate."""
+    """The channel whose Δ is summed: the post-change network's if there is one, and otherwise `weeks`."""
     return PLACE if watch.parameters.f1 else WEEKS
 
 
@@ -48,7 +48,7 @@ def maximise(
 
 @dataclass(frozen=True)
 class PaperRule:
-    """The stopping rule of equation 7, in the place of a `Bar`."""
+    """The stopping rule of equation 7, with the same interface as `Bar`."""
 
     watch: Watch
     threshold: float
@@ -57,7 +57,7 @@ class PaperRule:
 
     @classmethod
     def calibrated(cls, watch: Watch, events: np.ndarray, days: float) -> "PaperRule":
-        """γ is how much W grows in one ARL of these events."""
+        """A rule whose threshold γ is the mean growth of W per ARL over these events."""
         growth = np.maximum(events["delta"][:, channel(watch)], 0).sum(dtype=float)
         return cls(watch, max(float(growth) / days * watch.settings.arl_days, 1e-3))
 
@@ -67,7 +67,7 @@ class PaperRule:
         return np.where(np.arange(len(NAMES)) == channel(self.watch), self.threshold, np.inf)
 
     def cold(self) -> "PaperRule":
-        """With W at zero."""
+        """A copy with W at zero."""
         return replace(self, statistic=0.0)
 
     def at(self, time: int) -> "PaperRule":
@@ -79,7 +79,7 @@ class PaperRule:
         return self
 
     def judge(self, events: np.ndarray) -> "PaperRule":
-        """See `Bar.judge`. The rounds always reach the sum of the positive Δ, so they wait for a crossing."""
+        """See `Bar.judge`. W is the sum of the positive Δ, which is the value that `maximise` would reach."""
         statistic, sums = self.statistic, []
         ends_stamp = np.diff(events["time"], append=np.iinfo(np.int64).max) != 0
         for delta, is_last in zip(events["delta"][:, channel(self.watch)].tolist(), ends_stamp, strict=True):
@@ -95,7 +95,7 @@ class PaperRule:
         return replace(self, statistic=statistic)
 
     def state(self) -> archive.Arrays:
-        """For `restore`."""
+        """The state as arrays, for `restore`."""
         return {"numbers": np.array([self.threshold, self.statistic])}
 
     @classmethod

@@ -1,4 +1,4 @@
-"""All that the scans and the bar take from a fit."""
+"""The fitted parameters that the scans and the thresholds use."""
 
 from dataclasses import dataclass
 
@@ -12,22 +12,22 @@ from detector.units import DAY
 
 @dataclass(frozen=True)
 class Parameters:
-    """A magnitude is None where the reference has none."""
+    """Fitted parameters. The magnitudes are None if the reference has no magnitudes."""
 
     calendar: Calendar
     timescales: Timescales
-    start: int  # of the reference
+    start: int  # time of the reference's start
     median_mag: float | None
-    least_shock: float | None  # no smaller event is tested for its magnitude
+    least_shock: float | None  # smaller events are left out of the test of magnitude
     f0: Weights
     f1: Weights | None = None  # from post-change data
     fine_tune: bool = True
     rounds: int = 3  # of the I-step and the O-step: the paper's K
 
     def days(self, time: np.ndarray) -> np.ndarray:
-        """Detector days' worth of usual activity, from 1970 until each time."""
+        """Detector days since 1970, rescaled by the calendar, for times in milliseconds."""
         return self.calendar.days(time) / self.timescales.day
 
     def days_through(self, time: np.ndarray) -> np.ndarray:
-        """The same, until the end of the observation interval that each time stands for."""
+        """Like `days`, but to the end of each time's observation interval."""
         return self.days(time + round(self.timescales.interval * DAY))

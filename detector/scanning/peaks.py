@@ -1,6 +1,8 @@
-"""The rule for news: a crossing is news unless something nearby and as fast is still going on.
+"""Decides which threshold crossings are reported, and counts each channel's peaks.
 
-The same rule, applied at every height, counts each channel's peaks. Those counts turn a height into a rarity.
+A crossing is *news* (is reported) unless a recent crossing nearby, in an equally fast or faster channel,
+suppresses it. A *peak* is a hit that is higher than its channel's recent hits nearby. The counts of peaks
+give each height its recurrence interval.
 """
 
 import math
@@ -14,9 +16,12 @@ from detector.scanning.scored import FIRST, NO_NEWS, OUTGROWN
 from detector.scanning.shocks import MARGIN, MEMORY_DAYS, outranks
 
 HEIGHTS = np.geomspace(1, 1e4, 97)  # at which peaks are counted
-OUTGROWN_AT = 7.0  # a surge or a general rise is news again at so many times its lowest W since it last was
+# In the channels `hours` and `whole area`, a crossing is reported again when W reaches 7 times its lowest
+# value since the last report.
+OUTGROWN_AT = 7.0
 
-# A statistic that is high enough to be counted. Positions are in kilometres, and `day` is the detector's.
+# A *hit* is a value of a statistic that is high enough to be counted. Distances are in km, and `day` is in
+# detector days.
 HIT = np.dtype(
     [
         ("day", "f8"),
@@ -24,7 +29,7 @@ HIT = np.dtype(
         ("half_width", "f8"),
         ("height", "f8"),
         ("mag", "f8"),
-        ("told", "f8"),  # see `OUTGROWN_AT`; 0 unless it has crossed its threshold
+        ("told", "f8"),  # the lowest W since the last report (see `OUTGROWN_AT`); 0 if under the threshold
         ("channel", "i8"),
     ]
 )
@@ -32,10 +37,10 @@ HIT = np.dtype(
 
 @compiled
 def sift(hits: np.ndarray, going: np.ndarray, count: int, peaks: np.ndarray, news: np.ndarray) -> int:
-    """Say which hits are `news`, and count each in `peaks` at the heights that it is first to reach.
+    """Mark in `news` which hits are reported, and count each in `peaks` at the heights that it newly reaches.
 
-    The first `count` of `going` are the earlier hits that still speak for their places. It must have room
-    for all. Returns their number afterwards.
+    `going[:count]` holds the earlier hits that can still suppress others. It is updated in place, so it must
+    have room for all `hits` too. Returns the new count.
     """
     for k in range(len(hits)):
         hit, kept = hits[k], 0
@@ -71,19 +76,17 @@ def sift(hits: np.ndarray, going: np.ndarray, count: int, peaks: np.ndarray, new
                 news[k] = OUTGROWN
             elif told > 0:
                 hit.told = min(told, hit.height)
-            elif hit.channel != HOURS:  # it is news still, if it outlasts what has masked it
+            elif hit.channel != HOURS:  # it can still be reported if it outlasts the crossing that masks it
                 hit.told = 0
         if hit.channel == MAGNITUDE and highest > 0 and news[k] == NO_NEWS:
-            hit.mag -= (
-                MARGIN  # it need only be matched, or shocks could grow by small steps and never be news
-            )
+            hit.mag -= MARGIN  # or shocks could grow in small steps and never be reported
         going[kept], count = hit, kept + 1
     return count
 
 
 @compiled(inline="always")
 def _is_near(hit: Any, other: Any, apart: float) -> bool:
-    """Whether an earlier hit can be about the same events. A wider box may owe its W to another place."""
+    """Whether an earlier hit may come from the same events. A wider box may have its W from elsewhere."""
     if other.channel == MAGNITUDE:
         return bool(apart <= other.half_width)
     return bool(other.half_width <= hit.half_width and apart <= 2 * hit.half_width)
@@ -91,7 +94,7 @@ def _is_near(hit: Any, other: Any, apart: float) -> bool:
 
 @compiled(inline="always")
 def _replaces(hit: Any, other: Any, apart: float) -> bool:
-    """Whether a later hit speaks for the place of an earlier one, which can then be forgotten."""
+    """Whether a later hit supersedes an earlier one at the same place, which can then be dropped."""
     is_there = apart <= hit.half_width / 2 and other.half_width == hit.half_width
     return is_there and (hit.told > 0 or other.told == 0) and hit.height >= other.height
 

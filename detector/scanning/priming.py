@@ -1,4 +1,4 @@
-"""Watches a reference, to find the state in which the tiles and the bar begin."""
+"""Scans the reference, to find the initial state of the tiles and the initial thresholds."""
 
 import math
 import zlib
@@ -15,8 +15,8 @@ from detector.scanning.scan import Scan
 from detector.scanning.scored import joined
 from detector.units import DAY
 
-BURN_IN = 0.15  # of the reference, in which the boxes only learn their rates
-_PRIOR_ARLS = 5.0  # a reference of so many ARLs moves the bar half of the way from 0 to where it asks
+BURN_IN = 0.15  # fraction of the reference in which the boxes only learn their rates
+_PRIOR_ARLS = 5.0  # shrinks `Bar.height` towards 0, about halfway for a reference of 5 ARLs
 _ROUNDS = 6
 
 Rule = Bar | PaperRule
@@ -37,7 +37,7 @@ def scan_reference(
         scan = Scan(grid, tile, parameters)
         early, late = np.split(rows, [rows["time"].searchsorted(since)])
         parts.append(scan.advance(early))
-        scan.drop_evidence()  # it was gathered against rates that were still to be learned
+        scan.drop_evidence()  # it was gathered before the rates were learned
         parts.append(scan.advance(late))
         warm[tile] = zlib.compress(scan.snapshot(), 1)
     return joined(parts), warm
@@ -49,9 +49,9 @@ def judged_from(start: int, end: int) -> int:
 
 
 def first_rule(watch: Watch, events: np.ndarray) -> Rule:
-    """The rule that makes the reference notify as often as promised, as it stands after the reference.
+    """The stopping rule, calibrated to notify about once per ARL in the reference, in its state at the end.
 
-    The `SCORED` events are left as that rule has judged them.
+    The `SCORED` events are judged by that rule, in place.
     """
     start, end = events["time"][[0, -1]].tolist()
     since = judged_from(start, end)
@@ -63,9 +63,9 @@ def first_rule(watch: Watch, events: np.ndarray) -> Rule:
     burnt_in = blank.judge(early)
     counted = burnt_in.judge(late)
     peaks = counted.peaks - burnt_in.peaks
-    for hit in counted.going:  # a height that has been held since the burn-in is no rare one
+    for hit in counted.going:  # a height held ever since the burn-in counts as one peak
         peaks[hit["channel"]] = np.maximum(peaks[hit["channel"]], hit["height"] >= HEIGHTS)
-    # A bar with fixed thresholds counts no lower peaks, which saves most of the work.
+    # With fixed thresholds no lower peaks are counted, which saves most of the work.
     bar = replace(blank, watch=watch.fixed(), rates=peaks / promised, arls=promised, reference_arls=promised)
     for _ in range(_ROUNDS):
         bar.judge(events)

@@ -1,4 +1,4 @@
-"""The whole area as one more box. Its W finds the rise that the tiles take for their rhythm."""
+"""The CUSUM of the whole area. It detects a rise everywhere, which the tiles would absorb as their rhythm."""
 
 import math
 
@@ -8,19 +8,19 @@ from detector.compiling import compiled
 from detector.scanning.channels import FADING, PACES, WHOLE_AREA
 from detector.scores.history import MEMORY, longest_silence
 
-_PRIOR_DAYS = 1.0  # so that the first events have a rate to be judged by
+_PRIOR_DAYS = 1.0  # gives the first events a finite rate to be compared with
 
-AREA = np.dtype([("day", "f8"), ("events", "f8"), ("days", "f8"), ("w", "f8")])  # all decaying, but `day`
+AREA = np.dtype([("day", "f8"), ("events", "f8"), ("days", "f8"), ("w", "f8")])  # all but `day` decay
 
 
 @compiled
 def accumulate(
     day: np.ndarray, weight: np.ndarray, interval: float, areas: np.ndarray, out: np.ndarray
 ) -> None:
-    """Write W after each time stamp to its last event in `out`.
+    """Write W to `out`, at the last event of each time stamp.
 
-    f₀ is Poisson at the background rate λ and f₁ has twice that, so Δ = ln 2 × (events - 1.5 λ × gap).
-    Events are thinned, so that no one place can raise W much.
+    f₀ is Poisson at the background rate λ and f₁ has twice that, so Δ = ln 2 × (events - 1.5 λ × gap). Events
+    are thinned, so that no one place can raise W much.
     """
     area, count = areas[0], 0.0
     for k in range(len(day)):

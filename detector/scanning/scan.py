@@ -17,7 +17,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Scan:
-    """Its output depends only on the rows, never on how they were batched."""
+    """Scores one tile's events in time order. The output does not depend on how they were batched."""
 
     def __init__(
         self, grid: Grid, tile: int, parameters: Parameters, saved: archive.Arrays | None = None
@@ -35,7 +35,7 @@ class Scan:
         """Keep the rates and drop the evidence, so that the next row can be from any time."""
         if len(self._boxes.records):
             self._history["day"] = np.nan
-        else:  # the reference was silent here, for longer than any rate remembers
+        else:  # no reference events here, so assume a long time without any
             self._history["day"], self._history["clock"] = np.nan, history.MEMORY
         self.drop_evidence()
 
@@ -90,7 +90,7 @@ class Scan:
         return self._boxes.nbytes
 
     def snapshot(self) -> bytes:
-        """The whole state, of bounded size, for `Model.resume`."""
+        """The whole state, for `Model.resume`. Its size is bounded."""
         arrays = archive.prefixed("boxes", self._boxes.state())
         return archive.pack(
             {"format": SCAN_FORMAT}, arrays | archive.prefixed("tile", archive.from_records(self._history))
@@ -98,7 +98,7 @@ class Scan:
 
 
 def chunks(rows: np.ndarray) -> list[np.ndarray]:
-    """The rows in runs of a handy size. Those that share a time stay together."""
+    """Split rows into chunks of about `_CHUNK`. Rows that share a time stay together."""
     if len(rows) <= _CHUNK:
         return [rows] if len(rows) else []
     starts = np.unique(rows["time"].searchsorted(rows["time"][_CHUNK::_CHUNK]))
@@ -106,7 +106,7 @@ def chunks(rows: np.ndarray) -> list[np.ndarray]:
 
 
 def _spread(rows: np.ndarray) -> np.ndarray:
-    """A number from 0 to 1 for each row, as if at random, but the same in every replay."""
+    """A pseudo-random number from 0 to 1 for each row. It is a hash, so every replay gets the same one."""
     rank = np.arange(len(rows)) - rows["time"].searchsorted(rows["time"])
     state = rows["time"].astype(np.uint64)
     for part in (rank, rows["x"] * 1e5, rows["y"] * 1e5):

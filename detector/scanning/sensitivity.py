@@ -1,4 +1,4 @@
-"""What it takes to notify, in plain terms."""
+"""A monitor's sensitivity: the smallest shock and the smallest burst that would notify."""
 
 import math
 from typing import NamedTuple
@@ -18,15 +18,16 @@ _SIZES = np.unique(np.geomspace(3, 1000, 32).round().astype(int))
 
 
 class Sensitivity(NamedTuple):
-    """A figure is None where nothing of that sort would notify."""
+    """The smallest changes that would notify. A figure is None if no change of that sort would."""
 
-    magnitude: float | None  # of a shock that stands above its recent neighbours
-    events: int | None  # within `days` and δ/2 of a point where nothing has happened; found half of the time
+    magnitude: float | None  # of a shock that is larger than recent ones nearby
+    # The size of a burst that is detected half of the time, within `days` and δ/2 of a point with no history.
+    events: int | None
     days: float
 
 
 def sensitivity(watch: Watch, thresholds: np.ndarray) -> Sensitivity:
-    """The shock follows from its threshold. The burst is found by scanning simulated ones of growing size."""
+    """Compute the magnitude from its threshold, and the burst size by bisection on simulated bursts."""
     least, magnitude = watch.parameters.least_shock, None
     if least is not None and math.isfinite(thresholds[MAGNITUDE]):
         magnitude = math.ceil(10 * shocks.magnitude(thresholds[MAGNITUDE], least) - 1e-4) / 10

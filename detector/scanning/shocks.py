@@ -1,24 +1,24 @@
-"""The test of magnitude: a shock's height on the scale of W, and the zone that it speaks for."""
+"""The test of magnitude: a shock's statistic (its *height*), and the area in which it masks other shocks."""
 
 import numpy as np
 
 from detector.compiling import compiled
 
-TESTED = 400  # of the reference's largest events; the smallest of them has a height of 1
-MARGIN = 0.25  # magnitudes by which a shock must stand above an earlier one nearby,
-_CLAIM_DAYS = 3.0  # less one magnitude for each tenfold of time after so many detector days
-MEMORY_DAYS = 60.0  # after which a shock outranks nothing
-NEIGHBOURHOOD = 3.0  # in δ: how far a shock outranks others, unless its zone is larger
+TESTED = 400  # the reference's 400th largest event has a height of 1, and smaller events are not tested
+MARGIN = 0.25  # in magnitude units; see `outranks`
+_CLAIM_DAYS = 3.0  # detector days after which the margin starts to fall
+MEMORY_DAYS = 60.0  # detector days after which a shock masks no other
+NEIGHBOURHOOD = 3.0  # in δ: the radius in which a shock masks others, unless its aftershock zone is larger
 
 
 def magnitudes(mag: np.ndarray) -> tuple[float | None, float | None]:
-    """The median of a reference's magnitudes, and the one whose height is 1."""
+    """The reference's median magnitude, and the magnitude whose height is 1."""
     given = np.sort(mag[~np.isnan(mag)])
     return (float(np.median(given)), float(given[-TESTED:][0])) if len(given) else (None, None)
 
 
 def height(mag: np.ndarray, least: float) -> np.ndarray:
-    """Two magnitudes are a factor of ten, so that heights are spread about as those of W are."""
+    """10^((M - least) / 2), which spreads the heights of shocks about as widely as those of W."""
     return 10 ** ((mag - least) / 2)
 
 
@@ -39,5 +39,8 @@ def zone_km(mag: np.ndarray | float) -> np.ndarray:
 
 @compiled
 def outranks(mag: float, earlier_mag: float, days: float) -> bool:
-    """Whether a shock stands above one that came so many detector days before it."""
+    """Whether a shock is large enough to be reported `days` detector days after another nearby.
+
+    It needs M ≥ earlier M + 0.25 - log₁₀(max(days / 3, 1)). A month after an M7.1, an M6.4 is enough.
+    """
     return mag >= earlier_mag + MARGIN - np.log10(max(days / _CLAIM_DAYS, 1.0))
