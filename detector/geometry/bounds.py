@@ -11,7 +11,7 @@ from detector.geometry.projection import KM_PER_DEGREE
 
 
 class Bounds(NamedTuple):
-    """West is never above east: a box across 180° has an edge beyond ±180. On a plane, x and y."""
+    """A bounding box with west ≤ east, so a box across 180° has an edge beyond ±180. On a plane, x and y."""
 
     west: float
     south: float
@@ -20,7 +20,7 @@ class Bounds(NamedTuple):
 
     @classmethod
     def around(cls, region: shapely.Geometry, planar: bool = False) -> "Bounds":
-        """The narrowest box that holds a region which is cut at 180°."""
+        """The narrowest box around a region. The region's polygons must be cut at 180°."""
         return cls._holding(shapely.bounds(shapely.get_parts(region)), planar)
 
     @classmethod
@@ -43,7 +43,7 @@ class Bounds(NamedTuple):
         return box._replace(west=float(starts[gap]), east=float(reached[gap]) + 360)
 
     def centre(self, planar: bool = False) -> tuple[float, float]:
-        """Longitude and latitude, or x and y."""
+        """The centre, as longitude and latitude, or as x and y."""
         middle = (self.west + self.east) / 2
         return middle if planar else (middle + 180) % 360 - 180, (self.south + self.north) / 2
 
@@ -53,7 +53,7 @@ class Bounds(NamedTuple):
         return (eastward >= 0) & (eastward <= self.east - self.west) & (self.south <= y) & (y <= self.north)
 
     def widened(self, km: float) -> "Bounds":
-        """Holds every place on the globe within `km` of this box."""
+        """A box that holds every point within `km` of this one."""
         degrees = km / KM_PER_DEGREE
         south, north = self.south - degrees, self.north + degrees
         farthest = max(abs(south), abs(north))

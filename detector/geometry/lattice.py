@@ -4,18 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-HALO_PITCHES = 2  # δ
+HALO_PITCHES = 2  # a halo of δ
 
 
 class Lattice(NamedTuple):
-    """`columns` and `rows` count pitches across all that the tile sees, halo included."""
+    """The size of a tile's lattice, in pitches of δ/2, including the halo."""
 
     delta: float
     columns: int
     rows: int
 
     def position(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Pitches from the south-west corner, as (n, 2), for kilometres from the centre."""
+        """Convert km from the tile's centre to pitches from its south-west corner, as an (n, 2) array."""
         place = np.empty((len(x), 2))
         place[:, 0], place[:, 1] = x, y
         size = np.array([self.columns, self.rows])

@@ -1,15 +1,16 @@
-"""Events as a scan takes them."""
+"""The record of an event as input to a tile's scan."""
 
 import numpy as np
 
-# Milliseconds, kilometres from the tile's centre, the magnitude and the depth or NaN, and a `type_code`.
+# `time` is in milliseconds, and `x` and `y` in km from the tile's centre. A missing magnitude or depth is
+# NaN. `type` is a `type_code`.
 ROW = np.dtype(
     [("time", "<i8"), ("x", "<f8"), ("y", "<f8"), ("mag", "<f8"), ("depth", "<f8"), ("type", "<i8")]
 )
 
 
 def read_rows(data: np.ndarray, saved_format: int) -> np.ndarray:
-    """The rows in these bytes. Those of `stored` formats 1 to 4 have no type, and of 1 to 3 no depth."""
+    """Decode stored rows. `stored` formats 1 to 4 have no type, and formats 1 to 3 no depth."""
     if saved_format > 4:
         return data.view(ROW)
     fields = ROW.descr[: 5 if saved_format == 4 else 4]
@@ -21,7 +22,7 @@ def read_rows(data: np.ndarray, saved_format: int) -> np.ndarray:
 
 
 def scan_order(rows: np.ndarray) -> np.ndarray:
-    """The indices that sort rows by time, and within one time by what they hold."""
+    """The indices that sort rows by time. The other fields break ties, so arrival order never matters."""
     order = np.argsort(rows["time"], kind="stable")
     time = rows["time"][order]
     same = np.flatnonzero(time[1:] == time[:-1])
@@ -32,5 +33,5 @@ def scan_order(rows: np.ndarray) -> np.ndarray:
 
 
 def in_scan_order(rows: np.ndarray) -> np.ndarray:
-    """The rows as a scan takes them."""
+    """The rows, sorted by `scan_order`."""
     return rows.take(scan_order(rows))

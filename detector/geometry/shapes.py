@@ -1,4 +1,4 @@
-"""The one form in which areas are kept and published."""
+"""Normalises areas to MultiPolygons, the form in which they are stored and published."""
 
 import shapely
 
@@ -12,5 +12,7 @@ def polygons_of(shape: shapely.Geometry) -> shapely.MultiPolygon:
 
 
 def identical(one: shapely.Geometry, other: shapely.Geometry) -> bool:
-    """Whether they have the same vertices in the same order. `==` compares the parts one by one in Python."""
+    """Whether two shapes have the same vertices in the same order. Faster than `==`, which loops
+    in Python.
+    """
     return one is other or bool(shapely.equals_identical(one, other))

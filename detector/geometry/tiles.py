@@ -56,7 +56,7 @@ class Grid(ABC):
         self._centres = lru_cache(maxsize=4096)(lambda tile: self._centre(np.array([tile])))
 
     def route(self, longitude: np.ndarray, latitude: np.ndarray) -> tuple[np.ndarray, ...]:
-        """(event index, tile, x, y) for every tile that sees an event, in the order of the events."""
+        """(event index, tile, x, y) for each tile that holds an event in its area or halo, in event order."""
         longitude, latitude = np.asarray(longitude, float), np.asarray(latitude, float)
         index, tile = self._candidates(longitude, latitude)
         x, y = self.to_km(longitude[index], latitude[index], *self._centre(tile))
@@ -72,9 +72,9 @@ class Grid(ABC):
         return self._band_lattice((tile >> _COLUMN_BITS) - _BAND_ZERO)
 
     def on_the_map(self, tile: int, x: np.ndarray, y: np.ndarray) -> Pair:
-        """The map's coordinates of points in a tile's kilometres.
+        """Convert km from a tile's centre to map coordinates.
 
-        They are rounded to a centimetre, so that every tile that sees an event finds the same position.
+        They are rounded to about a centimetre, so that every tile that sees an event finds the same position.
         """
         digits = math.floor(math.log10(self.km_per_unit) + 5)
         east, north = self.from_km(x, y, *self._centres(tile))
@@ -124,7 +124,7 @@ class Grid(ABC):
 
     @abstractmethod
     def cartesian(self, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-        """Points in space, in kilometres, whose straight distances are right nearby."""
+        """3-D coordinates in km. Straight-line distances between them are accurate for nearby points."""
 
     @abstractmethod
     def area_km2(self, region: shapely.Geometry) -> float:

@@ -1,4 +1,4 @@
-"""Polygons that a monitor keeps to, or leaves out, read from GeoJSON (RFC 7946)."""
+"""Polygons that a monitor includes or excludes, read from GeoJSON (RFC 7946)."""
 
 import json
 import os
@@ -61,7 +61,7 @@ class Zone:
 
     @cached_property
     def shape(self) -> shapely.MultiPolygon:
-        """Valid, wound by the right-hand rule, and on the globe cut at 180°."""
+        """The zone as valid polygons, wound by the right-hand rule. On the globe they are cut at 180°."""
         shape = shapely.from_wkt(self.wkt)
         shapely.prepare(shape)
         return shape
@@ -142,7 +142,7 @@ def _ring(positions: Any) -> np.ndarray:
 
 
 def _enclosed(points: np.ndarray) -> shapely.MultiPolygon:
-    """The area inside a ring. Official borders often touch or cross themselves, so that is mended."""
+    """The area inside a ring. Self-intersections, which official borders often have, are repaired."""
     return polygons_of(shapely.make_valid(shapely.Polygon(points), method="structure", keep_collapsed=False))
 
 
