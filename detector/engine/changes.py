@@ -18,7 +18,7 @@ NO_ROWS = np.zeros(0, ROW)
 
 
 class TileChange(NamedTuple):
-    """Both are in the order that a scan takes, and at least one holds a row."""
+    """The rows to add to a tile and to remove from it. Both are in `scan_order`, and not both are empty."""
 
     added: np.ndarray
     removed: np.ndarray = NO_ROWS
@@ -30,7 +30,7 @@ class TileChange(NamedTuple):
 
 
 def rows_by_tile(model: Model, events: Sequence[Event]) -> dict[int, np.ndarray]:
-    """The events as each tile that sees any of them takes them."""
+    """The events as sorted `ROW` arrays, by tile. An event in a halo appears in several tiles."""
     if not events:
         return {}
     time, latitude, longitude, mag, depth = (list(map(itemgetter(field), events)) for field in range(5))
@@ -40,7 +40,7 @@ def rows_by_tile(model: Model, events: Sequence[Event]) -> dict[int, np.ndarray]
 
 
 def changes_by_tile(model: Model, added: Sequence[Event], removed: Sequence[Event]) -> dict[int, TileChange]:
-    """What each tile must do about events that have come and gone."""
+    """Group added and removed events into one change per tile."""
     come, gone = rows_by_tile(model, added), rows_by_tile(model, removed)
     return {
         tile: TileChange(come.get(tile, NO_ROWS), gone.get(tile, NO_ROWS)) for tile in sorted(come | gone)

@@ -1,14 +1,14 @@
-"""How far a stream has come, judged by its events alone."""
+"""The stream's clock: the time that it has reached, judged only by the times of its events."""
 
 from bisect import bisect_left, insort
 from collections.abc import Iterable
 
 from detector.model import Model
 
-WITNESSES = 2  # later events that must confirm a time
-REACH_GAPS = 20  # a witness may come so many mean gaps after an event, if that is longer than the horizon
-RECENT = 32  # events before the clock that are all kept, for it to fall back on when the latest are withdrawn
-STRETCHES = 28  # to a reach. Of each the last few events are kept, for when a whole block is withdrawn
+WITNESSES = 2  # later events (*witnesses*) that must confirm a time before the clock moves to it
+REACH_GAPS = 20  # a witness must follow within this many mean gaps, or within the horizon if longer
+RECENT = 32  # times kept just before the clock, so that it can go back if the latest events are withdrawn
+STRETCHES = 28  # bins per reach. Older times are thinned to 3 per bin, in case a whole block is withdrawn
 
 
 def witness_reach(model: Model, horizon: int) -> int:
@@ -19,9 +19,9 @@ def witness_reach(model: Model, horizon: int) -> int:
 class Clock:
     """The time of the latest event that two others follow within `reach`.
 
-    One or two events with a wrong date therefore never take it past the true stream, however near or far
-    they are, while three events after an outage set it going again. It depends on the events that stand and
-    not on their order of arrival, so it goes back when those that moved it are withdrawn.
+    One or two events with a wrong date therefore never move the clock past the true stream, while three
+    events after an outage restart it. It depends on the current set of events and not on their order of
+    arrival, so it goes back if the events that moved it are withdrawn.
 
     >>> Clock(reach=10, times=[1, 2, 3, 4, 900]).time
     2
@@ -43,7 +43,7 @@ class Clock:
             self._read()
 
     def remove(self, time: int) -> None:
-        """Take back an event that was withdrawn, or moved to another time."""
+        """Remove an event that was withdrawn, or moved to another time."""
         at = bisect_left(self.times, time)
         if self.times[at : at + 1] == [time]:
             del self.times[at]

@@ -1,25 +1,25 @@
-"""Which stretches of time a stream has delivered, so that a gap in it stays open to its backlog."""
+"""Tracks the gaps in a stream, so that the backlog of an outage is accepted even beyond the horizon."""
 
 from bisect import bisect_left, insort
 from typing import Any
 
 from detector.units import BEGINNING
 
-SLOTS = 7  # to a horizon. A slot with no event is a gap: by default, a whole day
-PATIENCE = 3  # times its own length that a gap waits for its backlog: a long outage takes long to mend
-LONGEST_WAIT = 5 * SLOTS  # so that a month of events with the wrong year does not shut out the true stream
-MOST_HELD = 250_000  # events kept revisable for the sake of gaps; about 150 MB in a `Monitor`
+SLOTS = 7  # slots per horizon, so a day each by default. A slot with no event is a gap
+PATIENCE = 3  # a gap stays open for 3 times its length, since a long outage takes long to backfill
+LONGEST_WAIT = 5 * SLOTS  # in slots; a month of events with the wrong year must not shut out the true stream
+MOST_HELD = 250_000  # most events kept revisable because of gaps; about 150 MB in a `Monitor`
 
 
 class Coverage:
-    """Counts events in slots of time, and says from when the stream must stay open.
+    """Counts events in time slots, and gives the earliest time at which events must still be accepted.
 
-    A slot is *unsettled* if it follows an empty one, or got its first event behind the clock. The feed may
-    have been down before it, or its backlog may be on the way, in any order. While it is unsettled, the
-    horizon counts from the events before it. It settles once enough later slots have got their first event
-    since it got its last: three times as many as the gap is long, within one to five horizons. So a gap that
-    is never filled is given up, and a stream that goes on in order, behind a few events with the wrong year,
-    forgets its past as usual.
+    A slot is *unsettled* if it follows an empty slot, or if its first event arrived behind the clock. Either
+    suggests an outage whose backlog may still come, in any order. While a slot is unsettled, the horizon is
+    measured back from the events before it.
+
+    A slot settles when enough later slots have begun since its last event arrived: three times the length of
+    the gap, but at least one horizon and at most five. So a gap that is never filled is given up in the end.
 
     >>> coverage = Coverage(horizon=70)
     >>> for time in [*range(0, 200), 500, 501, 502]:
@@ -36,7 +36,7 @@ class Coverage:
         self._open_from: int | None = None  # cached
 
     def add(self, time: int, clock: int | None) -> None:
-        """Count an event that arrives while the stream's clock stands at `clock`."""
+        """Count an event. `clock` is the stream's clock when it arrives."""
         slot = time // self._width
         if slot in self._counts:
             self._counts[slot] += 1
@@ -60,7 +60,7 @@ class Coverage:
         self._counts[slot], self._open_from = 1, None
 
     def remove(self, time: int) -> None:
-        """Take back an event that was withdrawn, or moved to another time."""
+        """Remove an event that was withdrawn, or moved to another time."""
         slot = time // self._width
         if self._counts.get(slot, 0) > 1:
             self._counts[slot] -= 1

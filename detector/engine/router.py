@@ -22,10 +22,10 @@ DEFAULT_HORIZON = 7 * DAY
 
 @dataclass
 class Routed:
-    """What one batch of messages comes to.
+    """The result of routing one batch of messages.
 
-    Each message has one of the outcomes `new`, `revised`, `withdrawn`, `repeated` (an outdated version too),
-    `filtered`, `before_reference` or `refused`.
+    Each message has one of the outcomes `new`, `revised`, `withdrawn`, `repeated` (which includes an outdated
+    version), `filtered`, `before_reference` or `refused`.
     """
 
     changes: dict[int, TileChange] = field(default_factory=dict)
@@ -34,8 +34,8 @@ class Routed:
     refused: list[tuple[int, str]] = field(default_factory=list)  # the message's index, and why
     outcomes: list[str] = field(default_factory=list)  # one for each message
     late: int = 0  # new events that came behind the clock
-    events: dict[str, Event | None] = field(default_factory=dict)  # by key; None if watched no more
-    records: dict[str, EventRecord] = field(default_factory=dict)  # by name, those that changed
+    events: dict[str, Event | None] = field(default_factory=dict)  # by key; None if no longer watched
+    records: dict[str, EventRecord] = field(default_factory=dict)  # the changed records, by name
 
     @property
     def counts(self) -> Counter[str]:
@@ -72,15 +72,15 @@ class Router:
         return self.floor - self.horizon
 
     def source_clock(self, source: int) -> int | None:
-        """How far one source has come, judged by its own new events."""
+        """The clock of one source, from its own new events."""
         return self._sources[source].time if source in self._sources else None
 
     def advance(self, time: int) -> None:
-        """Take it as known that the stream has reached `time`, from the next batch on."""
+        """Move the clock to at least `time`, from the next batch on."""
         self._told = max(self._told, time)
 
     def recall(self, records: Iterable[EventRecord]) -> None:
-        """Take up the registry after `restore`. Only a model that merges twins reads `records`."""
+        """Rebuild the index of twins after `restore`. `records` is read only if the model merges twins."""
         if self._twins is not None:
             self._twins = TwinIndex(
                 {one.key: one.version for one in records if one.watched and isinstance(one.version, Event)},
@@ -108,7 +108,7 @@ class Router:
             outcome = self._take_first(item, source, registry, held, routed)
             routed.outcomes.append(outcome or self._take(item, source, registry, held, routed))
         if self._twins is not None:
-            # A revision below the floor was taken only because it changes nothing in the tiles.
+            # A revision below the floor is accepted only if it changes nothing in the tiles, so skip it.
             current = {key: one for key, one in routed.events.items() if not one or one.time >= self.floor}
             held, routed.events = self._twins.change(current, self.floor)
             self._twins.forget(self.forget_before)
@@ -125,7 +125,7 @@ class Router:
         held: dict[str, Event | None],
         routed: Routed,
     ) -> str | None:
-        """A short cut for the usual message, an unknown event that is in time. None leaves it to `_take`."""
+        """The fast path for a new event that is not late. Returns None if `_take` must handle the message."""
         if item.aliases or not isinstance(item, Event) or (time := item.time) < self.floor:
             return None
         name, clock = item.id or names(item)[0], (source or self._stream).time
@@ -183,7 +183,7 @@ class Router:
         return self._sources[source]
 
     def _refusal(self, new: Event | None, old: list[Event], source: Clock | None) -> str | None:
-        """Why it is too late for `new` to take the place of `old` in the tiles, if it is."""
+        """The reason why it is too late to replace `old` with `new` in the tiles, or None if it is not."""
         if not old:
             if not new:
                 return None
@@ -205,7 +205,7 @@ class Router:
         )
 
     def watched(self, version: Item) -> Event | None:
-        """The version itself, if it is an event that the tiles are to hold."""
+        """The version if it is an event that the model watches, and otherwise None."""
         if isinstance(version, Event) and version.time >= self._first and self._selection.accepts(version):
             return version
         return None
@@ -218,7 +218,7 @@ class Router:
         return "before_reference" if item.time < self._first else "filtered"
 
     def _keep_time(self, version: Item, former: list[EventRecord], source: Clock | None) -> None:
-        """Each event is one witness, however often it is revised."""
+        """Update the clocks and the coverage. An event counts once, however often it is revised."""
         time = self.time_kept(version)
         gone = [kept for one in former if (kept := self.time_kept(one.version)) is not None]
         if time in gone:
@@ -241,9 +241,10 @@ class Router:
         self._stream.add(time)
 
     def _lasts(self, record: EventRecord, former: list[EventRecord]) -> int | None:
-        """The time by which a record is forgotten: the latest of all its versions'.
+        """The time that decides when a record is forgotten: the latest of all its versions' times.
 
-        A withdrawal has no time of its own, and may have come ahead of its event.
+        A withdrawal has no event time and may arrive before its event, so it uses its update time or the
+        clock.
         """
         version = record.version
         if not former and isinstance(version, Event):
@@ -271,7 +272,7 @@ class Router:
         return changes_by_tile(self.model, added, removed)
 
     def _is_same_to_tiles(self, old: Event, new: Event) -> bool:
-        """Below the floor a new depth or type is accepted, but the tiles keep the old one."""
+        """Whether a revision leaves the tiles unchanged. Below the floor, they ignore a new depth or type."""
         before, after = ((one.depth, type_key(one.type, self._selection.seismic)) for one in (old, new))
         return _alike(old, new) and (before == after or old.time < self.floor)
 
@@ -330,10 +331,10 @@ class Router:
 
 
 def or_beginning(clock: int | None) -> int:
-    """A clock's time, or one before all events if it has none yet."""
+    """The clock's time, or `BEGINNING` if it has none yet."""
     return BEGINNING if clock is None else clock
 
 
 def _alike(one: Event, other: Event) -> bool:
-    """Whether they score and count the same, which depth, id and type have no part in."""
+    """Whether two events have the same time, position and magnitude, which are all that affect scores."""
     return one[:4] == other[:4]

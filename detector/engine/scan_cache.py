@@ -10,15 +10,15 @@ BUDGET = 256_000_000  # bytes, for the scans of all tiles together
 class ScanCache:
     """Decides which tiles keep their scans in memory. The others keep only their checkpoints and their log.
 
-    Past the budget, scans that have been used only once go first, newest first, and then those that were
-    used longest ago. A backlog visits all tiles in turn, so by age alone each would go just before its use.
+    Over the budget, scans that were used only once are evicted first, newest first, and then the least
+    recently used. A backlog visits all tiles in turn, so plain LRU would evict each just before its next use.
     """
 
     def __init__(self) -> None:
-        # Their sizes, in the order of use. A dropped tile needs no notice.
+        # Scan sizes in bytes, in order of use. The keys are weak, so a deleted tile drops out by itself.
         self._used_once: WeakKeyDictionary[Tile, int] = WeakKeyDictionary()
         self._used_again: WeakKeyDictionary[Tile, int] = WeakKeyDictionary()
-        self._at_most = 0  # their sum, with that of any dropped since it was counted
+        self._at_most = 0  # an upper bound on their sum: it may still include deleted tiles
 
     def note(self, tile: Tile) -> None:
         """Call this after each use of a tile."""

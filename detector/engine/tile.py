@@ -14,35 +14,35 @@ from detector.model import Model
 from detector.scanning.scan import Scan
 from detector.scanning.scored import joined
 
-SPACING = 256  # rows between checkpoints, at least: scoring them again costs a few snapshots' time
-LEAD = 16  # the newest checkpoint stays so many rows behind, since most late events are only a little late
-_SAME_ROW = 1e-4  # in the units of x and y; another processor may round a projection differently
+SPACING = 256  # minimum rows between checkpoints; rescoring that many costs about as much as a few snapshots
+LEAD = 16  # rows by which the newest checkpoint trails the log, since most late events are only a little late
+_SAME_ROW = 1e-4  # position tolerance in km, since another processor may round a projection differently
 
 
 class Checkpoint(NamedTuple):
     """A scan's saved state, from which the log can be scored again."""
 
-    position: int  # it holds the rows of the log before this one
-    time: int | None  # of the last row that it holds
+    position: int  # the number of log rows that it includes
+    time: int | None  # of the last row that it includes
     state: bytes  # compressed; empty for the state that the model starts with
 
 
 class Tile:
-    """The scan of one tile, which can take back events and take in late ones.
+    """The scan of one tile, with support for late, revised and withdrawn events.
 
     It keeps a log of its rows since the floor, and checkpoints of the scan. To change the past it resumes
-    from a checkpoint and scores the log again. Checkpoints thin out with age, so a rewind scores a small
-    multiple of the rows that it must.
+    from a checkpoint and scores the log again. Older checkpoints are sparser, so a rewind scores only a small
+    multiple of the rows that changed or came later.
     """
 
     def __init__(self, model: Model, number: int, warm: bool = True) -> None:
         self.model, self.number, self.warm = model, number, warm
         self._rows = NO_ROWS
         self._checkpoints = [Checkpoint(0, None, b"")]
-        self._scan: Scan | None = None  # has seen the whole log; made again from a checkpoint when absent
+        self._scan: Scan | None = None  # up to date with the whole log; rebuilt from a checkpoint if None
 
     def apply(self, change: TileChange, floor: int) -> Report:
-        """Score a change, and report the tile's own events from its time on.
+        """Apply a change, and report the tile's own events from the change's earliest time on.
 
         Later changes must not reach back before `floor`.
         """
@@ -64,7 +64,7 @@ class Tile:
         return self._scan.nbytes if self._scan else 0
 
     def rest(self) -> None:
-        """Let go of the scan. The next change makes it again."""
+        """Free the scan's memory. The next change rebuilds it."""
         self._scan = None
 
     def _rewind(self, since: int) -> int:
@@ -144,7 +144,7 @@ class Tile:
         return tile
 
     def known_rows(self) -> np.ndarray:
-        """All rows that a tile of an earlier format still has: its scan's latest, and then its log."""
+        """All rows that a tile in an older format still has: those kept in its scan's state, and its log."""
         state = self._checkpoints[0].state
         if not state:
             return self._rows
@@ -154,9 +154,10 @@ class Tile:
 
 
 def _without(rows: np.ndarray, removed: np.ndarray) -> np.ndarray:
-    """Each removed row takes away the one row that is most like it.
+    """`rows` without the closest match of each `removed` row.
 
-    Depth and type only decide among rows at one place: the same come first, then a row stored without them.
+    A match has the same time, position and magnitude. Ties go to the same depth and type, and then to a row
+    that was stored without them.
     """
     kept, times = np.ones(len(rows), bool), rows["time"]
     for time, x, y, mag, depth, kind in removed.tolist():
