@@ -1,4 +1,4 @@
-"""An alarm, as it stands after some event."""
+"""The state of an alarm after some event."""
 
 from typing import Any, NamedTuple
 
@@ -14,16 +14,16 @@ from detector.scanning.channels import PAPER, REGIONAL
 from detector.severities import gravest
 from detector.units import DAY
 
-GROWTH = 1.2  # an alarm is drawn anew, and worth an update, once its events have grown so much
-_FLOATS = ("statistic", "threshold", "recurrence_days")  # JSON has no infinity, so these travel as text
+GROWTH = 1.2  # an alarm is redrawn, and an update published, when its event count grows by this factor
+_FLOATS = ("statistic", "threshold", "recurrence_days")  # stored as text, since JSON has no infinity
 _VIEWS = ("latest", "shown", "at_trip")
 
-Origin = tuple[int, int, int]  # when an alarm opened, and two numbers for its anchor
+Origin = tuple[int, int, int]  # an alarm's key: when it opened, and its anchor in about metres
 Disc = tuple[float, float, float]  # kilometres east and north of an alarm's anchor, and a radius
 
 
 class View(NamedTuple):
-    """What there is to say about an alarm at `time`. Most fields are those of an `Alert`."""
+    """An alarm's figures at `time`. Most fields are those of an `Alert`."""
 
     status: str
     time: int
@@ -38,7 +38,7 @@ class View(NamedTuple):
     region: shapely.MultiPolygon
     notice: Notice  # the latest
     merged_into: Origin | None = None
-    expected: float | None = None  # None, in format 1, leaves it to the reference's rates
+    expected: float | None = None  # None in format 1, where the reference's rates are used
     recent_since: int | None = None
     recent_observed: int | None = None
     recent_expected: float | None = None
@@ -49,16 +49,16 @@ class View(NamedTuple):
     news_place: Point | None = None  # of the latest notice
     last_event_at: int | None = None
     present: Present = Present()
-    severity: str | None = None  # of the detector's latest notice. Earlier formats lack this and the next
+    severity: str | None = None  # of the detector's latest notice; None in older formats, as is `gravest`
     gravest: str | None = None  # the highest severity of its notices and trips so far
     last_trip_at: int | None = None  # of a fixed rule
 
     def having_told(self, severity: str) -> "View":
-        """The same, after news of this severity."""
+        """A copy with `gravest` raised to at least this severity."""
         return self._replace(gravest=gravest([severity, self.gravest or severity]))
 
     def is_news_after(self, shown: "View") -> bool:
-        """Whether it is worth an alert."""
+        """Whether it differs enough from the last `shown` view to be published."""
         return (
             (self.kind, self.max_mag, self.notice) != (shown.kind, shown.max_mag, shown.notice)
             or not shown.observed / GROWTH < self.observed < shown.observed * GROWTH
@@ -90,52 +90,55 @@ class Rectangle(NamedTuple):
     north: float
 
     def holds(self, km: np.ndarray) -> np.ndarray:
-        """Which points lie in it. They are given as two rows, east and north."""
+        """Which points lie in it. `km` has two rows, east and north."""
         return (self.west <= km[0]) & (km[0] <= self.east) & (self.south <= km[1]) & (km[1] <= self.north)
 
 
 class Lease(NamedTuple):
-    """How long activity keeps an alarm open. Each event adds `step` to `until`, up to the alarm's `hold`."""
+    """The time until which activity keeps an alarm open.
+
+    Each event extends `until` by `step`, but to no more than the alarm's `hold` after that event.
+    """
 
     until: int
     step: int
 
 
 class Alarm(NamedTuple):
-    """Its events are those in `latest.region` since `latest.change_time`."""
+    """The state of one alarm. Its events are those in `latest.region` since `latest.change_time`."""
 
     origin: Origin
     anchor: Point  # the shock that opened it, or the middle of its first events
     latest: View  # as of its last event
-    shown: View  # the last view that was worth an alert
+    shown: View  # the last view that was to be published
     until: int  # when it closes, or when it was merged
-    seen: int  # it has taken in all events up to this time
+    seen: int  # all events up to this time have been processed
     first_kind: str
-    news_since: int  # the onset of what it last told of
+    news_since: int  # the onset of the change in its latest notice
     urgency: tuple[int, float]  # when its priority was last set, and to what
-    marks: tuple[Disc, ...]  # where its news was, with half the length of each shock's rupture
+    marks: tuple[Disc, ...]  # where its notices were; a shock's radius is half its rupture length
     # These are set whenever the region is drawn:
-    usual: float = 0.0  # events a day in the region
+    usual: float = 0.0  # expected events per day in the region
     surroundings: Rectangle = Rectangle(0, 0, 0, 0)
-    elevated: float = 0.0  # times that, at which events keep it open
+    elevated: float = 0.0  # it stays open while its rate is above this multiple of `usual`
     hold: int = 0
     leases: tuple[Lease, Lease] = (Lease(0, 0), Lease(0, 0))  # of the region, and of its surroundings
-    due: tuple[int, int] = (0, 0)  # events in the region, and beside it, until it is drawn again
-    is_dated: bool = False  # whether τ̂ stands, whatever the O-step says
-    carried_until: int | None = None  # up to this time another model has spoken for it
-    former_rate: float = 0.0  # if its latest news is a tripling: the events a day that it is against
+    due: tuple[int, int] = (0, 0)  # events left until it is redrawn: in the region, and around it
+    is_dated: bool = False  # whether τ̂ is fixed, so that the O-step is skipped
+    carried_until: int | None = None  # an earlier model handled it up to this time
+    former_rate: float = 0.0  # if its latest notice is a tripling: the events per day before that
     zone: Disc | None = None  # the aftershock zone of its largest event
-    at_trip: View | None = None  # when a fixed rule last tripped in it. Only the ledger reads this
-    episodes: tuple[tuple[str, int], ...] = ()  # of the counts that keep an alarm of the kind `rule` open
+    at_trip: View | None = None  # its view at the last trip of a fixed rule; for the ledger only
+    episodes: tuple[tuple[str, int], ...] = ()  # (conditions, start) of the rule counts that keep it open
 
     @property
     def merged(self) -> bool:
-        """Whether another alarm goes on in its place."""
+        """Whether it has been merged into another alarm."""
         return self.latest.status == MERGED
 
     @property
     def is_local(self) -> bool:
-        """Whether it can take in news and other alarms. The kinds `regional`, `score` and `rule` cannot."""
+        """Whether it can absorb later crossings and other alarms. `regional`, `score` and `rule` cannot."""
         return self.latest.kind not in (REGIONAL, PAPER, RULE)
 
     @property
@@ -144,15 +147,15 @@ class Alarm(NamedTuple):
         return self.latest.kind == RULE
 
     def is_spoken_for(self, time: int) -> bool:
-        """Whether an earlier model was still watching at this time, and has told of its news."""
+        """Whether an earlier model was still watching at this time, and so has sent its notifications."""
         return self.carried_until is not None and time <= self.carried_until
 
     def is_open(self, time: int) -> bool:
-        """Whether an event of this time can still be one of its own."""
+        """Whether it is open at this time: neither closed nor merged."""
         return time <= self.until and not self.merged
 
     def standing(self, clock: int) -> View:
-        """What people should have been told last, at this time."""
+        """The view that should be its latest alert when the stream's clock is at `clock`."""
         if self.until < clock and not self.merged:
             view = self.latest
             expected = view.expected and view.expected + self.usual * (self.until - view.time) / DAY
@@ -179,11 +182,14 @@ class Alarm(NamedTuple):
 
 
 def origin_of(grid: Grid, time: int, anchor: Point, kind: str) -> Origin:
-    """Of an alarm that opens at this time and place. Three sorts of alarm can open on one event."""
+    """The key of an alarm that opens at this time and place.
+
+    A local, a regional and a rule's alarm can open on the same event, so each gets its own offset.
+    """
     east, north = (round(one * grid.km_per_unit * 1000) for one in anchor)  # metres, roughly
     return time, east, north + {REGIONAL: 1, RULE: 2}.get(kind, 0)
 
 
 def with_tuples(plain: dict[str, Any]) -> dict[str, Any]:
-    """JSON's lists as the tuples that they were."""
+    """A copy with JSON's lists turned back into tuples."""
     return {name: tuple(value) if isinstance(value, list) else value for name, value in plain.items()}

@@ -1,4 +1,4 @@
-"""What the operator is told."""
+"""The alert: one published revision of an alarm, and its GeoJSON form."""
 
 import math
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ from detector.units import format_time
 SCHEMA = 1
 OPENED, UPDATED, CLOSED, MERGED, RETRACTED = "opened", "updated", "closed", "merged", "retracted"
 NEW, SURGE, MAIN_SHOCK, GROWN, REVISED = "new", "surge", "main_shock", "grown", "revised"
-ENDED, SETTLED, CORRECTED = "ended", "settled", "corrected"  # with those, MERGED and RETRACTED, the reasons
+ENDED, SETTLED, CORRECTED = "ended", "settled", "corrected"  # more reasons, as are MERGED and RETRACTED
 RULE = "rule"  # the reason if only a fixed rule notifies, and the kind of an alarm that one has opened
 PLAIN_REASONS = {OPENED: NEW, UPDATED: GROWN, CLOSED: ENDED, MERGED: MERGED, RETRACTED: RETRACTED}
 
@@ -32,14 +32,14 @@ def _formatted(time: int | None) -> str | None:
 
 
 class TakenBack(NamedTuple):
-    """A notification whose evidence has gone."""
+    """A notification that is taken back, because revised events no longer support it."""
 
     notified_at: int
     shock: tuple[int, float] | None  # its time and magnitude. None for a rise
     place: tuple[float, float] | None
     rules: tuple[str, ...] = ()  # the fixed rules that are taken back
-    is_partial: bool = False  # whether the rest of the notification stands
-    trip: Trip | None = None  # of one of those rules, if none of the detector's news is taken back
+    is_partial: bool = False  # whether the rest of the notification still holds
+    trip: Trip | None = None  # a trip of those rules, if only rules are taken back
 
     def to_plain(self) -> list[Any]:
         """As JSON values."""
@@ -54,7 +54,7 @@ class TakenBack(NamedTuple):
 
     @property
     def magnitude(self) -> float:
-        """Of its shock. A retraction names the largest, and a rise only if there is none."""
+        """Its shock's magnitude, or -inf for a rise, so that a retraction names the largest shock first."""
         return self.shock[1] if self.shock else -math.inf
 
 
@@ -62,7 +62,7 @@ class TakenBack(NamedTuple):
 class Alert:
     """One revision of an alarm. Times are milliseconds since 1970, UTC.
 
-    docs/messages.md says what each field means. An alert that is given no `reason` takes the plain one of
+    docs/messages.md says what each field means. If no `reason` is given, the alert gets the default reason of
     its status, and notifies if it opens the alarm.
     """
 
@@ -94,13 +94,13 @@ class Alert:
     priority: float = 0.0
     interval_days: float = 0.0
     place: tuple[float, float] | None = None  # longitude and latitude; None is the middle of the region
-    # These three only shape `summary`.
+    # These three are used only to write `summary`.
     timezone: str = field(default="UTC", repr=False)
-    shock: tuple[int, float] | None = field(default=None, repr=False)  # told of last
+    shock: tuple[int, float] | None = field(default=None, repr=False)  # the last one notified
     news_place: tuple[float, float] | None = field(default=None, repr=False)  # of the latest surge or shock
     last_event_at: int | None = None
     recurrence_is_bound: bool = False
-    # Those of `Present`:
+    # The fields of `Present`:
     trend: str | None = None
     last_hour: int | None = None
     hour_before: int | None = None
@@ -116,7 +116,7 @@ class Alert:
     severity: str = WARNING
     rules: tuple[str, ...] = ()
     zones: tuple[str, ...] = ()
-    trips: tuple[Trip, ...] = field(default=(), repr=False)  # of the `rules`. They only shape `summary`
+    trips: tuple[Trip, ...] = field(default=(), repr=False)  # of the `rules`; used only for `summary`
 
     def __post_init__(self) -> None:
         if not self.reason:
@@ -127,7 +127,7 @@ class Alert:
 
     @property
     def id(self) -> str:
-        """The alarm and the revision. No other alert of the monitor has it."""
+        """`alarm_id:revision`, which is unique within the monitor."""
         return f"{self.alarm_id}:{self.revision}"
 
     @property

@@ -1,4 +1,4 @@
-"""Carries open alarms on under a new model, or from the state of an earlier release."""
+"""Carries open alarms over to a new model, or from the state of an earlier release."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -17,7 +17,7 @@ from detector.rules.trips import RuleHistory, Tallies, tallies_from_plain
 
 
 def spoken_until(snapshot: bytes) -> int:
-    """The time up to which a ledger of any format has seen the events. Its clock may trail the last few."""
+    """The time up to which a ledger of any format has processed events. Its clock can be a little earlier."""
     state, _ = stored.unpack("ledger", snapshot)
     return max([state["clock"], *(view.time for _, view, _ in _alarms(state))])
 
@@ -28,7 +28,7 @@ def rules_of(snapshot: bytes) -> RuleHistory:
 
 
 def split(reports: Sequence[Report], time: int) -> tuple[list[Report], list[Report]]:
-    """Reports of the events up to this time, and of any after it."""
+    """Split reports into the events up to this time and those after it."""
     earlier, later = [], []
     for tile, since, events in reports:
         count = events["time"].searchsorted(time, "right")
@@ -40,12 +40,12 @@ def split(reports: Sequence[Report], time: int) -> tuple[list[Report], list[Repo
 
 
 def carry_on(fold: Fold, state: dict[str, Any], reports: Sequence[Report], floor: int) -> Fold:
-    """A fold that has taken the reports, and holds the alarms of a ledger's `state` from the floor on."""
+    """Fold the reports, and return a fold whose alarms are those of a saved ledger `state`."""
     model = fold.model
     if reports:
         fold.take(reports, floor)
     fold.forget(floor)
-    last = max(fold.head.time, state["clock"])  # up to here the other model has spoken
+    last = max(fold.head.time, state["clock"])  # the old model has handled all events up to here
     alarms = (_carried(model, fold.log, *one, fold.base.time, last) for one in _alarms(state))
     episodes = {
         tuple(one["origin"]): one.get("episodes", ()) for one in state["open"] if isinstance(one, dict)
@@ -58,7 +58,7 @@ def carry_on(fold: Fold, state: dict[str, Any], reports: Sequence[Report], floor
 
 
 def tallies_at_start(model: Model, state: dict[str, Any], arrays: archive.Arrays) -> Tallies:
-    """The counts of a ledger's rules where this model's reference ends, since it scans no earlier event."""
+    """The counts of a saved ledger's rules at the end of this model's reference, where its scan starts."""
     if "rules" not in state:
         return {}
     tallies = tallies_from_plain(state["tallies"])
@@ -70,9 +70,9 @@ def tallies_at_start(model: Model, state: dict[str, Any], arrays: archive.Arrays
 
 
 def _alarms(state: dict[str, Any]) -> Iterator[tuple[Origin, View, int]]:
-    """The origin, the latest view and the end of each open alarm, and of those that have lately closed.
+    """The origin, latest view and end time of each alarm that is open or has recently closed.
 
-    The events of a closed one would otherwise open another, and people would be told again.
+    Closed ones are included because their events would otherwise open a new alarm, and notify again.
     """
     for plain in state["open"]:
         if isinstance(plain, dict):
@@ -86,7 +86,7 @@ def _alarms(state: dict[str, Any]) -> Iterator[tuple[Origin, View, int]]:
 
 
 def from_view(model: Model, origin: Origin, view: View, until: int) -> Alarm:
-    """An alarm of which only a view is known. It lasts `until` then, unless the view says it has ended."""
+    """Rebuild an alarm from one view. It lasts to `until`, unless the view says that it has ended."""
     until = view.time if view.status in (CLOSED, MERGED) else until
     return Alarm(
         origin,
@@ -106,10 +106,12 @@ def from_view(model: Model, origin: Origin, view: View, until: int) -> Alarm:
 def _carried(
     model: Model, log: EventLog, origin: Origin, view: View, until: int, base: int, last: int
 ) -> Alarm:
-    """The alarm as if at the time `base`: without the events since then, which the fold will count again."""
+    """The alarm with its counts reset to the time `base`, since the fold will count the later
+    events again.
+    """
     own = following.own_events(log.between(view.change_time - 1, min(last, until)), view)
     earlier = own[: own["time"].searchsorted(base, "right")]
-    unknown = max(view.observed - len(own), 0)  # this model was not given them
+    unknown = max(view.observed - len(own), 0)  # events that this model never received
     view = view._replace(time=int(own["time"].max(initial=view.time)))
     alarm = drawing.recount(model, log, from_view(model, origin, view, until)._replace(carried_until=last))
     mag = describing.largest(earlier, view.max_mag if unknown else None)

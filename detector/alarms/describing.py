@@ -10,9 +10,9 @@ from detector.model import Model
 from detector.scanning.cusum import LEAST_RISE
 from detector.units import DAY
 
-STRETCH = 7.0  # detector days that count as recent, when there is no news
+STRETCH = 7.0  # detector days that count as recent, when there is no fresh notice
 HALF_LIFE = 7 * DAY  # of an alarm's priority
-_DEVIATIONS = 3.0  # of a Poisson count
+_DEVIATIONS = 3.0  # standard deviations of a Poisson count
 
 
 def largest(events: np.ndarray, at_least: float | None = None) -> float | None:
@@ -22,12 +22,12 @@ def largest(events: np.ndarray, at_least: float | None = None) -> float | None:
 
 
 def exceeds(observed: int, expected: float) -> bool:
-    """Whether a count is above the expected one by more than chance or drift."""
+    """Whether a count exceeds the expected one by 20% and by three Poisson standard deviations."""
     return observed >= expected + max(LEAST_RISE * expected, _DEVIATIONS * math.sqrt(expected))
 
 
 def usual_days(model: Model, since: int, until: int) -> float:
-    """The days' worth of usual activity in a span, with the interval that its last time stands for."""
+    """The length of a span in calendar-rescaled days, including the observation interval of `until`."""
     first, last = model.parameters.calendar.days(np.array([since, until + round(model.interval_days * DAY)]))
     return float(last - first)
 
@@ -35,9 +35,10 @@ def usual_days(model: Model, since: int, until: int) -> float:
 def own_past(
     model: Model, time: np.ndarray, starts: np.ndarray, now: int, began: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For stretches from each of `starts` to now, the events and days before them, in the alarm that `began`.
+    """The baseline for a surge from each of `starts` until `now`: the event count and the days before it.
 
-    `time` is of the events. The past is a week long, or as long as the stretch.
+    `time` holds the event times. A baseline lasts `STRETCH` days, or as long as the surge if that is longer,
+    and starts no earlier than `began`.
     """
     since = np.maximum(starts - np.maximum(now - starts, round(STRETCH * model.day * DAY)), began)
     counts = time.searchsorted(starts) - time.searchsorted(since)
@@ -45,12 +46,18 @@ def own_past(
 
 
 def priority(alarm: Alarm, time: int) -> float:
-    """1 at a notification, or W/γ of a shock or a surge if that is more; and half of it a week later."""
+    """The alarm's priority at this time.
+
+    It is 1 at a notification, or W/γ of a shock or a surge if that is higher, and halves every week.
+    """
     return float(alarm.urgency[1] * 0.5 ** ((time - alarm.urgency[0]) / HALF_LIFE))
 
 
 def described(model: Model, alarm: Alarm, view: View, events: np.ndarray) -> View:
-    """The view with the figures that follow from its time. `events` are the alarm's own, or its latest."""
+    """The view with its expected count, `recent_` figures and priority filled in.
+
+    `events` are the alarm's own. The latest of them are enough.
+    """
     now, day = view.time, model.day * DAY
     is_fresh = now - view.notice.time <= FRESH * day
     since = max(view.change_time, alarm.news_since if is_fresh else round(now - STRETCH * day))

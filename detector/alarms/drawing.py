@@ -1,4 +1,4 @@
-"""Draws an alarm anew: its region, its onset and its counts."""
+"""Estimates an alarm's region and onset again, and recounts its events."""
 
 import math
 
@@ -20,12 +20,12 @@ from detector.scanning.bar import zone_km
 from detector.scanning.channels import REGIONAL
 from detector.units import DAY
 
-_FRINGE = 3.0  # times the usual count, at which the rest of an aftershock zone is outlined too
-DATED = 60  # events, from which on τ̂ stands
+_FRINGE = 3.0  # the rest of an aftershock zone is outlined too if it has 3 times its expected count
+DATED = 60  # τ̂ is no longer revised once an alarm has this many events
 
 
 def draw(model: Model, log: EventLog, alarm: Alarm) -> Alarm:
-    """The alarm as of the time that it has `seen`, after an I-step and an O-step on all its events."""
+    """The alarm at the time `alarm.seen`, after an I-step and an O-step on all its events."""
     if not alarm.is_local or not is_whole(model, log, alarm, alarm.seen):
         return recount(model, log, alarm)
     view, now, frame = alarm.latest, alarm.seen, Frame(model.grid, alarm.anchor)
@@ -51,9 +51,9 @@ def draw(model: Model, log: EventLog, alarm: Alarm) -> Alarm:
 
 
 def is_whole(model: Model, log: EventLog, alarm: Alarm, now: int) -> bool:
-    """Whether the log has all events since the onset. Otherwise no other region could be counted."""
+    """Whether the log has all events since the onset. If not, the region cannot be redrawn and recounted."""
     view = alarm.latest
-    if alarm.carried_until is not None:  # this model may never have been given its first events
+    if alarm.carried_until is not None:  # this model may never have received its first events
         known = following.own_events(log.memory(view.time), view)
         if view.change_time <= model.reference_end or len(known) < view.observed:
             return False
@@ -63,7 +63,7 @@ def is_whole(model: Model, log: EventLog, alarm: Alarm, now: int) -> bool:
 def _around(
     model: Model, alarm: Alarm, area: Rectangle, memory: np.ndarray
 ) -> tuple[Background, np.ndarray, np.ndarray]:
-    """The usual rates around a local alarm; and the events there since its onset, with their `km`."""
+    """The background around a local alarm, the events there since its onset, and their positions in km."""
     frame, onset = Frame(model.grid, alarm.anchor), alarm.latest.change_time
     events = memory[memory["time"].searchsorted(onset) :]
     near, km = frame.locate(area, events["x"], events["y"])
@@ -85,7 +85,7 @@ def recount(model: Model, log: EventLog, alarm: Alarm) -> Alarm:
 
 
 def _counted(model: Model, alarm: Alarm, own: np.ndarray, forgotten: int, background: Background) -> Alarm:
-    """The alarm with all that follows from its `own` events, and so many more that the log has forgotten."""
+    """The alarm with its figures recomputed from its `own` events, plus a count of `forgotten` ones."""
     view = alarm.latest._replace(
         time=alarm.seen,
         observed=forgotten + len(own),
@@ -110,7 +110,7 @@ def _zone(model: Model, alarm: Alarm, own: np.ndarray) -> Disc | None:
 
 
 def with_present(model: Model, log: EventLog, alarm: Alarm) -> Alarm:
-    """The alarm with what is happening at the time that it has `seen`."""
+    """The alarm with its `Present` figures at the time `alarm.seen`."""
     view, now, interval = alarm.latest, alarm.seen, round(model.interval_days * DAY)
     memory = log.memory(now)
 
@@ -124,7 +124,7 @@ def with_present(model: Model, log: EventLog, alarm: Alarm) -> Alarm:
 
 
 def joined(model: Model, log: EventLog, alarm: Alarm, other: Alarm) -> Alarm:
-    """The alarm drawn anew, once it has taken in another's place, marks and rarity."""
+    """The alarm redrawn after it absorbs another: both regions, all marks, and the rarer crossing."""
     view, memory = alarm.latest, log.memory(alarm.seen)
     rarest = max(view, other.latest, key=lambda one: (one.recurrence_days, one.statistic / one.threshold))
     regions = [view.region, *[other.latest.region] * is_whole(model, log, alarm, alarm.seen)]
@@ -149,9 +149,9 @@ def joined(model: Model, log: EventLog, alarm: Alarm, other: Alarm) -> Alarm:
 
 
 def _onset(model: Model, alarm: Alarm, view: View, memory: np.ndarray) -> int:
-    """The O-step in the region as it now is. τ̂ stays before the crossing.
+    """τ̂ by the O-step in the current region. It stays before the crossing.
 
-    Δ is 1 less the events that a gap holds at the rate where the old and the new are equally likely.
+    Here Δ = 1 - gap × (λ₁ - λ₀) / ln(λ₁/λ₀), where λ₀ is the usual rate and λ₁ the rate since the onset.
     """
     span = view.time - view.change_time
     time = following.own_events(memory, view._replace(change_time=view.change_time - span))["time"]
@@ -167,7 +167,7 @@ def _onset(model: Model, alarm: Alarm, view: View, memory: np.ndarray) -> int:
 
 
 def _discs(model: Model, alarm: Alarm) -> list[Disc]:
-    """The middle of each of its marks.
+    """A disc at each of the alarm's marks.
 
     A rupture is about a quarter as wide as long, so its area is that of a disc of half the mark's radius.
     """
@@ -184,7 +184,7 @@ def _region(
     was_own: np.ndarray,
     expected: np.ndarray,
 ) -> shapely.MultiPolygon:
-    """Of the events in the surroundings. It always holds the `_discs`, and the alarm's largest event."""
+    """The new region, by the I-step on nearby events. It always holds the `_discs` and the largest event."""
     discs, seeds = _discs(model, alarm), raster.tally(km[:, was_own])
     if discs and (sized := was_own & ~np.isnan(mag)).any():
         east, north = km[:, sized][:, mag[sized].argmax()].tolist()
@@ -196,7 +196,7 @@ def _region(
     seeds = np.maximum(seeds, counts * cells)
     if seeds.any():
         cells |= localization.i_step(counts, expected, seeds)
-        # A dense core sets a narrow smoothing, in which a sparse fringe is lost.
+        # A dense core leads to narrow smoothing, which misses a sparse fringe, so outline that separately.
         rest = counts * (zone & ~cells)
         if rest.sum() >= localization.APART + _FRINGE * expected[zone & ~cells].sum():
             cells |= localization.i_step(rest, expected, rest)

@@ -1,4 +1,4 @@
-"""Folds the events of all tiles into alarms. The result depends on the events alone, and can be rewound."""
+"""Computes the alarms from all tiles' events. The result depends only on the events, and can be rewound."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ from detector.units import BEGINNING
 
 
 class Standing(NamedTuple):
-    """The bar, the alarms and the fixed rules' counts after all events up to `time`."""
+    """A checkpoint of the fold: the thresholds, alarms and rule counts after all events up to `time`."""
 
     time: int
     rule: Rule
@@ -34,26 +34,29 @@ class Standing(NamedTuple):
 
 
 class Fold:
-    """It keeps earlier standings, fewer with age, and goes on from the last one before any change."""
+    """Runs the alarms through the event log, and rewinds to a checkpoint (`Standing`) when the past changes.
+
+    Older checkpoints are sparser.
+    """
 
     def __init__(
         self, model: Model, log: EventLog, base: Standing, rules: RuleHistory, floor: int = BEGINNING
     ) -> None:
         self.model, self.log, self.rules, self.floor = model, log, rules, floor
         self.alarms: dict[Origin, Alarm] = {}  # those that had not ended by the floor
-        self.thresholds: dict[int, np.ndarray] = {}  # by the time from which the latest change used them
+        self.thresholds: dict[int, np.ndarray] = {}  # of the latest `take`, by the time they applied from
         self.trips: Trips = {}  # of the fixed rules, among the events that were last folded
         self._standings = [base]
         self._advance(BEGINNING, floor)
 
     @property
     def base(self) -> Standing:
-        """The earliest standing. With the log, it gives all the others."""
+        """The earliest checkpoint. All others can be recomputed from it and the log."""
         return self._standings[0]
 
     @property
     def head(self) -> Standing:
-        """The latest standing."""
+        """The latest checkpoint."""
         return self._standings[-1]
 
     def _list_alarms(self) -> None:
@@ -62,7 +65,10 @@ class Fold:
         }
 
     def take(self, reports: Sequence[Report], floor: int) -> Views:
-        """Returns the views that are worth an alert, from the first change on. `floor` is the next one."""
+        """Apply the reports, and return the views to publish from the first changed time on.
+
+        `floor` is the floor after this batch.
+        """
         since = min(report.since for report in reports)
         if since <= self.base.time:
             raise ValueError(f"the ledger was asked to change at {since}, which is below its floor")
@@ -80,17 +86,17 @@ class Fold:
         self._list_alarms()
 
     def trim(self) -> None:
-        """Drop the events that the standings no longer need."""
+        """Drop the events that no checkpoint needs any more."""
         self.log.forget(self.base.time)
 
     def times_of(self, rule: FixedRule) -> np.ndarray:
-        """Of the events that meet a rule with a count: all that a rewind can bring into that count."""
+        """The times of the events that meet a rule with a count, as far back as a rewind can need them."""
         tally = self.base.tallies.get(rule.conditions, Tally())
         later = self.log.events[self.log.index(tally.seen) :]
         return np.append(np.array(tally.times, np.int64), rule.meeting(self.model, later)["time"])
 
     def _advance(self, *cuts: int) -> Views:
-        """Go on to the end of the log, and keep a standing just before each of these times."""
+        """Fold to the end of the log, keeping a checkpoint just before each of these times."""
         views: Views = defaultdict(list)
         self.thresholds, self.trips = {}, {}
         for stop in sorted({*(self.log.index(cut - 1) for cut in cuts), len(self.log.events)}):

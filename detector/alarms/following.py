@@ -1,4 +1,4 @@
-"""Carries an alarm on through later events, until it ends or is due to be drawn again."""
+"""Advances an alarm through later events, until it closes or is due to be redrawn."""
 
 import math
 
@@ -16,14 +16,14 @@ from detector.model import Model
 from detector.scanning.channels import HOURS, MAGNITUDE, PAPER, REGIONAL, WHOLE_AREA
 from detector.units import DAY
 
-LONGEST = 450.0  # detector days after its opening, by which the background has taken a lasting change in
+LONGEST = 450.0  # detector days that an alarm can stay open; by then the background has absorbed the change
 _LOOK_AHEAD = 2048  # events; an alarm is often due again long before the end of a large batch
 
 
 def follow(model: Model, log: EventLog, alarm: Alarm, until: int) -> tuple[Alarm, bool]:
-    """The alarm at `until`, or at the earlier time `seen` at which it is due; and whether it is due.
+    """Advance the alarm to `until`, but stop earlier if it is due to be redrawn.
 
-    Following in several steps gives the same as in one.
+    Returns the alarm, and whether it is due. Advancing in several steps gives the same result as in one.
     """
     is_due, count = False, _LOOK_AHEAD
     while not is_due and alarm.seen < until and alarm.is_open(alarm.seen + 1):
@@ -31,7 +31,7 @@ def follow(model: Model, log: EventLog, alarm: Alarm, until: int) -> tuple[Alarm
         stop = min(until, int(log.events["time"][ahead])) if ahead < len(log.events) else until
         if alarm.carried_until is not None and alarm.seen < alarm.carried_until:
             alarm = _recount(log, alarm, min(stop, alarm.carried_until))
-        elif alarm.latest.kind in (PAPER, RULE):  # it is never drawn again, and ends on time
+        elif alarm.latest.kind in (PAPER, RULE):  # never redrawn, and closes at a set time
             own = own_events(log.between(alarm.seen, min(stop, alarm.until)), alarm.latest)
             alarm = (_counted(model, log, alarm, own) if len(own) else alarm)._replace(seen=stop)
         else:
@@ -47,7 +47,7 @@ def own_events(events: np.ndarray, view: View) -> np.ndarray:
 
 
 def counted_anew(model: Model, log: EventLog, view: View, usual: float) -> View:
-    """The view of an alarm that a rewind has undone, with the events that its region now has."""
+    """Recount the view of an alarm that a rewind has undone, from the events now in its region."""
     own = own_events(log.between(view.change_time - 1, view.time), view)
     return view._replace(
         observed=len(own),
@@ -62,7 +62,7 @@ def counted_anew(model: Model, log: EventLog, view: View, usual: float) -> View:
 
 
 def _recount(log: EventLog, alarm: Alarm, stop: int) -> Alarm:
-    """While another model speaks for an alarm, only its count follows the events."""
+    """Update only the count and the largest magnitude, for a time that an earlier model has handled."""
     view = alarm.latest
     own = own_events(log.between(alarm.seen, min(stop, view.time)), view)
     view = view._replace(observed=view.observed + len(own), max_mag=describing.largest(own, view.max_mag))
@@ -87,7 +87,7 @@ def _step(model: Model, log: EventLog, alarm: Alarm, stop: int) -> tuple[Alarm, 
     untils = np.maximum.accumulate(untils)
     is_due = (is_own.cumsum() >= alarm.due[0]) | ((~is_own).cumsum() >= alarm.due[1])
     is_due |= is_own & (events["mag"] > (-math.inf if view.max_mag is None else view.max_mag))
-    shown = alarm.shown  # a busy alarm says each day how it is going
+    shown = alarm.shown  # a busy alarm publishes an update every day
     is_busy = view.observed - shown.observed + is_own.cumsum() + (shown.present.last_day or 0) >= ENOUGH
     is_due |= is_own & is_busy & (time >= shown.time + max(model.day, 1) * DAY)
     count = _first(time > np.append(alarm.until, untils[:-1]))
@@ -115,7 +115,7 @@ def _first(found: np.ndarray) -> int:
 
 
 def _extended(lease: Lease, hold: int, time: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """After each event: until ← min(until + step, time + hold), where the event `counts`."""
+    """The lease's end after each event: until ← min(until + step, time + hold), where `counts` is true."""
     earned = counts.cumsum() * lease.step
     return earned + np.minimum.accumulate(
         np.where(counts, np.minimum(time + hold - earned, lease.until), lease.until)
@@ -141,7 +141,10 @@ def _counted(model: Model, log: EventLog, alarm: Alarm, own: np.ndarray) -> Alar
 
 
 def with_crossings(alarm: Alarm, events: np.ndarray) -> Alarm:
-    """The alarm with the rarest, and the most urgent, of the crossings at these events."""
+    """The alarm with its statistic and priority updated from the crossings at these events.
+
+    The statistic is that of the rarest crossing so far.
+    """
     view, urgency = alarm.latest, alarm.urgency
     crossed = events.compress(
         events["crossed"] & ((events["channel"] == WHOLE_AREA) == (view.kind == REGIONAL))

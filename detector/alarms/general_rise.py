@@ -1,4 +1,4 @@
-"""Whether a rise of the whole area's rate is news, or only the sum of its local alarms."""
+"""Decides whether a rise in the whole area's rate is general, or only the sum of the local alarms."""
 
 from collections.abc import Collection
 
@@ -14,8 +14,8 @@ from detector.baseline.rates import total
 from detector.model import Model
 from detector.scanning.channels import REGIONAL
 
-_LEAST_SHARE = 0.1  # of the usual events, that counts as lying outside local alarms
-_EVEN = 1 / 3  # outside them, a sudden rise must reach so much of the whole area's factor
+_LEAST_SHARE = 0.1  # at least this fraction of the expected events is taken to lie outside local alarms
+_EVEN = 1 / 3  # outside them, a sudden rise needs this fraction of the whole area's rate ratio
 
 
 def is_news(model: Model, log: EventLog, alarms: Collection[Alarm], found: Alarm) -> bool:
@@ -29,7 +29,10 @@ def is_news(model: Model, log: EventLog, alarms: Collection[Alarm], found: Alarm
 def is_general(
     model: Model, log: EventLog, alarms: Collection[Alarm], found: Alarm, least: float = 0
 ) -> bool:
-    """Whether it remains outside local alarms and their zones, with at `least` so much of its factor."""
+    """Whether the rise remains when local alarms and their aftershock zones are left out.
+
+    The rate ratio there must also be `least` times that of the whole area, or more.
+    """
     view, rates = found.latest, model.rates
     events = following.own_events(log.memory(found.seen), view)
     is_elsewhere, was_elsewhere = np.ones(len(events), bool), np.ones(len(rates.weights), bool)
@@ -43,7 +46,7 @@ def is_general(
 
 
 def told_of_tripling(model: Model, log: EventLog, alarms: Collection[Alarm], found: Alarm) -> Alarm | None:
-    """The regional alarm that tells of it: a new one, or the open one. None if that has told of as much."""
+    """The regional alarm, new or open, that reports a tripling. None if as much was already reported."""
     now, view = found.seen, found.latest
     going_on = [alarm for alarm in alarms if alarm.is_open(now)]
     if any(alarm.is_spoken_for(now) for alarm in going_on):

@@ -1,4 +1,4 @@
-"""The severity of the detector's news."""
+"""The severity of the detector's notifications."""
 
 from detector.alarms.alarm import View
 from detector.alarms.alert import MAIN_SHOCK
@@ -7,15 +7,15 @@ from detector.model import Model
 from detector.scanning.channels import MAGNITUDE
 from detector.severities import CRITICAL, INFO, WARNING
 
-STRONG = 6.0  # the magnitude from which an earthquake is called strong, however common it is in a monitor
-RARE_DAYS = 3 * 365.25  # of recurrence. A shock at the threshold comes a few times a year
+STRONG = 6.0  # a shock of this magnitude is critical, however common it is in the monitor
+RARE_DAYS = 3 * 365.25  # so is one with this recurrence interval. Shocks at the threshold come a few a year
 
 
 def severity_of_notice(model: Model, log: EventLog, view: View) -> str:
-    """Of a view at the time of its notice.
+    """The severity of a view's notice. The view must be from the time of that notice.
 
-    A shock is critical if it is strong, or rare in this monitor. A rise can wait for the morning unless half
-    of its events have come in the last two days.
+    A shock is critical if it is strong or rare, and otherwise a warning. A rise is a warning if half of its
+    events came in the last two days, and otherwise info.
     """
     if view.notice.reason == MAIN_SHOCK and view.notice.shock:
         time, mag = view.notice.shock

@@ -1,6 +1,6 @@
-"""A lasting growth of the whole area's rate, which is news each time that the rate has tripled.
+"""Detects slow, lasting growth of the whole area's rate, and reports each time that the rate has tripled.
 
-The whole area's CUSUM cannot tell of it, since its background and its threshold both follow the growth.
+The whole area's CUSUM misses such growth, because its background and its threshold both adapt to it.
 """
 
 from typing import NamedTuple
@@ -13,9 +13,9 @@ from detector.scanning.channels import WHOLE_AREA
 from detector.units import DAY
 
 FACTOR = 3.0
-_PERIOD_DAYS, _PERIOD_EVENTS = 30.0, 10  # a period has at least so many detector days, and so many events
-_LASTING = 3  # periods, each of which must have the tripled rate
-_CALM = 12  # periods, after which a lower rate is the one to compare with
+_PERIOD_DAYS, _PERIOD_EVENTS = 30.0, 10  # a period's minimum length in detector days, and minimum events
+_LASTING = 3  # consecutive periods that must have the tripled rate
+_CALM = 12  # after this many periods below the baseline rate, their mean becomes the baseline
 
 
 class Tripling(NamedTuple):
@@ -27,12 +27,12 @@ class Tripling(NamedTuple):
 
 
 class Growth(NamedTuple):
-    """Rates are events for each day of usual activity, so that a season is no growth."""
+    """The whole area's rate in recent periods. Days are calendar-rescaled, so a season is not growth."""
 
-    told_rate: float | None = None  # None is the reference's
-    periods: tuple[tuple[int, float], ...] = ()  # when each of the latest began, and its rate
-    since: int | None = None  # when the present period began,
-    events: int = 0  # and how many it has so far
+    told_rate: float | None = None  # the baseline rate; None means the reference's
+    periods: tuple[tuple[int, float], ...] = ()  # the start and rate of each recent period
+    since: int | None = None  # start of the current period
+    events: int = 0  # in the current period so far
 
     @classmethod
     def from_plain(cls, plain: list) -> "Growth":
@@ -41,7 +41,10 @@ class Growth(NamedTuple):
         return growth._replace(periods=tuple((since, rate) for since, rate in growth.periods))
 
     def through(self, model: Model, events: np.ndarray) -> tuple["Growth", int, Tripling | None]:
-        """Take `SCORED` events up to the first tripling. Also returns their number, and the tripling."""
+        """Process `SCORED` events, stopping at the first tripling.
+
+        Returns the new state, the number of events processed, and the tripling if there is one.
+        """
         if model.whole_area is None or not model.rule.watch.shares[WHOLE_AREA]:
             return self, len(events), None
         at = np.flatnonzero(inside(model.whole_area, events["x"], events["y"]))
@@ -61,7 +64,7 @@ class Growth(NamedTuple):
         return growth, len(events), None
 
     def _after(self, model: Model, since: int, until: int, count: int) -> "Growth":
-        """The same, once a period of so many events has ended."""
+        """The state after a period of `count` events has ended."""
         assert model.whole_area is not None
         first, last = model.parameters.calendar.days(np.array([since, until])).tolist()
         periods = (*self.periods, (since, count / (last - first)))[-_CALM:]
@@ -77,5 +80,5 @@ class Growth(NamedTuple):
         return Tripling(event, starts[0] + 1, self.told_rate)
 
     def having_told(self) -> "Growth":
-        """The same, once people know of the rate that has lasted."""
+        """The state after a tripling has been reported: the new rate becomes the baseline."""
         return self._replace(told_rate=min(rate for _, rate in self.periods[-_LASTING:]))

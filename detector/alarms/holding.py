@@ -1,4 +1,4 @@
-"""How long an alarm is held open, and when it is due to be drawn again."""
+"""How long an alarm stays open, and when it is due to be redrawn."""
 
 import math
 
@@ -7,17 +7,19 @@ from detector.alarms.alarm import GROWTH, Alarm, Lease
 from detector.model import Model
 from detector.units import DAY
 
-ELEVATED = 2.5  # an alarm lasts while events come at more than so many times the usual rate,
-_PATIENT_GAPS = 6  # and outlasts a silence of so many gaps at that rate,
-_HOLD = (3.5, 21.0, 70.0)  # detector days: at least the first; at most half its age, within the other two
+ELEVATED = 2.5  # an alarm stays open while its rate is above this multiple of the usual rate
+_PATIENT_GAPS = 6  # it survives a silence of this many mean gaps at that rate
+# Limits on that silence, in detector days. It is at least 3.5, and at most half the alarm's age clipped to
+# [21, 70].
+_HOLD = (3.5, 21.0, 70.0)
 
 
 def wound(model: Model, alarm: Alarm, usual_around: float) -> Alarm:
-    """The alarm with the rates that keep it open, and the counts at which it is due again."""
+    """The alarm with its leases, which keep it open, and the event counts at which it is next redrawn."""
     view, now, day = alarm.latest, alarm.seen, model.day * DAY
     elevated = alarm.elevated
     if view.notice.time == now or not elevated:
-        # A faint change lasts while the rate is nearer to the one that was told than to the usual one.
+        # A faint change stays open while the rate is nearer to the notified rate than to the usual one.
         days = max(describing.usual_days(model, view.change_time, now), model.day / 24)
         elevated = ELEVATED if view.notice.shock else (1 + view.observed / days / alarm.usual) / 2
         elevated = min(max(elevated, 1.1), ELEVATED)

@@ -8,14 +8,17 @@ from detector.model import Model
 from detector.scanning.channels import BURST, SWARM
 from detector.units import DAY
 
-YOUNG_BURST = 4.0  # a change that has shown within so many detector days is a burst, whichever pace crossed
-_BURST_DAYS = 30.0  # an older burst has half of its events within a fifth of its time
-# Among so many earthquakes or more, a main shock stands so many magnitudes above the third largest.
+YOUNG_BURST = 4.0  # detector days; a change younger than this is a burst, whichever channel crossed
+_BURST_DAYS = 30.0  # an older alarm is a burst only if half of its events lie in a fifth of its duration
+# With 60 earthquakes or more, a burst needs a main shock 0.5 magnitudes above the third largest.
 _MANY, _MAIN_SHOCK = 60, 0.5
 
 
 def kind_of(model: Model, alarm: Alarm, own: np.ndarray) -> str:
-    """A burst, or an alarm with a shock that notified, is a burst for as long as its events look like one."""
+    """The alarm's current kind.
+
+    If it opened as a burst or has notified a shock, it is a burst for as long as its events look like one.
+    """
     view, kinds = alarm.latest, model.settings.kinds or (BURST, SWARM)
     if not alarm.is_local or not (alarm.first_kind == BURST or (view.notice.shock and BURST in kinds)):
         return view.kind

@@ -1,4 +1,4 @@
-"""Keeps what has been published in step with the fold of the tiles' events."""
+"""Publishes alerts, so that what consumers have received matches the alarms in the current fold."""
 
 import hashlib
 import math
@@ -42,28 +42,28 @@ from detector.units import BEGINNING, DAY, to_datetime
 
 
 class Ledger:
-    """Names the alarms, and turns each change of them into alerts."""
+    """Gives alarms their ids, and turns each change in an alarm into alerts."""
 
     def __init__(
         self, model: Model, monitor: str = "stscore", warm: bool = True, rules: RuleHistory | None = None
     ) -> None:
-        """A warm ledger knows what was still going on at the end of the reference."""
+        """A `warm` ledger starts with the crossings that were still active at the end of the reference."""
         self.model, self.monitor = model, monitor
         self._clock, self._day = BEGINNING, model.day * DAY
         base = Standing(BEGINNING, model.rule if warm else model.rule.cold(), {})
         self._fold = Fold(model, EventLog(model.day), base, rules or RuleHistory())
         self._published: dict[Origin, Published] = {}
-        self._absorbed: list[Orphan] = []  # announced as merged. A later rewind may bring them back
+        self._absorbed: list[Orphan] = []  # published as merged; a later rewind may bring them back
         self._told = Told(model)
-        self._issued: dict[str, int] = {}  # ids that a rewind could arrive at again, and their times
+        self._issued: dict[str, int] = {}  # ids that a rewind could generate again, with their times
 
     def fold(self, reports: Iterable[Report], clock: int | None, floor: int) -> list[Alert]:
-        """Take the reports of one whole batch, at most one a tile. Returns the alerts in time order.
+        """Apply the reports of one whole batch, at most one per tile. Returns the alerts in time order.
 
-        1. Undo the fold back to the first event that has changed, and fold again from there.
-        2. Find which notifications have lost their evidence, and which notices and trips are news.
-        3. Give the ids of alarms that were undone, or lately merged away, to their likes in the new fold.
-        4. Publish what has changed of each alarm, and merge or retract those that did not come back.
+        1. Rewind to the first event that has changed, and fold again from there.
+        2. Find the notifications that have lost their evidence, and the notices and trips that are new.
+        3. Pass the ids of undone or recently merged alarms to the matching alarms of the new fold.
+        4. Publish each alarm's changes, and merge or retract the alarms that did not come back.
         """
         self._clock, reports = BEGINNING if clock is None else clock, list(reports)
         head, before = self._fold.head.time, self._fold.alarms | self._unmatched()
@@ -91,13 +91,14 @@ class Ledger:
 
     @property
     def rules(self) -> RuleHistory:
-        """The fixed rules, and those that held before."""
+        """The current fixed rules, and the earlier ones."""
         return self._fold.rules
 
     def change_rules(self, rules: Rules, reach: int) -> None:
-        """Judge by these rules all events after the latest so far.
+        """Apply these rules to all events after the latest one so far.
 
-        One that is further than `reach` beyond the clock may have a wrong date, and is not the latest.
+        An event more than `reach` ahead of the clock may have a wrong date, so it does not count as the
+        latest.
         """
         fold = self._fold
         seen = self.events if self._clock == BEGINNING else fold.log.between(BEGINNING, self._clock + reach)
@@ -108,21 +109,21 @@ class Ledger:
 
     @property
     def events(self) -> np.ndarray:
-        """The `SCORED` events that it still has, as the bar has judged them."""
+        """The `SCORED` events still in the log, with their thresholds and crossings filled in."""
         return self._fold.log.events
 
     @property
     def thresholds(self) -> dict[int, np.ndarray]:
-        """Each channel's γ, by the time from which it held, for the events that were last judged."""
+        """Each channel's γ for the events last folded, keyed by the time from which it applied."""
         return self._fold.thresholds
 
     def views(self) -> dict[str, View]:
-        """By id, each alarm that it still has, as of its last event, which may follow its last alert."""
+        """Each alarm's view at its last event, by id. That can be later than its last alert."""
         alarms = self._fold.alarms
         return {one.alarm_id: alarms[origin].latest for origin, one in self._published.items()}
 
     def levels(self, since: int) -> list[tuple[int, int, float]]:
-        """Hours, tiles and their highest W/γ, from the hour of `since` on. It holds until the next `fold`."""
+        """(hour, tile, highest W/γ) from the hour of `since` on. Valid until the next `fold`."""
         return self._fold.log.hourly_peaks(since)
 
     @property
@@ -131,13 +132,13 @@ class Ledger:
         return self._fold.head.rule.thresholds
 
     def sensitivity(self) -> Sensitivity:
-        """What it takes to notify now."""
+        """The smallest shock and the smallest burst that would notify now."""
         return sensitivity(self.model.rule.watch, self.present_thresholds)
 
     def rename(self, names: Mapping[str, tuple[str, int]], taken: Mapping[str, int]) -> None:
-        """Go on under other ids. `names` gives, by present id, the new id and its latest revision.
+        """Change the alarms' ids. `names` maps each current id to the new id and its latest revision.
 
-        `taken` are ids that must never be issued, with their times of detection.
+        `taken` maps ids that must never be issued to their times of detection.
         """
         for origin, one in self._published.items():
             alarm_id, revision = names[one.alarm_id]
@@ -147,9 +148,10 @@ class Ledger:
         self._issued |= taken
 
     def _unmatched(self) -> dict[Origin, Alarm]:
-        """The published alarms that `restore` did not arrive at again. They count as undone.
+        """The published alarms that `restore` did not reproduce. They count as undone.
 
-        It folds the events above the floor anew, and another release or another GEOS may draw them otherwise.
+        `restore` folds the events above the floor again, and another release or version of GEOS may draw
+        different regions.
         """
         return {
             origin: carrying.from_view(self.model, origin, one.view, self._clock)
@@ -160,7 +162,7 @@ class Ledger:
     def _refold(
         self, reports: list[Report], before: dict[Origin, Alarm], floor: int
     ) -> tuple[Views, list[Orphan]]:
-        """Fold again from the first change. Returns the views worth an alert, and the alarms undone."""
+        """Fold again from the first change. Returns the views to publish, and the alarms that were undone."""
         self._fold.trim()
         views = self._fold.take(reports, floor) if reports else {}
         after = self._fold.alarms
@@ -177,20 +179,23 @@ class Ledger:
     def _catch_up(
         self, alarm: Alarm, views: list[View], head: int, before: Alarm | None, review: Review
     ) -> list[Alert]:
-        """Publish what is new. Until this batch the alarm was `before`, and the log ended at `head`."""
+        """The alerts that bring one alarm's published state up to date.
+
+        Before this batch the alarm was `before`, and the log ended at `head`.
+        """
         standing, last = alarm.standing(self._clock), self._published.get(alarm.origin)
         news = {view.notice.time: view for view in review.news.get(alarm.origin, [])}
         lost = review.lost.get(last.alarm_id, []) if last else []
         trips = review.trips.get(alarm.origin, {})
         if last is None and alarm.merged and not (news or trips) and (alarm.origin[0] <= head or not views):
-            return []  # it exists only in a rewritten past, and its heir speaks for it
+            return []  # it was merged before it was ever published, so its heir covers it
         due = [view for view in views if view is not standing and (not last or view.time > last.view.time)]
         if not last and not due and standing.status == CLOSED:
             due = [alarm.shown]
         if last and not (due or news or lost or trips) and self._says_the_same(last, standing):
             self._published[alarm.origin] = last._replace(view=standing)
             return []
-        # Late news is told with the present figures, unless the alarm has since had other news or has ended.
+        # A late notice is sent with the current figures, unless the alarm has had another since or has ended.
         notices = {view.notice.time for view in (*due, standing) if view.status in (OPENED, UPDATED)}
         due = [*(view for time, view in news.items() if time not in notices), *due, standing]
         telling = sequencing.with_trips(due, views, news, trips)
@@ -220,7 +225,7 @@ class Ledger:
     def _next(
         self, last: Published | None, origin: Origin, view: View, is_news: bool, is_revised: bool
     ) -> Published:
-        """The revision after `last`. It notifies if the detector opens the alarm, or has untold news."""
+        """The revision after `last`. It notifies if the detector opens the alarm or has a new notice."""
         notice, heir = view.notice, self._heir_id(view)
         if last is None and view.kind == RULE:
             return Published(self._issue(origin), 1, view, heir, REVISED)
@@ -241,7 +246,7 @@ class Ledger:
         if last.view is view:
             return True
         said = last.view
-        if said.gravest is None:  # of an earlier format. To gain a severity is no revision
+        if said.gravest is None:  # an older format; gaining a severity needs no revision
             said = said._replace(severity=view.severity, gravest=view.gravest)
         return said[1:] == view[1:] and (said.status == CLOSED) == (view.status == CLOSED)
 
@@ -252,7 +257,7 @@ class Ledger:
         return self._published[origin].alarm_id if origin else None
 
     def _dismiss(self, orphan: Orphan, lost: list[TakenBack]) -> list[Alert]:
-        """Announce an orphan as merged if another alarm now holds its evidence, and else as retracted."""
+        """Publish an orphan as merged if another alarm now has its evidence, and otherwise as retracted."""
         last, origin = orphan.published, succession.heir(self._told, orphan, self._fold.alarms)
         heir = self._published[origin].alarm_id if origin else None
         view = last.view._replace(time=max(last.view.time, self._clock), priority=0.0)
@@ -271,7 +276,7 @@ class Ledger:
         return list(map(self._alert, revisions))
 
     def _issue(self, origin: Origin) -> str:
-        """An id that was never issued. So an alarm that comes back after a retraction gets a new one."""
+        """A new, unused id. An alarm that comes back after a retraction therefore gets a different one."""
         seeds = (f"{self.model.fingerprint} {origin} {attempt}".encode() for attempt in count())
         day = to_datetime(origin[0]).date().isoformat().replace("-", "")
         ids = (f"{day}-{hashlib.blake2b(seed, digest_size=5).hexdigest()}" for seed in seeds)
@@ -323,7 +328,7 @@ class Ledger:
 
     @classmethod
     def restore(cls, model: Model, data: bytes) -> "Ledger":
-        """The ledger that wrote this `snapshot`. One of an earlier format is carried on with `inherit`."""
+        """The ledger that wrote this `snapshot`. For a snapshot in an older format, use `inherit`."""
         state, arrays = stored.unpack("ledger", data, model.fingerprint)
         ledger, (time, alarms) = cls._resume(model, state), state["base"]
         rule = model.rule.restore(model.rule.watch, archive.section("rule", arrays))
@@ -341,10 +346,10 @@ class Ledger:
     def inherit(
         cls, model: Model, data: bytes, reports: Sequence[Report], floor: int, warm: bool = True
     ) -> "Ledger":
-        """A ledger that carries on the open alarms of another model's snapshot, or of an earlier format's.
+        """A ledger that continues the open alarms of a snapshot from another model, or in an older format.
 
-        `reports` are this model's, of all events so far. Its bar learns from them, but they open no alarm
-        before the floor. One that they open after it is announced by the next `fold`.
+        `reports` are this model's, for all events so far. They train its thresholds, but open no alarm before
+        the floor. An alarm that they open after the floor is published by the next `fold`.
         """
         state, arrays = stored.unpack("ledger", data)
         ledger = cls._resume(model, state, warm)
@@ -352,7 +357,7 @@ class Ledger:
         fold = Fold(model, ledger._fold.log, base, ledger.rules)
         ledger._fold = carrying.carry_on(fold, state, reports, floor)
         alarms = ledger._fold.alarms
-        # Of merged alarms it keeps those whose trips may yet have to be taken back.
+        # Keep only those merged alarms whose trips may still have to be taken back.
         merged = list(map(Orphan.from_plain, state["absorbed"])) if "rules" in state else []
         merged += [
             Orphan(one, carrying.from_view(model, origin, one.view, ledger._clock))
@@ -361,7 +366,7 @@ class Ledger:
         ]
         ledger._absorbed = [one for one in merged if ledger._told.trips.of(one.published.alarm_id)]
         ledger._published = {origin: one for origin, one in ledger._published.items() if origin in alarms}
-        for origin, one in ledger._published.items():  # to have been counted anew is worth no alert
+        for origin, one in ledger._published.items():  # a recount alone needs no alert
             ledger._published[origin] = one._replace(view=alarms[origin].standing(ledger._clock))
         ledger._told.notices.keep_borne_out(ledger.events)
         ledger._told.pass_over_trips(ledger._fold)

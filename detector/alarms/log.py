@@ -11,39 +11,39 @@ from detector.scanning.scored import NO_EVENTS, SCORED, joined
 from detector.scores.history import MEMORY
 from detector.units import DAY, HOUR
 
-KEPT = 1 << 16  # events that an alarm can look back on, unless they are older than `MEMORY`
+KEPT = 1 << 16  # most events that an alarm can look back on; none is older than `MEMORY`
 _ONLY_TO_JUDGE = ("w", "size", "wide_weight")
 _FOR_ALARMS = ("time", "x", "y", "mag", "depth", "type", "weight", "delta", "news")
 _LEVEL = ("tile", "statistic", "threshold")
 
 
 class EventLog:
-    """`events` are `SCORED`. They lie in a larger array, so that adding a few copies none."""
+    """`SCORED` events in time order. The array has spare capacity, so that appending seldom copies it."""
 
     def __init__(self, day: float, events: np.ndarray = NO_EVENTS) -> None:
         self._memory = round(MEMORY * day * DAY)
         self.events = self._room = events.copy()
 
     def index(self, time: int) -> int:
-        """How many events are from this time or before."""
+        """The number of events at or before this time."""
         return int(self.events["time"].searchsorted(time, "right"))
 
     def between(self, after: int, until: int) -> np.ndarray:
-        """The events that are later than the first time, up to and including the second."""
+        """The events with `after` < time ≤ `until`."""
         return self.events[self.index(after) : self.index(until)]
 
     def memory(self, time: int) -> np.ndarray:
-        """What an alarm can look back on at this time. It does not depend on what has been forgotten."""
+        """The events that an alarm can look back on at this time. Calls to `forget` do not change them."""
         stop = self.index(time)
         return self.events[max(stop - KEPT, self.index(time - self._memory)) : stop]
 
     def forgotten(self, time: int) -> int:
-        """The latest moment of which `memory` may lack events."""
+        """The latest time for which `memory` may lack events."""
         memory = self.memory(time)
         return int(memory["time"][0]) if len(memory) == KEPT else time - self._memory
 
     def take(self, reports: Sequence[Report]) -> None:
-        """Put each report in the place of what it replaces."""
+        """Replace each tile's events from its report's `since` on with the events in that report."""
         first = self.index(min(report.since for report in reports) - 1)
         tail = self.events[first:]
         kept = np.ones(len(tail), bool)
@@ -58,7 +58,7 @@ class EventLog:
         _bytes(self.events)[first:] = _bytes(tail)
 
     def forget(self, time: int) -> None:
-        """Drop what no moment after `time` can look back on."""
+        """Drop the events that `memory` cannot return at `time` or later."""
         first = self.index(time) - len(self.memory(time))
         self.events, self._room = self.events[first:], self._room[first:]
 
@@ -76,7 +76,7 @@ class EventLog:
         )
 
     def state(self, judged_until: int) -> archive.Arrays:
-        """For `restore`. Of events that will not be judged again, it keeps only what alarms need."""
+        """The state, for `restore`. Events up to `judged_until` keep only the fields that alarms need."""
         arrays, judged, hour = {}, self.index(judged_until), self.index(judged_until - HOUR)
         for name in (*_FOR_ALARMS, *_ONLY_TO_JUDGE, *_LEVEL):
             first = judged if name in _ONLY_TO_JUDGE else hour if name in _LEVEL else 0
@@ -99,5 +99,5 @@ class EventLog:
 
 
 def _bytes(events: np.ndarray) -> np.ndarray:
-    """numpy copies these sooner than records, which it takes field by field."""
+    """The events as raw bytes, which numpy copies faster than records."""
     return events.view(f"V{SCORED.itemsize}")

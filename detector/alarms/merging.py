@@ -1,4 +1,4 @@
-"""Which open alarms are about the same activity, and which of two goes on for both."""
+"""Decides which open alarms merge, and which of the two continues."""
 
 from detector.alarms import following
 from detector.alarms.alarm import Alarm
@@ -8,13 +8,14 @@ from detector.baseline.rates import inside
 from detector.model import Model
 from detector.units import DAY
 
-YOUNG = 90.0  # detector days. News in an older alarm opens one of its own
-TAKEOVER_DAYS = 30.0  # for which an alarm must have had most events of an older one, to go on in its place
-_DWARFING = 1.0  # magnitudes by which a shock must exceed the events of an alarm, to take it in
+YOUNG = 90.0  # detector days. A notice within an older alarm opens a new alarm instead
+TAKEOVER_DAYS = 30.0  # an alarm replaces an older one after sharing most of its events for this long
+# Magnitudes by which a shock must exceed another alarm's largest for its alarm to be the heir.
+_DWARFING = 1.0
 
 
 def are_one(model: Model, one: Alarm, other: Alarm) -> bool:
-    """Whether two alarms of about one age meet, or one reaches into the other's aftershock zone."""
+    """Whether two alarms opened within `YOUNG` days, and one meets the other's region or aftershock zone."""
     if abs(one.origin[0] - other.origin[0]) > YOUNG * model.day * DAY:
         return False
     first, second = one.latest.region, other.latest.region
@@ -35,7 +36,7 @@ def _dwarfs(alarm: Alarm, other: Alarm) -> bool:
 
 
 def has_taken_over(model: Model, log: EventLog, alarm: Alarm, older: Alarm) -> bool:
-    """Whether most events of an older alarm have lately been this one's too."""
+    """Whether most of the older alarm's events in the last `TAKEOVER_DAYS` lie in this alarm's region."""
     since, region = alarm.seen - round(TAKEOVER_DAYS * model.day * DAY), alarm.latest.region
     if not (older.origin[0] < alarm.origin[0] <= since and region.intersects(older.latest.region)):
         return False

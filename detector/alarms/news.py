@@ -1,4 +1,4 @@
-"""What becomes of a crossing that is news: it opens an alarm, or is told within one."""
+"""Decides whether a reported crossing opens an alarm, notifies within an open alarm, or is dropped."""
 
 from collections.abc import Collection
 
@@ -19,16 +19,17 @@ from detector.scanning.channels import CLUSTERING, PAPER, POST_CHANGE, REGIONAL
 from detector.scanning.peaks import OUTGROWN_AT
 from detector.units import DAY
 
-_SURGE_RATIO, _SURGE_EVIDENCE = 3.0, 8.0  # over the place's own past; and the log-likelihood ratio of that
-_AFTERSHOCK_DAYS = 0.25  # after a shock, while the catalog misses most events, a rise is no surge
-_AFTER_SHOCK_SHARE = 0.5  # of its own length: a surge needs so much time since the shock to compare with
-_LARGE = 15  # events beyond thrice the usual number
+# A surge within an alarm needs 3 times the place's earlier rate, and a log-likelihood ratio of 8.
+_SURGE_RATIO, _SURGE_EVIDENCE = 3.0, 8.0
+_AFTERSHOCK_DAYS = 0.25  # no surge starts this soon after a shock, while the catalog is incomplete
+_AFTER_SHOCK_SHARE = 0.5  # a surge after a shock needs a baseline at least half its own length
+_LARGE = 15  # an alarm is large with 15 events more than 3 times its expected count
 
 
 def told(
     model: Model, log: EventLog, alarms: Collection[Alarm], found: Alarm, has_outgrown: bool
 ) -> Alarm | None:
-    """The alarm that tells of a change just `found`: a new one, or an open one. None if it is no news."""
+    """The alarm, new or open, that notifies the change just `found`. None if it should not notify."""
     now = found.seen
     going_on = [alarm for alarm in alarms if alarm.is_open(now)]
     if found.latest.kind == REGIONAL:
@@ -44,7 +45,7 @@ def told(
     alarm = max(hosts, key=lambda one: (_is_young(model, one, now), one.latest.observed, one.origin))
     if alarm.is_spoken_for(now):
         return None
-    if alarm.latest.notice.time == now:  # more of the same observation, whose largest shock has come first
+    if alarm.latest.notice.time == now:  # same time stamp, whose largest shock was handled first
         return drawing.joined(model, log, alarm, found)
     last = alarm.latest.notice
     since = now if found.latest.notice.shock else _surge_onset(model, log, alarm, found, latest, has_outgrown)
@@ -59,7 +60,7 @@ def told(
             notice = within.latest.notice
             if not (notice.reason == MAIN_SHOCK or notice.adds_to(last, model.day * DAY)):
                 return None
-            if is_plain:  # a surge that is lost among the alarm's other events gets an alarm of its own
+            if is_plain:  # otherwise the surge is lost in the alarm's counts, and opens its own alarm
                 return within
     view = found.latest._replace(change_time=since, observed=0)
     found = drawing.draw(model, log, found._replace(latest=view, news_since=since, is_dated=True))
@@ -69,12 +70,15 @@ def told(
 
 
 def _is_young(model: Model, alarm: Alarm, time: int) -> bool:
-    """Whether an alarm still takes in news, and other alarms."""
+    """Whether an alarm is young enough to absorb new notices and other alarms."""
     return time - (alarm.carried_until or alarm.origin[0]) <= YOUNG * model.day * DAY
 
 
 def _shows_in_its_counts(view: View) -> bool:
-    """A rise must. A wide box may owe its W to a sequence that has long been told, or to its neighbours."""
+    """Whether a rise is significant in its event count. Shocks and clustering need not be.
+
+    A wide box may have its W from a sequence that was reported long ago, or from its neighbours.
+    """
     is_rise = view.kind not in (CLUSTERING, POST_CHANGE, PAPER) and not view.notice.shock
     return not is_rise or describing.exceeds(view.observed, view.expected or 0)
 
@@ -85,13 +89,17 @@ def _stands_out(view: View) -> bool:
 
 
 def _has_only_moved(log: EventLog, whole: View, surge: View) -> bool:
-    """Whether a surge that leaves an alarm's rate as it was has most of its events."""
+    """Whether the surge has most of the alarm's recent events. If the rate is flat, activity has
+    only moved.
+    """
     events = following.own_events(log.between(surge.change_time - 1, surge.time), surge)
     return 2 * len(events) > (whole.recent_observed or 0)
 
 
 def _holds(model: Model, alarm: Alarm, found: Alarm) -> bool:
-    """Whether a change is more of an alarm. A slight one must not silence its surroundings."""
+    """Whether a change belongs to an alarm. Only a large or freshly notified alarm claims its
+    surroundings.
+    """
     view, anchor = alarm.latest, np.array([found.anchor]).T
     if not alarm.is_local:
         return False
@@ -102,7 +110,9 @@ def _holds(model: Model, alarm: Alarm, found: Alarm) -> bool:
 
 
 def _has_told(model: Model, alarm: Alarm, found: Alarm) -> bool:
-    """Whether a change began in an alarm that has ended since, so that part of its evidence has been told."""
+    """Whether a change began within an alarm, which may have ended, so that part of it was
+    already reported.
+    """
     if not alarm.is_local:
         return False
     is_in_time = found.latest.change_time < alarm.latest.time and found.seen <= remembered_until(model, alarm)
@@ -110,7 +120,7 @@ def _has_told(model: Model, alarm: Alarm, found: Alarm) -> bool:
 
 
 def remembered_until(model: Model, alarm: Alarm) -> int:
-    """Until when an alarm that has ended can keep its evidence from being told again."""
+    """The time until which a closed alarm can keep its events from being reported again."""
     return alarm.until + round(following.LONGEST * model.day * DAY)
 
 
@@ -124,7 +134,7 @@ def _within(model: Model, log: EventLog, alarm: Alarm, found: Alarm, since: int)
         news_place=found.anchor,
     )
     urgency = now, max(found.urgency[1], describing.priority(alarm, now))
-    if not news.shock:  # its few events must not be lost beside the alarm's many
+    if not news.shock:  # mark the surge, or its few events could be left out of the region
         found = found._replace(marks=((0.0, 0.0, least_radius(model.grid)),))
     alarm = drawing.joined(model, log, alarm._replace(latest=view, news_since=since, urgency=urgency), found)
     notice = view.notice._replace(size=alarm.latest.recent_observed)
@@ -134,13 +144,14 @@ def _within(model: Model, log: EventLog, alarm: Alarm, found: Alarm, since: int)
 def _surge_onset(
     model: Model, log: EventLog, alarm: Alarm, found: Alarm, told: Notice, has_outgrown: bool
 ) -> int | None:
-    """Since when the place that crossed stands out most from its own past, if it does so enough.
+    """The onset of a surge within an alarm, or None if there is no significant surge.
 
-    `told` is the latest notice of any alarm about the place.
+    It is the time from which the rate at the crossing most exceeds that place's earlier rate. `told` is the
+    latest notice of any alarm at the place.
     """
     now, view = found.seen, alarm.latest
     time = following.own_events(log.memory(now), found.latest._replace(change_time=view.change_time))["time"]
-    is_shock = told.reason == MAIN_SHOCK  # what came before a shock is no measure for its aftershocks
+    is_shock = told.reason == MAIN_SHOCK  # the rate before a shock is no baseline for its aftershocks
     wait, began = (_AFTERSHOCK_DAYS * model.day * DAY, told.time) if is_shock else (0, view.change_time)
     starts = np.unique(time[time > told.time + wait])
     if not len(starts):
@@ -148,8 +159,9 @@ def _surge_onset(
     before, days_before = describing.own_past(model, time, starts, now, began)
     before = np.maximum(before, found.usual * days_before)
     days = (now - starts + 1) / DAY + model.interval_days
-    count = len(time) - time.searchsorted(starts) - (not model.interval_days)  # a start is no evidence itself
-    # The log-likelihood ratio of two rates against one, so that a chance lull before is no surge after.
+    count = len(time) - time.searchsorted(starts) - (not model.interval_days)  # n events have n - 1 gaps
+    # The log-likelihood ratio of two rates against one, so that a chance lull is not followed by a false
+    # surge.
     common = (before + count) / (days_before + days)
     evidence = special.xlogy(count, count / days / common)
     evidence += special.xlogy(before, before / days_before / common)

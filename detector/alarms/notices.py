@@ -1,23 +1,23 @@
-"""News that people are to be told of, and whether a rewind has only moved it."""
+"""A notice: a shock or a rise that the detector wants to notify."""
 
 from typing import NamedTuple
 
 from detector.alarms.alert import NEW
 from detector.units import SECOND
 
-SAME_SHOCK = 60 * SECOND  # a revision can move a shock by so much
-FRESH = 2.0  # detector days for which a notice speaks for a surge that is no more than twice as large
+SAME_SHOCK = 60 * SECOND  # a revised origin time within this is still the same shock
+FRESH = 2.0  # detector days in which a surge notifies again only if it is more than twice as large
 
 Shock = tuple[int, float]  # its time and magnitude
 
 
 class Notice(NamedTuple):
-    """`day` is the detector's, in milliseconds."""
+    """The time and reason of one of the detector's notifications."""
 
     time: int
     reason: str
-    shock: Shock | None = None  # the alarm's latest that was news
-    size: float | None = None  # the events that it spoke of
+    shock: Shock | None = None  # the alarm's latest notified shock
+    size: float | None = None  # the event count that it reported
 
     @classmethod
     def from_plain(cls, plain: list | tuple) -> "Notice":
@@ -26,7 +26,10 @@ class Notice(NamedTuple):
         return cls(time, reason, shock and tuple(shock), *size)
 
     def adds_to(self, told: "Notice", day: float) -> bool:
-        """Whether a rise is more than what was `told`, even if revisions have moved it a little."""
+        """Whether this rise is new, and not the rise `told` as revisions have shifted it.
+
+        `day` is the detector day, in milliseconds.
+        """
         if self.reason == NEW or self.time - told.time <= SAME_SHOCK:
             return False
         return self.time - told.time > FRESH * day or (self.size or 0) > 2 * (told.size or 0)

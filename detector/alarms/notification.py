@@ -1,4 +1,4 @@
-"""One thing that people were told, and whether the events still bear it out."""
+"""A notification that was sent, and the test of whether revised events still support it."""
 
 import math
 from collections.abc import Iterable
@@ -20,11 +20,11 @@ from detector.scanning.channels import REGIONAL
 from detector.scanning.shocks import NEIGHBOURHOOD
 from detector.severities import SEVERITIES
 
-FAR = 1.0  # magnitudes. A shock that is revised by so much is not the one that was told
+FAR = 1.0  # a magnitude that is revised by this much no longer counts as the notified shock
 
 
 class Notification(NamedTuple):
-    """`events` need only have the fields `time`, `x`, `y` and `mag`, and are in time order."""
+    """A notice that was sent. Its methods take `events` in time order, with `time`, `x`, `y` and `mag`."""
 
     alarm_id: str
     notice: Notice
@@ -32,17 +32,17 @@ class Notification(NamedTuple):
     region: shapely.MultiPolygon
     is_regional: bool
     is_opening: bool
-    max_mag: float | None  # the largest that it spoke of
+    max_mag: float | None  # the largest magnitude that it reported
     since: int  # the onset of a rise
-    held_at: int  # the time of the notice in the fold that last stood for it
+    held_at: int  # the time of the notice that last matched it in the fold
     holder: Origin | None = None  # the alarm that has that notice, unless a rewind has undone it
-    fewest: tuple[float, float] = (0, 0)  # events that bear a rise out: in the region, or within δ of it
+    fewest: tuple[float, float] = (0, 0)  # events that a rise must keep: in the region, or within δ of it
     is_taken_back: bool = False
-    severity: str | None = None  # None if it was told before alerts had one, and so to everybody
+    severity: str | None = None  # None if it predates severities, and so went to everybody
 
     @classmethod
     def of(cls, model: Model, alarm_id: str, view: View, holder: Origin | None = None) -> "Notification":
-        """Of the view's notice. A rise is yet to be `counted`."""
+        """The notification of a view's notice. For a rise, call `counted` next."""
         notice, is_flat = view.notice, model.grid.is_flat
         place = view.news_place or view.place or Bounds.around(view.region, is_flat).centre(is_flat)
         is_regional, is_opening = view.kind == REGIONAL, notice.time == view.detected_at
@@ -68,11 +68,13 @@ class Notification(NamedTuple):
 
     @property
     def taken_back(self) -> TakenBack:
-        """What an alert needs to name it."""
+        """The record with which an alert takes it back."""
         return TakenBack(self.notice.time, self.shock, None if self.is_regional else self.place)
 
     def is_graver_than(self, told: "Notification") -> bool:
-        """Whether it is a larger shock of a higher severity, and so for people who were not `told`."""
+        """Whether it is a larger shock with a higher severity, and so may reach people whom
+        `told` did not.
+        """
         if not (self.shock and self.severity and told.severity):
             return False
         largest = told.shock[1] if told.shock else told.max_mag
@@ -80,7 +82,11 @@ class Notification(NamedTuple):
         return is_larger and SEVERITIES.index(self.severity) > SEVERITIES.index(told.severity)
 
     def counted(self, model: Model, events: np.ndarray, expected: float | None) -> "Notification":
-        """A rise may lose half of its events beyond those `expected`, and a quarter of all in any case."""
+        """A copy with `fewest` set: the events that a rise must keep, or else be taken back.
+
+        It may lose half of its excess over `expected`, or a quarter of its events if that is more. With 40
+        events where 4 were expected, 22 must remain.
+        """
         if self.shock:
             return self
         own, around = self._counts(model, events)
@@ -88,7 +94,7 @@ class Notification(NamedTuple):
         return self._replace(fewest=(own - spare, around - spare))
 
     def stands(self, model: Model, events: np.ndarray, others: Iterable["Notification"]) -> bool:
-        """Whether the events bear it out. A shock that is more like one of the `others` does not count."""
+        """Whether the events still support it. A shock that better matches one of `others` does not count."""
         if not self.shock:
             return any(np.greater_equal(self._counts(model, events), self.fewest))
         rivals = [one for one in others if one.shock]
@@ -100,7 +106,10 @@ class Notification(NamedTuple):
         return False
 
     def mismatch(self, model: Model, shock: Shock, place: Point) -> float:
-        """How far a shock is from the one that was told, in tolerances. Infinite if it is beyond any."""
+        """How far a shock is from the notified one in time, magnitude and place, as a sum of tolerances.
+
+        It is infinite if the shock is too far in time or place, or `FAR` smaller.
+        """
         assert self.shock
         late, larger = abs(shock[0] - self.shock[0]) / SAME_SHOCK, round(shock[1] - self.shock[1], 6) / FAR
         if late > 1 or not larger > -1:
@@ -113,7 +122,7 @@ class Notification(NamedTuple):
         return float(np.hypot(*Frame(model.grid, self.place).km(*np.array([place]).T))[0])
 
     def meets(self, model: Model, other: "Notification") -> bool:
-        """Whether their regions come within δ of each other. A regional one meets no local one."""
+        """Whether their regions come within δ of each other. A regional one never meets a local one."""
         return self.is_regional == other.is_regional and (
             self.region.intersects(other.region)
             or model.grid.near(self.region, other.region, model.grid.delta_km)
@@ -147,7 +156,7 @@ class Notification(NamedTuple):
 
 
 def reach_km(model: Model, mag: float | None) -> float:
-    """How far a revision can move an event of this size, and leave it the one that was told."""
+    """How far a revision can move an event of this magnitude, with it still counting as the same event."""
     return max(NEIGHBOURHOOD * model.grid.delta_km, 0 if mag is None else 2 * rupture_km(model.settings, mag))
 
 

@@ -1,4 +1,4 @@
-"""From a crossing to an alarm of its own: since when, where, and of what kind."""
+"""Builds a new alarm from a threshold crossing: its onset, region and kind."""
 
 import math
 
@@ -22,12 +22,12 @@ from detector.scanning.channels import BURST, FADING, MAGNITUDE, PACES, PLACE, R
 from detector.scores.history import HALF_WIDTHS
 from detector.units import DAY
 
-_LOOK_BACK = 3 * FADING  # paces, after which an event has left W
-_PAPER_ARLS, _PAPER_KM = 0.05, 2500.0  # how long an alarm of the literal statistic lasts, and its reach
+_LOOK_BACK = 3 * FADING  # in paces; an older event's part in W has decayed away
+_PAPER_ARLS, _PAPER_KM = 0.05, 2500.0  # with `--method paper`: an alarm's duration in ARLs, and its reach
 
 
 def opened(model: Model, log: EventLog, event: np.void) -> Alarm:
-    """The alarm that the news at a `SCORED` event would open."""
+    """The alarm that the reported crossing at a `SCORED` event would open."""
     if model.settings.method == "paper":
         alarm = _literal(model, log, event)
     elif event["channel"] == WHOLE_AREA:
@@ -67,7 +67,7 @@ def _change(model: Model, log: EventLog, event: np.void) -> Alarm:
     for _ in range(max(model.parameters.rounds - 1, 1)):
         alarm = draw(model, log, alarm)
         view = alarm.latest
-        # The event that crossed may be a stray one in a wide box, so the alarm is anchored among its own.
+        # The crossing event may be an outlier in a wide box, so anchor the alarm in the middle of its events.
         anchor = _middle(frame, following.own_events(log.memory(view.time), view))
         alarm = _blank(model, event, anchor, view.region, view.change_time, kind)
         if view.observed >= DATED:  # another round would change little
@@ -93,7 +93,7 @@ def _shock(model: Model, log: EventLog, event: np.void) -> Alarm:
 
 
 def _regional(model: Model, log: EventLog, event: np.void) -> Alarm:
-    """The O-step on the whole area's Δ."""
+    """A regional alarm, with its onset from the O-step on the whole area's Δ."""
     assert model.whole_area is not None
     time, frame = _past(model, log, event)["time"], Frame(model.grid, _point(event))
     usual = Background(model, frame, None, log.memory(time[-1]), int(time[0])).in_region(model.whole_area)
@@ -112,7 +112,7 @@ def _whole_area(model: Model, log: EventLog, event: np.void, since: int, former_
 
 
 def _literal(model: Model, log: EventLog, event: np.void) -> Alarm:
-    """The paper's own Ω̂ and τ̂, on the events since the last alarm. Monitoring of it ends there."""
+    """An alarm with the paper's own Ω̂ and τ̂, from the events since the last alarm. It is never redrawn."""
     now, frame = int(event["time"]), Frame(model.grid, _point(event))
     events = log.memory(now)
     events = events[int(np.flatnonzero(events["news"][:-1]).max(initial=-1)) + 1 :]
@@ -134,7 +134,7 @@ def _point(event: np.void) -> Point:
 
 
 def _past(model: Model, log: EventLog, event: np.void) -> np.ndarray:
-    """The events that can have a part in the crossing's W."""
+    """The events recent enough to contribute to the crossing's W."""
     now, memory = int(event["time"]), log.memory(int(event["time"]))
     since = now - round(_LOOK_BACK * PACES[event["channel"]] * model.day * DAY)
     return memory[memory["time"].searchsorted(min(max(since, log.forgotten(now) + 1), now)) :]

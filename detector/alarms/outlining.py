@@ -1,4 +1,4 @@
-"""An alarm's place and onset: the I-step and the O-step on the events of all tiles."""
+"""Tools to estimate an alarm's region and onset: local coordinates, background rates and a raster."""
 
 import math
 from typing import NamedTuple
@@ -18,16 +18,16 @@ from detector.scanning.channels import FADING, PACES
 from detector.scores.history import HALF_WIDTHS, MEMORY, longest_silence
 from detector.units import DAY
 
-FEWEST = 3  # events that it takes to cross a threshold
+FEWEST = 3  # events needed to cross a threshold
 CELLS_PER_DELTA = 4
-_MOST_CELLS = 128  # across an outline and its surroundings; a larger one has larger cells
-_FARTHEST_KM = 3000.0  # from its anchor, on the globe, where a projection no longer serves beyond
-_RHYTHM_PRIOR = 20.0  # events at the usual rate, so that a few elsewhere scale nothing
-_FIRST_GAPS = 3.0  # of a change's mean gap: an event so shortly before the first of high Δ is a part of it
+_MOST_CELLS = 128  # across a raster; a larger area gets larger cells
+_FARTHEST_KM = 3000.0  # from the anchor; the projection is too distorted beyond
+_RHYTHM_PRIOR = 20.0  # pseudo-events that shrink the factor of `follow_rhythm` towards 1
+_FIRST_GAPS = 3.0  # the event before the O-step's onset is included if it is within 3 mean gaps
 
 
 def least_radius(grid: Grid) -> float:
-    """Of the disc that marks a shock or a surge, in kilometres: the half-width of a narrow box."""
+    """The smallest radius of the disc that marks a shock or a surge, in km: δ/3."""
     return float(HALF_WIDTHS[0]) * grid.delta_km
 
 
@@ -37,13 +37,13 @@ def square(x: float, y: float, half_width: float) -> Rectangle:
 
 
 def enclosing(*rectangles: Rectangle, margin: float = 0.0) -> Rectangle:
-    """The least rectangle that holds these, and a margin."""
+    """The smallest rectangle that holds these, plus a margin."""
     west, south, east, north = zip(*rectangles, strict=True)
     return Rectangle(min(west) - margin, min(south) - margin, max(east) + margin, max(north) + margin)
 
 
 class Frame(NamedTuple):
-    """Kilometres from an alarm's anchor."""
+    """Local coordinates, in km east and north of an alarm's anchor."""
 
     grid: Grid
     anchor: Point
@@ -53,7 +53,7 @@ class Frame(NamedTuple):
         return np.array(self.grid.to_km(x, y, *self.anchor)).round(6)
 
     def envelope(self, area: Rectangle) -> tuple[float, float, float, float]:
-        """West, south, east and north on the map, between which a rectangle lies."""
+        """Bounds in map coordinates (west, south, east, north) that contain a rectangle."""
         km = 1.05 * math.hypot(max(-area.west, area.east), max(-area.south, area.north))
         (x, y), across = self.anchor, (reach := km / self.grid.km_per_unit)
         if not self.grid.is_flat:
@@ -72,7 +72,7 @@ class Frame(NamedTuple):
         return events.take(self.locate(area, events["x"], events["y"])[0])
 
     def shape(self, region: shapely.Geometry) -> shapely.Geometry:
-        """A region of the map, in kilometres."""
+        """A region converted from map coordinates to km."""
         return shapely.transform(region, lambda points: self.km(*points.T).T)
 
     def bounds(self, region: shapely.Geometry) -> Rectangle:
@@ -82,9 +82,9 @@ class Frame(NamedTuple):
 
 
 class Background:
-    """The usual rate around an alarm: f₀'s background, from the thinned events before its onset.
+    """The background rate around an alarm, from the thinned events before its onset.
 
-    They are those that the ledger still has, and the reference's, which fade as a box's count does.
+    Those are the events still in the log, and the reference's, whose weight decays over `MEMORY`.
     """
 
     def __init__(
@@ -108,9 +108,9 @@ class Background:
         self._weight = np.append(fading * weight, past["weight"])
 
     def follow_rhythm(self, events: np.ndarray, nearby: np.ndarray, now: int) -> None:
-        """Scale the rates by that elsewhere over its usual one, in an area large enough to have one.
+        """Scale the rates by the observed over the expected count in the rest of the area, if that is large.
 
-        `events` are all since the onset, and `nearby` are the weights of those in this background's area.
+        `events` are all events since the onset. `nearby` are the weights of those in this background's area.
         """
         if not self._model.whole_area:
             return
@@ -123,16 +123,16 @@ class Background:
         return float(self._model.rates.usual(self._weight[which].sum(), self._days, area_km2))
 
     def in_region(self, region: shapely.Geometry) -> float:
-        """Events a day."""
+        """The expected events per day in a region."""
         return self._rate(inside(region, self._x, self._y), self._model.grid.area_km2(region))
 
     def in_rectangle(self, area: Rectangle) -> float:
-        """Events a day."""
+        """The expected events per day in a rectangle."""
         size = (area.east - area.west) * (area.north - area.south)
         return self._rate(area.holds(self._km), size)
 
     def by_cell(self, raster: "Raster") -> np.ndarray:
-        """Events a day."""
+        """The expected events per day in each cell."""
         counts = raster.tally(self._km, self._weight)
         return self._model.rates.usual(counts, self._days, raster.side**2)
 
@@ -180,11 +180,14 @@ class Raster:
 
 
 def onset(events: np.ndarray, channel: int, day: float) -> int:
-    """τ̂, by the O-step on a channel's Δ. `events` are those of a place up to the crossing; `day` is in ms."""
+    """τ̂, by the O-step on a channel's Δ.
+
+    `events` are those near the crossing and up to it. `day` is the detector day, in milliseconds.
+    """
     time, now = events["time"], int(events["time"][-1])
     delta = events["delta"][:, channel] * np.exp((time - now) / (FADING * PACES[channel] * day))
     first, _ = localization.o_step(time, delta)
-    # An event's Δ is about the gap before it, so the event that began the first gap may belong too.
+    # An event's Δ measures the gap before it, so the event that starts the first gap may belong too.
     gap = (now - time[first]) / max(len(time) - first - 1, 1)
     if first and (first == len(time) - 1 or time[first] - time[first - 1] <= _FIRST_GAPS * gap):
         first -= 1

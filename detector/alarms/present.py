@@ -8,9 +8,9 @@ import numpy as np
 from detector.units import DAY, HOUR
 
 RISING, STEADY, FALLING = "rising", "steady", "falling"
-ENOUGH = 20  # events, to tell a trend or a position
-_RATIO, _DEVIATIONS = 1.5, 2.5  # by which two counts must differ for a trend: as a factor, and against chance
-_PERIODS = 16  # before the latest, in which an earlier position is looked for
+ENOUGH = 20  # events needed to estimate a trend or a position
+_RATIO, _DEVIATIONS = 1.5, 2.5  # a trend needs counts to differ by this factor, and by this many σ
+_PERIODS = 16  # how many periods back an earlier position is looked for
 
 
 class Present(NamedTuple):
@@ -32,7 +32,7 @@ class Present(NamedTuple):
 def present(
     time: np.ndarray, km: np.ndarray, mag: np.ndarray, depth: np.ndarray, onset: int, now: int, interval: int
 ) -> Present:
-    """Of a region's events in time order, from `needed_from` on.
+    """The current figures, from a region's events in time order since `needed_from`.
 
     `km` has two rows, east and north. `interval` is the observation interval, in milliseconds like the times.
     """
@@ -54,7 +54,7 @@ def present(
 
 
 def needed_from(time: np.ndarray, onset: int, now: int, interval: int) -> int:
-    """From when on `present` needs a region's events. `time` has at least those of the last two days."""
+    """The time from which `present` needs a region's events. `time` must cover the last two days."""
     is_daily = sum(_counts(time, now, DAY)) >= 2 * ENOUGH and interval <= DAY  # the period is not doubled
     return min(max(onset, now - (_PERIODS + 1) * DAY) if is_daily else onset, now - 2 * DAY)
 
@@ -66,9 +66,9 @@ def _counts(time: np.ndarray, now: int, span: int) -> tuple[int, int]:
 
 
 def _period(time: np.ndarray, age: int, now: int, interval: int) -> int:
-    """The time that counts as now: a day, or half of the alarm's time if that is less.
+    """The period over which trends are measured: a day, or half the alarm's age if that is less.
 
-    It is doubled until it and the period before hold twice `ENOUGH` events, or would reach beyond the onset.
+    It is doubled until the last two periods hold 40 events, or would reach back before the onset.
     """
     period = max(min(DAY, age // 2), interval, 1)
     while sum(_counts(time, now, period)) < 2 * ENOUGH and 4 * period <= age:
@@ -77,7 +77,7 @@ def _period(time: np.ndarray, age: int, now: int, interval: int) -> int:
 
 
 def _trend(last: int, before: int) -> str | None:
-    """At one rate, the difference of two counts has their sum as its variance.
+    """The trend from one count to the next. At a constant Poisson rate, Var(difference) = their sum.
 
     >>> _trend(60, 30), _trend(12, 9), _trend(0, 9), _trend(4, 1)
     ('rising', 'steady', 'falling', None)
@@ -91,7 +91,7 @@ def _trend(last: int, before: int) -> str | None:
 def _with_migration(
     found: Present, time: np.ndarray, km: np.ndarray, depth: np.ndarray, periods_ago: np.ndarray
 ) -> Present:
-    """Across the map and in depth, since one and the same period: that of the longest move."""
+    """Add the horizontal and vertical migration, both since the period that gives the longest move."""
     first = int((periods_ago > _PERIODS).sum())
     time, periods_ago, depth = time[first:], periods_ago[first:], depth[first:]
     across, has_depth = _moves(km[:, first:], periods_ago), ~np.isnan(depth)
@@ -110,9 +110,9 @@ def _with_migration(
 
 
 def _moves(points: np.ndarray, periods_ago: np.ndarray) -> np.ndarray:
-    """By axis and period, how far the mean position has moved since. It is 0 within the scatter.
+    """How far the mean position has moved since each period, by (axis, period).
 
-    The scatter is the sum of the two periods' standard deviations along the move.
+    A move counts as 0 unless it exceeds the sum of the two periods' standard deviations along it.
     """
 
     def means(values: np.ndarray) -> np.ndarray:
@@ -122,7 +122,7 @@ def _moves(points: np.ndarray, periods_ago: np.ndarray) -> np.ndarray:
     centres = np.array([means(axis) for axis in points])
     apart, moves = points - centres[:, periods_ago], centres[:, :1] - centres
     covariance = np.array([[means(one * other) for other in apart] for one in apart])
-    # Both sides of the comparison carry one more factor of the move's length.
+    # Both sides of the comparison are multiplied by the move's length, which avoids a division.
     then = np.einsum("ip,ijp,jp->p", moves, covariance, moves)
     lately = np.einsum("ip,ij,jp->p", moves, covariance[..., 0], moves)
     is_clear = (moves**2).sum(0).round(6) > np.sqrt(then.clip(0)) + np.sqrt(lately.clip(0))

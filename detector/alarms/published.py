@@ -22,10 +22,10 @@ class Published(NamedTuple):
     reason: str
     notify: bool = False
     taken_back: TakenBack | None = None
-    trips: tuple[Trip, ...] = ()  # the gravest first
+    trips: tuple[Trip, ...] = ()  # highest severity first
 
     def followed_by(self, reason: str, **changes: Any) -> "Published":
-        """The next revision, which neither notifies nor takes back unless the changes say so."""
+        """The next revision. It neither notifies nor takes anything back, unless `changes` say so."""
         plain = self._replace(
             revision=self.revision + 1, reason=reason, notify=False, taken_back=None, trips=()
         )
@@ -44,7 +44,7 @@ class Published(NamedTuple):
         if not said:  # format 1, which notified only when an alarm opened
             status = UPDATED if view.status == OPENED and revision > 1 else view.status
             said = [PLAIN_REASONS[status], revision == 1, None]
-        elif not isinstance(said[0], str):  # the last notice that was told, and a magnitude, came too
+        elif not isinstance(said[0], str):  # an older form, which also held the last notice and a magnitude
             _, reason, notify, _, *shock = said
             said = [reason, notify, (shock[0][0], shock[0], None) if reason == CORRECTED else None]
         reason, notify, lost = said[:3]
@@ -62,7 +62,7 @@ class Published(NamedTuple):
         )
 
     def to_alert(self, model: Model, monitor: str, zones: Iterable[NamedZone]) -> Alert:
-        """What people and programs are sent."""
+        """The full `Alert`, as it is sent."""
         view = self.view
         fields: dict[str, Any] = view._asdict() | {"merged_into": self.merged_into}
         del fields["notice"], fields["settled"], fields["present"], fields["last_trip_at"], fields["gravest"]
@@ -93,7 +93,9 @@ class Published(NamedTuple):
         )
 
     def _notification(self) -> tuple[int, str]:
-        """The time and the severity of its own news. Without news, the alarm's latest and highest."""
+        """The time and severity of this notification, or else the alarm's latest time and highest
+        severity.
+        """
         view = self.view
         if not self.notify:
             return max(view.notice.time, view.last_trip_at or view.notice.time), view.gravest or WARNING

@@ -19,10 +19,10 @@ def corrections(last: Published, lost: list[TakenBack]) -> list[Published]:
 def with_trips(
     due: list[View], views: list[View], news: Container[int], trips: Mapping[int, tuple[Trip, ...]]
 ) -> list[tuple[View, tuple[Trip, ...]]]:
-    """The views to publish, each with the trips that it tells of.
+    """The views to publish, each with the trips that its alert reports.
 
-    A trip goes with the detector's news of its moment, and else with the view of that moment, even if later
-    ones have been published. An alarm that was carried over may have no such view, and then its last serves.
+    A trip goes with the detector's notice at the same time, or else with the view at that time, even if later
+    views have been published. An alarm that was carried over may have no such view, and then uses its last.
     """
     if not trips:
         return [(view, ()) for view in due]
@@ -39,10 +39,10 @@ def with_trips(
 
 
 def heirs_first(alarm: Alarm) -> tuple[bool, int, Origin]:
-    """An alarm needs its id before another can be said to have merged into it."""
+    """A sort key that puts heirs first, since a `merged` alert needs its heir's id."""
     return alarm.merged, -alarm.until if alarm.merged else 0, alarm.origin
 
 
 def in_time_order(alerts: list[Alert]) -> list[Alert]:
-    """An alarm's own revisions keep their order, and a `merged` follows its heir's alert of that moment."""
+    """Sort by time. An alarm's revisions keep their order, and `merged` follows the heir's alert."""
     return sorted(alerts, key=lambda alert: (alert.time, alert.status in (MERGED, CLOSED, RETRACTED)))

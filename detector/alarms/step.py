@@ -1,4 +1,4 @@
-"""Takes the detector's alarms through a run of events."""
+"""Advances the detector's alarms through a run of events."""
 
 import numpy as np
 
@@ -16,19 +16,19 @@ Views = dict[Origin, list[View]]
 
 
 class Step:
-    """Takes the alarms through events that the bar has judged."""
+    """Opens, updates and merges alarms, for events that `Bar.judge` has marked."""
 
     def __init__(self, model: Model, log: EventLog, alarms: dict[Origin, Alarm], views: Views) -> None:
         self.model, self.log, self.alarms, self.views = model, log, alarms, views
 
     def run(self, events: np.ndarray) -> int:
-        """Returns the number of notifications."""
+        """Process the events, and return the number of notifications."""
         count, crossings = 0, events.compress(events["news"] > 0)
         for now in np.unique(crossings["time"]).tolist():
             self._follow(now)
             together = crossings[crossings["time"] == now]
             told = set()
-            # Of one observation's news the largest shock comes first, and the whole area last.
+            # Among crossings with one time stamp, the largest shock comes first and the whole area last.
             rank = 1 * (together["channel"] == WHOLE_AREA) - (together["channel"] == MAGNITUDE)
             for event in together[np.lexsort((-together["statistic"], rank))]:
                 found, has_outgrown = opening.opened(self.model, self.log, event), event["news"] == OUTGROWN
@@ -40,7 +40,7 @@ class Step:
         return count
 
     def tell_of(self, tripling: Tripling) -> bool | None:
-        """Whether it notifies; None if it is no general rise, and False if people have just been told."""
+        """Report a tripling. Returns True if it notifies, False if already reported, None if not general."""
         found = opening.tripled(self.model, self.log, tripling)
         if not general_rise.is_general(self.model, self.log, self.alarms.values(), found):
             return None
@@ -49,7 +49,7 @@ class Step:
         return alarm is not None
 
     def _follow(self, until: int) -> None:
-        """Take every open alarm to this time. Those that fall due on the way are drawn, earliest first."""
+        """Advance every open alarm to this time, redrawing those that fall due, earliest first."""
         ahead = {
             origin: following.follow(self.model, self.log, alarm, until)
             for origin, alarm in self.alarms.items()
@@ -61,7 +61,9 @@ class Step:
         self.alarms |= {origin: alarm for origin, (alarm, _) in ahead.items()}
 
     def _redraw(self, alarm: Alarm) -> list[Origin]:
-        """Returns the alarms that it has changed: this one, and any that it has met."""
+        """Redraw an alarm and merge it with any that it now meets. Returns the origins of all
+        changed alarms.
+        """
         is_grown = min(alarm.due) <= 0 or alarm.latest.max_mag != alarm.shown.max_mag
         alarm = alarm._replace(latest=alarm.latest._replace(status=UPDATED))
         alarm = draw(self.model, self.log, alarm) if is_grown else alarm
@@ -78,7 +80,7 @@ class Step:
         return changed
 
     def _merged(self, one: Alarm, other: Alarm) -> Alarm | None:
-        """The alarm that goes on for both, if they merge at the time that the first has `seen`."""
+        """Merge two alarms at the time `one.seen` and return the heir, or None if they do not merge."""
         now, model, log = one.seen, self.model, self.log
         if not (one.is_local and other.is_local and other.is_open(other.seen)) or other.is_spoken_for(now):
             return None
@@ -97,7 +99,7 @@ class Step:
         return joined(model, log, heir, gone) if is_one else heir
 
     def _update(self, alarm: Alarm) -> None:
-        """Make its latest view worth an alert."""
+        """Mark the alarm's latest view for publication, with its current figures and severity."""
         alarm = with_present(self.model, self.log, alarm)
         if (view := alarm.latest).notice.time == view.time:
             severity = grading.severity_of_notice(self.model, self.log, view)
@@ -109,6 +111,6 @@ class Step:
         self.add_view(alarm.origin, alarm.shown)
 
     def add_view(self, origin: Origin, view: View) -> None:
-        """Only an alarm's last view of a moment is worth an alert."""
+        """Queue a view for publication. It replaces the alarm's earlier view with the same time."""
         views = self.views[origin]
         views[-1:] = [*(one for one in views[-1:] if one.time < view.time), view]

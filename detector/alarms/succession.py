@@ -1,4 +1,4 @@
-"""Which alarm of a new fold goes on for a published one that a rewind has undone."""
+"""After a rewind, matches published alarms that were undone to the alarms of the new fold."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from detector.scanning.channels import REGIONAL
 
 
 class Orphan(NamedTuple):
-    """A published alarm whose opening a rewind has undone, as it stood before."""
+    """A published alarm whose opening a rewind has undone, in its state before the rewind."""
 
     published: Published
     alarm: Alarm
@@ -27,14 +27,14 @@ def adopt(
 ) -> tuple[dict[Origin, Published], list[Orphan]]:
     """Pass each orphan's id to the unnamed alarm that is most like it. Also returns the orphans left over.
 
-    The two must have opened `within` so many milliseconds of each other.
+    The two must have opened no more than `within` milliseconds apart.
     """
     pairs = sorted(
         (old.is_rule + new.is_rule, old.merged + new.merged, apart, -_shared(old, new), at, new.origin)
         for at, (_, old) in enumerate(orphans)
         for new in unnamed
         if (apart := abs(old.origin[0] - new.origin[0])) <= within
-        # A trip is not enough for the detector's alarm: its opening is news, which an old id would silence.
+        # A shared trip is not enough for a detector's alarm: with an old id, its opening would not notify.
         if _carries_on(told, orphans[at], new) or (new.is_rule and _holds_trip(told, orphans[at], new))
     )
     adopted, left = {}, dict(enumerate(orphans))
@@ -45,7 +45,7 @@ def adopt(
 
 
 def heir(told: Told, orphan: Orphan, alarms: Mapping[Origin, Alarm]) -> Origin | None:
-    """The alarm that now has the evidence of an orphan that none has adopted."""
+    """The alarm that now has the evidence of an orphan that was not adopted, if any."""
     going_on = [alarms[origin] for origin in sorted(alarms) if not alarms[origin].merged]
     heirs = [alarm for alarm in going_on if _carries_on(told, orphan, alarm)]
     holders = (one.holder for one in told.trips.of(orphan.published.alarm_id) if one.holder in alarms)
@@ -58,7 +58,7 @@ def heir(told: Told, orphan: Orphan, alarms: Mapping[Origin, Alarm]) -> Origin |
 
 
 def _carries_on(told: Told, orphan: Orphan, alarm: Alarm) -> bool:
-    """Whether an alarm overlaps the orphan, or now has some of the detector's news that it told."""
+    """Whether an alarm overlaps the orphan, or now holds a notice that the orphan sent."""
     has_news = any(one.holder == alarm.origin for one in told.notices.of(orphan.published.alarm_id))
     return has_news or _overlap(told.model.grid, orphan.alarm, alarm)
 
@@ -68,7 +68,7 @@ def _holds_trip(told: Told, orphan: Orphan, alarm: Alarm) -> bool:
 
 
 def _overlap(grid: Grid, one: Alarm, other: Alarm) -> bool:
-    """Whether two alarms of one sort, local, regional or a rule's, were going on within δ of each other."""
+    """Whether two alarms of one sort (local, regional or rule) overlap in time and lie within δ."""
     first, second = one.latest, other.latest
     if first.change_time > other.until or second.change_time > one.until:
         return False

@@ -1,4 +1,4 @@
-"""An alarm's surroundings: all within its reach of the region, and its aftershock zone."""
+"""An alarm's surroundings: everything within `reach` of its region, and its aftershock zone."""
 
 import math
 
@@ -15,7 +15,7 @@ _REACH = 0.5  # times the radius of a disc with the region's area
 
 
 def reach(model: Model, alarm: Alarm) -> float:
-    """In kilometres. It is δ, unless the alarm is far larger than that."""
+    """How far the surroundings extend, in km: δ, or half the region's equivalent radius if that is more."""
     radius = math.sqrt(model.grid.area_km2(alarm.latest.region) / math.pi)
     return max(model.grid.delta_km, _REACH * radius)
 

@@ -1,4 +1,4 @@
-"""Compares what people were told with a new fold: what is to be taken back, and what is news."""
+"""Compares the notifications already sent with a new fold, to find which to take back and which to send."""
 
 import math
 from collections import defaultdict
@@ -18,21 +18,24 @@ from detector.units import DAY
 
 
 class Notifications:
-    """All those of the monitor that a rewind can reach, whatever has become of their alarms."""
+    """The detector's sent notifications that a rewind can still affect, even if their alarms have ended."""
 
     def __init__(self, model: Model, told: Iterable[Notification] = ()) -> None:
         self.model, self.told, self._day = model, list(told), model.day * DAY
 
     @classmethod
     def restore(cls, model: Model, state: dict[str, Any]) -> "Notifications":
-        """From a ledger's state. Of one that kept no notifications, each alarm's latest is known."""
+        """Read from a ledger's state. An older state has only each alarm's latest notification."""
         if "notifications" in state:
             return cls(model, map(Notification.from_plain, state["notifications"]))
         published = (Published.from_plain(plain) for _, *plain in state["published"])
         return cls(model, (Notification.of(model, one.alarm_id, one.view) for one in published))
 
     def keep_borne_out(self, events: np.ndarray) -> None:
-        """Under another model: what it does not watch has not been withdrawn."""
+        """After a change of model, forget notifications that its events do not support.
+
+        They are not taken back: the new model may just not watch those events.
+        """
         self.told = [
             one._replace(holder=None)
             for one in self.told
@@ -42,13 +45,13 @@ class Notifications:
     def review(
         self, views: Views, events: np.ndarray, since: int
     ) -> tuple[dict[str, list[TakenBack]], Views]:
-        """Take the views of a fold that was made anew from `since` on, and all its events.
+        """Compare the sent notifications with a fold that was redone from `since` on.
 
-        1. Pair the notices in those views with the notifications that they repeat.
-        2. Judge by the events each notification that no notice stands for.
-        3. Find the notices that are news.
+        1. Match the notices in the fold's `views` with the notifications that they repeat.
+        2. Check each unmatched notification against the `events`.
+        3. Find the notices that are new.
 
-        Returns what is lost, by the id of the alarm that told of it, and the first view of each such notice.
+        Returns the notifications to take back, by alarm id, and the first view of each new notice.
         """
         self.told = [one._replace(holder=None) if one.held_at >= since else one for one in self.told]
         first_views = _first_views(views, since)
@@ -62,23 +65,23 @@ class Notifications:
         return lost, news
 
     def note(self, alarm_id: str, origin: Origin, view: View, events: np.ndarray) -> None:
-        """Remember that people are told of the view's notice. It takes the place of one that it repeats."""
+        """Record that the view's notice is sent. It replaces a notification that it repeats."""
         new = Notification.of(self.model, alarm_id, view, origin)
         new = new.counted(self.model, events, view.expected if new.is_opening else view.recent_expected)
         self.told = [*(one for one in self.told if (one.holder, one.held_at) != (origin, new.held_at)), new]
 
     def retract(self, alarm_id: str) -> None:
-        """A retraction takes back all that its alarm has told."""
+        """Mark all of an alarm's notifications as taken back."""
         self.told = [
             one._replace(is_taken_back=True) if one.alarm_id == alarm_id else one for one in self.told
         ]
 
     def of(self, alarm_id: str) -> list[Notification]:
-        """Those of an alarm that stand."""
+        """An alarm's notifications that have not been taken back."""
         return [one for one in self._standing() if one.alarm_id == alarm_id]
 
     def is_void(self, alarm_id: str) -> bool:
-        """Whether all that an alarm has told is taken back, from its opening on."""
+        """Whether all of an alarm's notifications are taken back, including its opening."""
         return not self.of(alarm_id) and any(one.is_opening and one.alarm_id == alarm_id for one in self.told)
 
     def forget(self, floor: int) -> None:
@@ -90,7 +93,9 @@ class Notifications:
         return [one for one in self.told if not one.is_taken_back]
 
     def _pair(self, found: list[Notification], events: np.ndarray) -> dict[int, Notification]:
-        """Give notifications their holders, the closest pairs first. Returns them by index in `found`."""
+        """Match notifications to the notices `found`, closest pairs first. Returns them by index
+        in `found`.
+        """
         pairs = sorted(
             (old.is_taken_back, mismatch, old.km_to(self.model, new.place), old_at, new_at)
             for old_at, old in enumerate(self.told)
@@ -106,7 +111,7 @@ class Notifications:
         return repeated
 
     def _mismatch(self, old: Notification, new: Notification, events: np.ndarray) -> float:
-        """Infinite unless the new notice says what the old one said."""
+        """How far a new notice is from an old notification. Infinite unless both report the same thing."""
         if old.shock or new.shock:
             return old.mismatch(self.model, new.shock, new.place) if old.shock and new.shock else math.inf
         apart = abs(new.notice.time - old.notice.time)
@@ -129,13 +134,16 @@ class Notifications:
         return lost
 
     def _is_news_again(self, new: Notification, old: Notification) -> bool:
-        """Whether evidence has returned, or a shock has turned out far larger or of a higher severity."""
+        """Whether to notify again: the evidence is back, or the shock is far larger or more severe."""
         is_far_larger = bool(new.shock and old.shock and round(new.shock[1] - old.shock[1], 6) >= FAR)
         return old.is_taken_back or is_far_larger or (new.is_graver_than(old) and self._is_news(new))
 
     def _is_news(self, new: Notification) -> bool:
-        """Not if later news of its alarm has overtaken it, or if it is more of what a rewind has undone."""
-        if new.notice.reason == NEW:  # it is told only if its alarm gets an id of its own
+        """Whether an unmatched notice is sent.
+
+        It is not if a later notification of its alarm covers it, or a nearby one that a rewind has undone.
+        """
+        if new.notice.reason == NEW:  # an opening notifies only if its alarm gets a new id
             return False
         for old in self._standing():
             if new.shock:
@@ -162,7 +170,7 @@ def _first_views(views: Views, since: int) -> list[tuple[Origin, View]]:
 
 
 def _without_shock(model: Model, one: Notification, lost: Notification) -> Notification:
-    """A lost shock must not silence others as the largest that a later notification spoke of."""
+    """Reset `max_mag` in a later notification, so that a shock that was taken back suppresses no others."""
     if lost.shock and one.notice.time > lost.notice.time and one.meets(model, lost):
         return one._replace(max_mag=one.shock and one.shock[1])
     return one

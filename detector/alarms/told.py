@@ -1,4 +1,4 @@
-"""All that people were told and a rewind can reach: the detector's notices, and the trips of fixed rules."""
+"""The record of sent notifications that a rewind can affect: the detector's notices, and rule trips."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -17,21 +17,21 @@ from detector.severities import SEVERITIES
 
 
 class Review(NamedTuple):
-    """What a batch has done to the notifications."""
+    """The notifications that a batch takes back, and those that it adds."""
 
-    lost: Mapping[str, list[TakenBack]]  # by the id of the alarm that told of them
-    news: Views  # the first view of each notice that nobody was told of
-    trips: Mapping[Origin, Mapping[int, tuple[Trip, ...]]]  # those that nobody was told of, by time
+    lost: Mapping[str, list[TakenBack]]  # by the id of the alarm that sent them
+    news: Views  # the first view of each notice not yet sent
+    trips: Mapping[Origin, Mapping[int, tuple[Trip, ...]]]  # those not yet sent, by time
 
 
 class Told:
-    """One notification can tell of a notice and of trips, and each of them can be taken back alone."""
+    """The sent notices and trips. One notification can carry both, and each can be taken back separately."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.notices, self.trips = model, Notifications(model), ToldTrips()
 
     def review(self, fold: Fold, views: Views, since: int) -> Review:
-        """Take a fold that was made anew from `since` on, and its views."""
+        """Compare what was sent with a fold that was redone from `since` on, and with its views."""
         lost, news = self.notices.review(views, fold.log.events, since)
         lost_trips, new_trips = self.trips.review(fold.trips, since, _evidence(fold))
         by_alarm = defaultdict(list)
@@ -47,24 +47,24 @@ class Told:
         return Review(lost, news, {origin: _by_time(trips) for origin, trips in new_trips.items()})
 
     def pass_over_trips(self, fold: Fold) -> None:
-        """Take a fold that was made under another model or other rules. Its trips so far are no news."""
+        """Accept a fold made under another model or other rules, without notifying its past trips."""
         self.trips.pass_over(fold.trips, fold.base.time + 1, _evidence(fold))
 
     def has_any(self, alarm_id: str) -> bool:
-        """Whether anything that an alarm has told stands."""
+        """Whether the alarm has a notification that is not taken back."""
         return bool(self.notices.of(alarm_id) or self.trips.of(alarm_id))
 
     def is_void(self, alarm_id: str, is_rule: bool) -> bool:
-        """Whether all that an alarm has told is taken back, from its opening on."""
+        """Whether all of an alarm's notifications are taken back, including its opening."""
         return not self.has_any(alarm_id) and (is_rule or self.notices.is_void(alarm_id))
 
     def retract(self, alarm_id: str) -> None:
-        """A retraction takes back all that its alarm has told."""
+        """Take back all of an alarm's notifications."""
         self.notices.retract(alarm_id)
         self.trips.retract(alarm_id)
 
     def rename(self, ids: Mapping[str, str]) -> None:
-        """Go on under other ids."""
+        """Change the alarm ids, by a mapping from old to new."""
         self.notices.told = [one._replace(alarm_id=ids[one.alarm_id]) for one in self.notices.told]
         self.trips.told = [one._replace(alarm_id=ids[one.alarm_id]) for one in self.trips.told]
 
@@ -92,7 +92,7 @@ class Told:
 
 
 def with_lost_trips(lost: Iterable[TakenBack], trips: Iterable[Trip]) -> list[TakenBack]:
-    """What one alarm takes back. A notice and the trips that were told with it are taken back as one."""
+    """What one alarm takes back. A notice and the trips that were sent with it are taken back together."""
     taken_back, by_time = [], _by_time(trips)
     for one in lost:
         taken_back.append(one._replace(rules=_names(by_time.pop(one.notified_at, ()))))
@@ -106,7 +106,7 @@ def _names(trips: Iterable[Trip]) -> tuple[str, ...]:
 
 
 def _by_time(trips: Iterable[Trip]) -> dict[int, tuple[Trip, ...]]:
-    """Within a moment the gravest comes first, and then the largest event."""
+    """Group trips by time. Each group is sorted by severity and then by magnitude, highest first."""
     ordered = sorted(trips, key=lambda one: (one.time, -SEVERITIES.index(one.severity), -(one.mag or 0)))
     return {time: tuple(some) for time, some in groupby(ordered, lambda one: one.time)}
 

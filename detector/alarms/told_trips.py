@@ -1,4 +1,4 @@
-"""Compares the trips of fixed rules that people were told of with those of a new fold."""
+"""Compares the rule trips already notified with those of a new fold."""
 
 import math
 from collections import defaultdict
@@ -19,16 +19,16 @@ from detector.rules.trips import RuleHistory
 
 
 class ToldTrip(NamedTuple):
-    """A trip as it was told, and what stands for it now."""
+    """A trip as it was notified, and its match in the current fold."""
 
     trip: Trip
-    alarm_id: str  # empty for one that was old news
-    held: Trip  # the trip in the fold that last stood for it
+    alarm_id: str  # empty if it was recorded without notifying
+    held: Trip  # the trip that last matched it in the fold
     holder: Origin | None  # the alarm that has that one, unless a rewind has undone it
 
 
 class RuleEvidence:
-    """Judges told trips by the events that now stand. `times_of` gives the times of a rule's events."""
+    """Checks notified trips against the current events. `times_of` gives the times of a rule's events."""
 
     def __init__(self, model: Model, rules: RuleHistory, times_of: Callable[[FixedRule], np.ndarray]) -> None:
         self._model, self._rules, self._times_of = model, rules, times_of
@@ -42,7 +42,7 @@ class RuleEvidence:
         return CountWindow.of(self._model, rule), self._times[rule.conditions]
 
     def is_in_time(self, name: str, time: int, new: Trip) -> bool:
-        """Whether a trip can be the one of that rule and time, as revisions have moved it."""
+        """Whether `new` can be the trip of the rule `name` at `time`, shifted by revisions."""
         if name != new.rule:
             return False
         if abs(new.time - time) <= SAME_SHOCK:
@@ -53,7 +53,9 @@ class RuleEvidence:
         return window.is_one_episode(times, time, new.time)
 
     def mismatch(self, old: Trip, new: Trip) -> float:
-        """How far a trip is from one that was told, in tolerances. Infinite if it is another."""
+        """How far a trip is from a notified one, as a sum of tolerances. Infinite if it is a
+        different trip.
+        """
         if not self.is_in_time(old.rule, old.time, new):
             return math.inf
         x, y = np.array(new.place)
@@ -62,7 +64,10 @@ class RuleEvidence:
         return math.inf if apart > 1 else apart + abs(new.time - old.time) / SAME_SHOCK
 
     def is_still_full(self, name: str, time: int) -> bool:
-        """Whether a count is as high as was told. It trips no more if late events join it to the last."""
+        """Whether the rule's count is still reached at this time.
+
+        It can be without a trip, if late events have joined this episode to the one before.
+        """
         if not (counted := self._counted(name, time)):
             return False
         window, times = counted
@@ -70,13 +75,13 @@ class RuleEvidence:
 
 
 class ToldTrips:
-    """All those of the monitor that a rewind can reach, whatever has become of their alarms."""
+    """The notified trips that a rewind can still affect, even if their alarms have ended."""
 
     def __init__(self, told: Iterable[ToldTrip] = ()) -> None:
         self.told = list(told)
 
     def review(self, hosted: Trips, since: int, evidence: RuleEvidence) -> tuple[list[ToldTrip], Trips]:
-        """Take the trips of a fold from `since` on. Returns the told ones that are lost, and the new ones."""
+        """Compare with a fold's trips from `since` on. Returns the trips to take back, and the new ones."""
         doubted = [one for one in self.told if one.holder is None or one.held.time >= since]
         self.told = [one for one in self.told if one.holder is not None and one.held.time < since]
         found = [(origin, trip) for origin in sorted(hosted) for trip in hosted[origin] if trip.time >= since]
@@ -94,20 +99,20 @@ class ToldTrips:
         return lost, news
 
     def note(self, alarm_id: str, origin: Origin, trips: Iterable[Trip]) -> None:
-        """Remember that people are told of these."""
+        """Record that these trips are notified."""
         self.told += [ToldTrip(trip, alarm_id, trip, origin) for trip in trips]
 
     def pass_over(self, hosted: Trips, since: int, evidence: RuleEvidence) -> None:
-        """Like `review`, for a fold under another model or other rules: what differs is no news."""
+        """Like `review`, for a fold under another model or other rules. No difference is notified."""
         for origin, trips in self.review(hosted, since, evidence)[1].items():
             self.note("", origin, trips)
 
     def of(self, alarm_id: str) -> list[ToldTrip]:
-        """Those of an alarm that stand."""
+        """An alarm's trips that have not been taken back."""
         return [one for one in self.told if one.alarm_id == alarm_id]
 
     def retract(self, alarm_id: str) -> None:
-        """A retraction takes back all that its alarm has told."""
+        """Drop all of an alarm's trips."""
         self.told = [one for one in self.told if one.alarm_id != alarm_id]
 
     def forget(self, floor: int) -> None:
@@ -128,7 +133,7 @@ class ToldTrips:
 
 
 def _pair(old: list[Trip], new: list[Trip], evidence: RuleEvidence) -> dict[int, int]:
-    """By index, the new trip that stands for each old one: the very same, or else the closest."""
+    """Match old trips to new ones, by index: an identical trip first, or else the closest."""
     unpaired: dict[Trip, list[int]] = defaultdict(list)
     for at, trip in enumerate(new):
         unpaired[trip].append(at)

@@ -1,6 +1,6 @@
-"""Gives each trip of a fixed rule an alarm to tell of it: the detector's, or else one of the kind `rule`.
+"""Assigns each rule trip to the alarm that reports it (its *host*): the detector's, or a new `rule` alarm.
 
-The detector never sees those alarms, nor the trips, so its own alarms are the same with any rules.
+The detector never sees trips or `rule` alarms, so its own alarms are the same with any rules.
 """
 
 from collections import deque
@@ -33,12 +33,12 @@ Trips = dict[Origin, list[Trip]]
 
 
 class RuleStep:
-    """Takes the rules' alarms through the same events as the detector's `Step`, just behind it."""
+    """Advances the `rule` alarms through the same events as the detector's `Step`, just after it."""
 
     def __init__(
         self, step: Step, rules: RuleHistory, alarms: dict[Origin, Alarm], tripped: Tripped, hosted: Trips
     ) -> None:
-        """`hosted` receives each trip, under the alarm that tells of it."""
+        """Each trip is added to `hosted`, under the origin of its host."""
         self._step, self._model, self._log, self._rules = step, step.model, step.log, rules
         self._pending, self._ends, self._hosted = deque(tripped.trips), tripped.ends, hosted
         self._open = {origin: self._held(alarm) for origin, alarm in alarms.items()}
@@ -46,12 +46,12 @@ class RuleStep:
 
     @property
     def alarms(self) -> dict[Origin, Alarm]:
-        """Those of the kind `rule`."""
+        """The alarms of the kind `rule`, open and ended."""
         return self._ended | self._open
 
     @property
     def next_time(self) -> int | None:
-        """Of the next trip. The detector must stop there, since its alarms then host the trip."""
+        """The time of the next trip. The detector must pause there, so that its alarms can host the trip."""
         return self._pending[0].time if self._pending else None
 
     def run(self, now: int) -> None:
@@ -64,7 +64,7 @@ class RuleStep:
         while self.next_time == now:
             due.append(self._pending.popleft())
         by_host: Trips = {}
-        # A count comes first, because the alarm that it opens may hold the other events.
+        # Rules with a count come first, because the alarm that one opens may host the other trips.
         for trip in sorted(due, key=lambda one: not one.events):
             rule = self._rules.rule(trip.rule, now)
             assert rule
@@ -79,12 +79,12 @@ class RuleStep:
             self._show(origin, now, gravest(trip.severity for trip in trips))
 
     def _held(self, alarm: Alarm) -> Alarm:
-        """It stays open until each count that has tripped in it falls below half."""
+        """The alarm, kept open until each count that tripped in it has fallen below half."""
         ends = (self._ends.get(episode, alarm.until) for episode in alarm.episodes if not alarm.merged)
         return alarm._replace(until=max([alarm.until, *ends]))
 
     def _followed(self, alarm: Alarm, now: int) -> Alarm:
-        """The alarm at this time. It merges into one of the detector's that has come to hold its place."""
+        """Advance a `rule` alarm to this time. It merges into a detector's alarm that covers its anchor."""
         heirs = [
             (view.time, other.origin)
             for other in self._step.alarms.values()
@@ -109,7 +109,11 @@ class RuleStep:
         return events if trip.events else events[_is_at(events, trip.place)]
 
     def _host(self, trip: Trip, rule: FixedRule, evidence: np.ndarray) -> Alarm | None:
-        """The alarm that notifies on the same event, or else one that holds it or most of the evidence."""
+        """The open alarm that should report a trip, if any.
+
+        One that notifies on the same event is preferred, and then one that holds the event or most of the
+        evidence.
+        """
         now, model, zone = trip.time, self._model, rule.zone
         events = self._log.between(now - 1, now)
         has_crossed = len(events) == 1 or events["news"][_is_at(events, trip.place)].any()
@@ -128,7 +132,7 @@ class RuleStep:
         return max(claims, key=lambda claim: claim[0])[1] if claims else None
 
     def _opened(self, trip: Trip, rule: FixedRule, evidence: np.ndarray) -> Alarm:
-        """Its region is the part of the zone around the evidence."""
+        """A new `rule` alarm. Its region is the part of the rule's zone around the evidence."""
         model, now, memory = self._model, trip.time, self._log.memory(trip.time)
         since, region = int(evidence["time"][0]), around(model.grid, evidence["x"], evidence["y"], rule.zone)
         figures = (trip.events or 1, rule.count or 1, 0.0, 0, None)
@@ -141,9 +145,9 @@ class RuleStep:
         return alarm._replace(latest=describing.described(model, alarm, view, own))
 
     def _show(self, origin: Origin, now: int, severity: str) -> None:
-        """Give the host a view of this moment."""
+        """Queue a view of the host at this time, to carry the trip."""
         alarms = self._open if origin in self._open else self._step.alarms
-        if (alarm := alarms[origin]).is_spoken_for(now):  # its figures are those of a later time
+        if (alarm := alarms[origin]).is_spoken_for(now):  # its figures are already from a later time
             return
         alarm = alarm._replace(latest=alarm.latest._replace(last_trip_at=now).having_told(severity))
         if alarm.is_rule:

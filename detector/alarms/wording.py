@@ -1,4 +1,4 @@
-"""An alert, and what it takes to raise one, in plain words."""
+"""Writes alerts, and a monitor's sensitivity, in plain English."""
 
 import math
 import re
@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from detector.scanning.sensitivity import Sensitivity
 
 YEAR = 365.25 * DAY
-RAREST_YEARS = 1000  # beyond this a recurrence is all extrapolation, and its digits would mislead
-TIME_OF_DAY_WITHIN = 2 * DAY  # the hour of an older moment is of no use to the reader
-PLAINLY_MORE = 2  # times the usual count; below it, a clustering alarm is about the pattern
+RAREST_YEARS = 1000  # longer recurrence intervals are pure extrapolation, so no figure is given
+TIME_OF_DAY_WITHIN = 2 * DAY  # older times are given as a date only
+PLAINLY_MORE = 2  # times the expected count; below it, a clustering alarm is worded as closer events
 
 _SPANS = (("year", YEAR), ("month", YEAR / 12), ("day", DAY), ("hour", HOUR), ("minute", 60 * SECOND))
 _ONE_MONTH, _ONE_YEAR = range(28 * DAY, 31 * DAY + 1), range(365 * DAY, 366 * DAY + 1)
@@ -31,7 +31,7 @@ Properties = Mapping[str, Any]  # of an alert, as they are published
 
 
 def moment(text: str) -> int:
-    """The time that an alert's property gives as text."""
+    """Parse a time in an alert's properties, to milliseconds since 1970."""
     return from_datetime(datetime.fromisoformat(text))
 
 
@@ -41,7 +41,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def duration(milliseconds: float) -> str:
-    """A length of time, in the largest unit that says enough.
+    """A duration in words, rounded to a suitable unit.
 
     >>> duration(3.2 * DAY), duration(40 * HOUR), duration(DAY), duration(900)
     ('3 days', '40 hours', '1 day', '1 second')
@@ -53,7 +53,7 @@ def duration(milliseconds: float) -> str:
 
 
 def amount(value: float) -> str:
-    """A quantity, without digits that would pretend to be known.
+    """A quantity, rounded to a whole number, or to one significant digit below 1.
 
     >>> amount(0.0312), amount(2.4), amount(1234.5), amount(0)
     ('0.03', '2', '1,234', '<0.01')
@@ -64,9 +64,9 @@ def amount(value: float) -> str:
 
 
 def sensitivity(found: "Sensitivity", interval_days: float) -> dict[str, Any]:
-    """The figures of what it takes to notify, and `words` for them, which are None if both figures are.
+    """The sensitivity as a dict, with a phrase under `words`. That is None if both figures are None.
 
-    Where times are dates or months, `days` covers whole ones.
+    Where times are dates or months, `days` is rounded up to whole ones.
     """
     days = math.ceil(found.days / interval_days - 1e-9) * interval_days if interval_days >= 1 else found.days
     is_monthly = round(interval_days * DAY) in _ONE_MONTH
@@ -88,13 +88,13 @@ def _age(alert: Properties) -> int:
 
 
 def _count(alert: Properties, *, recent: bool = False, period: bool = True) -> str:
-    """The events against the usual number: since the change, or in the latest stretch."""
+    """The observed and expected counts in words, since the onset or for the `recent` period."""
     names = ("recent_observed", "recent_expected", "recent_since")
     observed, expected, since = (
         alert[name] for name in (names if recent else ("observed", "expected", "change_time"))
     )
     span = whole = moment(alert["time"]) + _interval(alert) - moment(since)
-    if alert.get("status") == "closed" and alert.get("last_event_at"):  # the calm at its end is no part of it
+    if alert.get("status") == "closed" and alert.get("last_event_at"):  # leave out the final calm
         span = moment(alert["last_event_at"]) + _interval(alert) - moment(since)
         expected = expected and expected * span / whole
     if _interval(alert) in _ONE_YEAR:
@@ -142,7 +142,7 @@ def _also(names: Sequence[str]) -> str:
 
 
 def _window(within: int) -> str:
-    """A rule's time, which must not be rounded.
+    """A rule's time window in words, without rounding.
 
     >>> _window(DAY), _window(36 * HOUR), _window(7 * DAY), _window(90 * SECOND)
     ('24 hours', '36 hours', '7 days', '90 seconds')
@@ -163,9 +163,10 @@ def _rarity(alert: Properties) -> str | None:
 
 
 def heading(alert: Properties) -> str:
-    """An alert's reason as a title. A shock goes by its magnitude, as it may follow a larger one.
+    """A title from an alert's reason.
 
-    Where only fixed rules notify, the title is their names.
+    A shock is titled by its magnitude, and not "main shock", since it may follow a larger one. Where only
+    fixed rules notify, the title is their names.
 
     >>> heading({"reason": "main_shock", "summary": "Norcia, Umbria: M4.7 shock, 3 Nov 2016 01:35 CET."})
     'M4.7 shock'
@@ -179,18 +180,18 @@ def heading(alert: Properties) -> str:
 
 
 class Wording(NamedTuple):
-    """Words alerts in one time zone, or in the units of a plane."""
+    """Writes the text of alerts in one time zone, or in the units of a plane."""
 
     timezone: str = "UTC"
     plane: Plane | None = None
 
     def local(self, time: int, interval: int = 0) -> datetime:
-        """A moment in the zone. A date read without one stands at midnight UTC, and stays that date."""
+        """A time in the zone. A date that was read without a zone is at midnight UTC, and keeps its date."""
         is_bare_date = interval >= DAY and time % DAY == 0
         return to_datetime(time).astimezone(UTC if is_bare_date else ZoneInfo(self.timezone))
 
     def when(self, time: int, interval: int = 0, *, time_of_day: bool = True) -> str:
-        """A moment, no more exactly than the observation `interval` allows.
+        """A time in words, no more precise than the observation `interval`.
 
         >>> Wording("America/Chicago").when(1590703200000), Wording("America/Chicago").when(0, DAY)
         ('28 May 2020 17:00 CDT', '1 Jan 1970')
@@ -219,12 +220,12 @@ class Wording(NamedTuple):
         return towns.place(x, y)
 
     def sentence(self, alert: Properties) -> str:
-        """The whole alarm: its count, its onset and its rarity."""
+        """One sentence on the whole alarm: its count, onset and recurrence interval."""
         onset = f"began about {self._time(alert, 'change_time')}"
         return "; ".join(filter(None, (_count(alert), onset, _rarity(alert)))) + "."
 
     def now(self, alert: Properties) -> str | None:
-        """What is happening as of the alert: all that `Present` has to say, in sentences."""
+        """The alert's `Present` figures, as sentences."""
         parts = []
         for name in ("hour", "day"):
             if (count := alert.get(f"last_{name}")) is not None:
@@ -243,7 +244,7 @@ class Wording(NamedTuple):
         return " ".join(f"{part[0].upper()}{part[1:]}." for part in parts) or None
 
     def _lately(self, alert: Properties) -> str:
-        """The gist of `now`, to follow a sentence about the whole alarm."""
+        """A short form of `now`, to follow a sentence about the whole alarm."""
         parts = []
         name = "day" if _age(alert) >= 2 * DAY else "hour" if _age(alert) >= 2 * HOUR else None
         if count := alert.get(f"last_{name}"):
@@ -268,7 +269,7 @@ class Wording(NamedTuple):
         return f"moved {' and '.join(ways)} in {duration(alert['moved_days'] * DAY)}"
 
     def _shock(self, alert: Properties, time: int, mag: float) -> str:
-        """The shock first, and then what it is a part of."""
+        """The shock, and then the sequence that it belongs to."""
         shock, top = f"M{mag:.1f} shock, {self.when(time, _interval(alert))}", alert["max_mag"]
         is_largest = top is None or top <= mag
         larger = "" if is_largest or _largest(top) == _largest(mag) else _largest(top)
@@ -281,7 +282,7 @@ class Wording(NamedTuple):
         return f"{shock}; {rank} of {events}{larger}."
 
     def _rise(self, alert: Properties, name: str, *, recent: bool = False) -> str:
-        """What has risen since when, and by how much. One date, month or year is named, and not measured."""
+        """What has risen, since when and by how much. A single date, month or year is given no duration."""
         start, interval = "recent_since" if recent else "change_time", _interval(alert)
         is_one = alert[start] == alert["time"] and any(
             interval in one for one in ((DAY,), _ONE_MONTH, _ONE_YEAR)
@@ -296,7 +297,7 @@ class Wording(NamedTuple):
         return f"{name} of {self.when(trip.time, _interval(alert))}"
 
     def _tripped(self, alert: Properties, trips: "Sequence[Trip]") -> str:
-        """The gravest trip, and the names of the other rules."""
+        """The most severe trip, and the names of the other rules."""
         first, *others = trips
         if first.events:
             when, is_one = self.when(first.time, _interval(alert)), first.events == 1
@@ -333,10 +334,10 @@ class Wording(NamedTuple):
     def news(
         self, alert: Properties, shock: tuple[int, float] | None = None, trips: "Sequence[Trip]" = ()
     ) -> str:
-        """What this revision has to tell, by its `reason`. It starts in lower case, to follow the place.
+        """The text of this revision, by its `reason`. It starts in lower case, to follow the place.
 
         `shock` is the time and magnitude of a main shock, which may be some minutes older than the alert.
-        `trips` are those of fixed rules that it tells of, or takes back.
+        `trips` are the rule trips that the alert reports or takes back.
         """
         began, whole = self._time(alert, "change_time"), _count(alert) + _largest(alert["max_mag"])
         match alert["reason"]:
@@ -378,7 +379,10 @@ class Wording(NamedTuple):
         point: tuple[float, float] | None = None,
         trips: "Sequence[Trip]" = (),
     ) -> str:
-        """The place and the news. The detector's own fits a text message. `point` is where the news is."""
+        """The place, followed by `news`. Without rules it fits a text message.
+
+        `point` overrides the alarm's position, for a shock or a surge elsewhere in the alarm.
+        """
         there = {"longitude": point[0], "latitude": point[1]} if point else {}
         also = "" if alert["reason"] == "rule" else _also(alert.get("rules") or ())
         return f"{self.place({**alert, **there})}: {self.news(alert, shock, trips)}{also}"
