@@ -11,6 +11,7 @@ LARGEST_MAGNITUDE = 12
 class Event(NamedTuple):
     """One earthquake or incident. Times are milliseconds since 1970, UTC.
 
+    `fit`, `replay`, `trace` and `feed` also take a datetime or a Timestamp as `time` or `updated`.
     On a `Plane`, `longitude` is x and `latitude` is y, in the plane's own unit.
     """
 

@@ -23,9 +23,11 @@ def import_pandas() -> Any:
 
 
 def to_frame(alerts: Iterable["Alert"], latest: bool = False) -> "DataFrame":
-    """One row for each alert, or with `latest` for each alarm as it last stood.
+    """A DataFrame of the alerts' properties, with times in UTC, and the region as `geometry`.
 
-    The columns are the alerts' properties, with times in UTC, and the region as `geometry`.
+    Args:
+        alerts: What `replay` or `feed` returned.
+        latest: Keep only the latest alert of each alarm.
     """
     pandas = import_pandas()
     chosen = list({alert.alarm_id: alert for alert in alerts}.values() if latest else alerts)
@@ -37,7 +39,7 @@ def to_frame(alerts: Iterable["Alert"], latest: bool = False) -> "DataFrame":
 
 
 def _columns() -> list[str]:
-    """Of a frame without rows, so that a quiet period breaks no script."""
+    """The columns of a frame without rows, so that a quiet period breaks no script."""
     from dataclasses import fields
 
     from detector.alarms.alert import Alert

@@ -5,7 +5,7 @@ import numpy as np
 from detector.errors import UsageError
 from detector.events import Event
 from detector.geometry import projection
-from detector.units import DAY
+from detector.units import DAY, Time, whole_milliseconds
 
 
 def hawkes(
@@ -16,14 +16,22 @@ def hawkes(
     branching: float = 0.0,
     lag_days: float = 0.2,
     spread_km: float = 2.0,
-    start: int = 0,
+    start: Time = 0,
     seed: int = 0,
 ) -> list[Event]:
     """A Hawkes process in time order; a Poisson process if `branching` is 0.
 
-    Background events fall evenly over `bbox` (west, south, east, north) from `start` (milliseconds since
-    1970) on. Each event has `branching` offspring on average, after an exponential lag and at a Gaussian
-    offset. Magnitudes follow Gutenberg and Richter from 1 up, with b = 1.
+    Magnitudes follow the Gutenberg-Richter law from M1 up, with b = 1.
+
+    Args:
+        rate_per_day: The mean number of background events in a day.
+        days: The length of the catalog.
+        bbox: West, south, east and north. Background events fall evenly over this area.
+        branching: The mean number of offspring of each event, from 0 to below 1.
+        lag_days: The mean of the exponential lag between an event and its offspring.
+        spread_km: The standard deviation of an offspring's offset, along each axis.
+        start: When the catalog begins: a datetime, a Timestamp, ISO 8601 text or milliseconds since 1970.
+        seed: The same seed gives the same events.
 
     >>> round(len(hawkes(10, 100, branching=0.5, seed=1)), -3)
     2000
@@ -49,7 +57,7 @@ def hawkes(
     rows = np.concatenate(generations)
     day, lon, lat = rows[np.argsort(rows[:, 0])].T
     columns = (
-        start + (day * DAY).astype(np.int64),
+        whole_milliseconds(start) + (day * DAY).astype(np.int64),
         lat.round(6),
         projection.wrap(lon).round(6),
         (1 + rng.exponential(1 / np.log(10), len(day))).round(2),

@@ -265,5 +265,31 @@ def _read(paths: Sequence[Any], given: Given) -> Catalog:
 
 
 def read(*paths: Any, **options: Any) -> Catalog:
-    """Reads files of any known format, or DataFrames. The options are those of `stscore events`."""
+    """Read files of any known format, or DataFrames, as one catalog.
+
+    Most files need no keywords. Each keyword is the option of `stscore events` with the same name.
+
+    Args:
+        paths: Files or DataFrames.
+        start: Leave out earlier events. It is a datetime, a Timestamp, or text like "2016" or "2016-07-04",
+            and is in UTC unless it names a zone. On a plane it is a number in the data's unit of time.
+        end: Leave out events at or after this time.
+        columns: The columns to use, like "time=When,latitude=N" or {"time": "When", "latitude": "N"}.
+        timezone: The zone of times that name none, like "Asia/Tokyo" or "+09:00". The default is UTC.
+        date_order: "dmy", "mdy" or "ymd", for dates like 01/02/2024.
+        encoding: The encoding of a file that is not Unicode, like "cp1252".
+        swap_coordinates: True if the file has latitude and longitude exchanged.
+        time_unit: The unit of numeric times, like "s" or "d".
+        time_origin: The time from which numeric times count. The default is 1970.
+        xy_unit: The unit of x and y, like "m", for positions on a plane. It needs `time_unit`.
+        plane: A `Plane`, which gives both of those units at once.
+        crs: The reference system of projected x and y, like "EPSG:2263".
+        sheet: The sheets of a workbook or the layers of a GeoPackage, separated by commas.
+        coordinates: The coordinates file that goes with a SaTScan case file.
+        identical_rows: Whether rows that agree in every column are "distinct" cases or "repeats".
+        seismic: Whether the events are earthquakes. By default this is inferred from the events.
+        types: Keep only events of these types, given as a list or separated by commas.
+        all_types: Keep a seismic catalog's blasts and other non-earthquakes.
+        merge_twins: Count two agencies' reports of one earthquake once.
+    """
     return _read(paths, Given(**options))

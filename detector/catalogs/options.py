@@ -5,14 +5,15 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from datetime import tzinfo
+from numbers import Integral
 
 from detector.catalogs.values.points import reference_system
 from detector.catalogs.values.times import DATE_ORDERS, TimeReader
 from detector.catalogs.values.zones import find_zone
 from detector.errors import InputError, UsageError
 from detector.events import Plane
-from detector.units import from_datetime, parse_distance, parse_duration
+from detector.units import Time, is_dated, parse_distance, parse_duration, whole_milliseconds
 
 FIELDS = (
     "time",
@@ -30,8 +31,6 @@ FIELDS = (
 IDENTICAL_ROWS = ("distinct", "repeats")
 _OTHER_NAMES = {"x": "longitude", "y": "latitude", "t": "time", "lat": "latitude", "lon": "longitude"}
 _OTHER_NAMES |= {"timezone": "zone", "point": "position", "location": "position", "geometry": "position"}
-
-Moment = str | int | float | datetime
 
 
 @dataclass(frozen=True)
@@ -61,15 +60,15 @@ class Options:
 class Given:
     """The options as a user spells them: the flags' values, or the keywords of `read`."""
 
-    start: Moment | None = None
-    end: Moment | None = None
+    start: "Time | None" = None
+    end: "Time | None" = None
     columns: str | Mapping[str, str] | None = None
     timezone: str | None = None
     date_order: str | None = None
     encoding: str | None = None
     swap_coordinates: bool = False
     time_unit: str | None = None
-    time_origin: Moment | None = None
+    time_origin: "Time | None" = None
     xy_unit: str | None = None
     plane: Plane | None = None
     all_types: bool = False
@@ -168,20 +167,23 @@ def _columns(given: str | Mapping[str, str] | None) -> tuple[tuple[str, str], ..
     return tuple(columns.items())
 
 
-def parse_moment(value: Moment | None, option: str, numbers: TimeReader | None = None) -> int | None:
-    """The value of an option like --start, in UTC unless it says otherwise. An int is milliseconds.
+def parse_moment(value: "Time | None", option: str, numbers: TimeReader | None = None) -> int | None:
+    """The value of an option like --start, in UTC unless it says otherwise.
+
+    An integer of four digits is a year, and a larger one is milliseconds since 1970. On a plane, `numbers`
+    reads a number in the data's own unit.
 
     >>> parse_moment("1970-02", "--start")
     2678400000
     """
-    if isinstance(value, datetime):
-        return from_datetime(value)
-    if value is None or (isinstance(value, int) and not numbers and abs(value) > 9999):
-        return value
+    if value is None:
+        return None
     text = str(value).strip()
     if re.fullmatch(r"\d{4}-\d\d" if numbers else r"\d{4}(-\d\d)?", text):
         text = f"{text}-01-01"[:10]
     try:
+        if is_dated(value) or (isinstance(value, Integral) and not numbers and abs(int(value)) > 9999):
+            return whole_milliseconds(value)
         return (numbers or TimeReader()).read(text)
     except InputError:
         raise UsageError(

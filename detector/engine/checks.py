@@ -1,31 +1,15 @@
-"""Events that a program hands in have passed no reader, so they are checked before they change anything."""
+"""Checks the events that a program hands in, before they change anything. No reader has seen them."""
 
 import math
-import warnings
 from collections.abc import Iterable
 from numbers import Real
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any
 
-from detector.catalogs.formats.dataframes import is_frame
-from detector.catalogs.frames import frame_items
-from detector.errors import InputError
+from detector.errors import InputError, warn_caller
 from detector.events import NO_DEPTH, NO_MAGNITUDE, Event, Plane, Withdrawal, is_impossible_magnitude
 from detector.identity import MOST_ALIASES, Item
 from detector.stand_ins import NO_POSITION
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
-_YEAR_1, _YEAR_9000 = -62_135_596_800_000, 221_845_392_000_000
-
-
-def whole_milliseconds(time: object) -> int:
-    """A time as an integer. Raises `InputError` for anything that is no time."""
-    if not isinstance(time, Real) or not _YEAR_1 <= float(time) <= _YEAR_9000:
-        raise InputError(
-            f"{time!r} is not a time: give milliseconds since 1970 (see detector.units.from_datetime)"
-        )
-    return round(float(time))
+from detector.units import whole_milliseconds
 
 
 def _number(value: object, name: str) -> float:
@@ -44,7 +28,8 @@ def _checked(item: Item, plane: Plane | None) -> Item:
     """The same item, made of Python's own numbers and text."""
     if not isinstance(item, Event | Withdrawal):
         raise InputError(f"expected an Event or a Withdrawal, not {item!r:.80}")
-    updated = None if item.updated is None else whole_milliseconds(item.updated)
+    is_undated = item.updated is None or item.updated != item.updated  # a table's NaN or NaT
+    updated = None if is_undated else whole_milliseconds(item.updated)
     aliases = (item.aliases,) if isinstance(item.aliases, str) else tuple(map(str, item.aliases))
     if len(aliases) > MOST_ALIASES:
         raise InputError(f"the event {item.id!r:.80} has more than {MOST_ALIASES} aliases")
@@ -58,32 +43,25 @@ def _checked(item: Item, plane: Plane | None) -> Item:
     return Event(whole_milliseconds(item.time), latitude, longitude, mag, depth, name, kind, updated, aliases)
 
 
-class Admitted(NamedTuple):
-    """What a program handed in: the items to use, and those refused, each with the reason."""
-
-    items: list[Item]
-    refused: list[tuple[Item, str]]
-
-
-def admit(given: "Iterable[Item] | DataFrame", plane: Plane | None, seismic: bool | None = None) -> Admitted:
-    """Checks events and withdrawals, or reads a DataFrame. A malformed item raises `InputError`.
+def check_items(given: Iterable[Any], plane: Plane | None) -> tuple[list[Item], list[tuple[Item, str]]]:
+    """The items to use, and those refused with the reasons. A malformed item raises `InputError`.
 
     An event at 0,0 on the globe is well formed, but was never located. As in a file, an event with an
-    impossible magnitude loses only that.
+    impossible magnitude is kept without its magnitude.
     """
-    if is_frame(given):
-        return Admitted(frame_items(given, plane, seismic), [])
-    admitted, impossible = Admitted([], []), []
+    items: list[Item] = []
+    refused: list[tuple[Item, str]] = []
+    impossible = []
     for raw in given:
         item = _checked(raw, plane)
         if isinstance(item, Event) and item.mag and is_impossible_magnitude(item.mag):
             impossible.append(item.mag)
             item = item._replace(mag=None)
         if not plane and isinstance(item, Event) and not item.latitude and not item.longitude:
-            admitted.refused.append((item, NO_POSITION))
+            refused.append((item, NO_POSITION))
         else:
-            admitted.items.append(item)
+            items.append(item)
     if impossible:
         which = f"{impossible[0]:g}" + (f" and {len(impossible) - 1:,} more" if impossible[1:] else "")
-        warnings.warn(f"impossible magnitudes were taken as missing: {which}", stacklevel=3)
-    return admitted
+        warn_caller(f"impossible magnitudes were taken as missing: {which}")
+    return items, refused

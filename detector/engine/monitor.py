@@ -1,15 +1,14 @@
 """The whole engine in one process."""
 
 from collections import Counter
-from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from datetime import timedelta
 
 from detector import stored
 from detector.alarms.alert import Alert
 from detector.alarms.ledger import Ledger
 from detector.engine.changes import TileChange
-from detector.engine.checks import admit, whole_milliseconds
 from detector.engine.clock import witness_reach
+from detector.engine.inputs import Input, admit_for
 from detector.engine.router import Router
 from detector.engine.scan_cache import ScanCache
 from detector.engine.tile import Tile
@@ -17,25 +16,27 @@ from detector.identity import EventRecord, Item
 from detector.model import Model
 from detector.rules.file import RulesSource, rules_for
 from detector.rules.trips import RuleHistory
-from detector.units import parse_duration
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
+from detector.units import Time, parse_duration, whole_milliseconds
 
 
 class Monitor:
     """Watches a stream whose events may be late, repeated, revised or withdrawn.
 
-    Events further than `horizon` behind the clock are refused, unless they fill a recent gap in the stream.
-    A `warm` monitor carries on from the end of the model's reference and skips what is earlier; a cold one
-    starts with no history, at any time. `rules` is a TOML file of zones and fixed rules.
+    Args:
+        model: What `fit` or `Model.load` returned.
+        monitor: The monitor's name, which each alert carries.
+        horizon: How late an event may be, like "7d" or a timedelta. An event further behind the clock is
+            refused, unless it fills a recent gap in the stream.
+        warm: True continues from the end of the model's reference, and skips earlier events. False starts
+            with no history, at any time.
+        rules: The path of a TOML file of zones and fixed rules.
     """
 
     def __init__(
         self,
         model: Model,
         monitor: str = "stscore",
-        horizon: str = "7d",
+        horizon: str | timedelta = "7d",
         warm: bool = True,
         rules: RulesSource | None = None,
     ) -> None:
@@ -51,13 +52,17 @@ class Monitor:
 
     @property
     def clock(self) -> int | None:
-        """How far the stream has come, in milliseconds since 1970."""
+        """The time that the stream has reached, in milliseconds since 1970."""
         return self._router.clock
 
-    def feed(self, items: "Iterable[Item] | DataFrame") -> list[Alert]:
-        """Take events and withdrawals, in any order, and return the alerts that follow from them."""
-        settings = self.model.settings
-        usable, unlocated = admit(items, settings.plane, settings.selection.seismic)
+    def feed(self, items: Input) -> list[Alert]:
+        """Take events and withdrawals, in any order, and return the alerts that follow from them.
+
+        Args:
+            items: A list of `Event` and `Withdrawal`, a DataFrame, or the path of a file. A malformed item
+                raises `InputError`, and then the monitor is unchanged.
+        """
+        usable, unlocated, *_ = admit_for(self.model.settings, items)
         routed = self._router.route(usable, self._registry)
         self.counts += routed.counts + Counter(refused=len(unlocated))
         self.refused = unlocated + [(usable[index], reason) for index, reason in routed.refused]
@@ -71,8 +76,12 @@ class Monitor:
             self._prune()
         return self._ledger.fold(reports, routed.clock, routed.floor)
 
-    def advance(self, time: int) -> list[Alert]:
-        """Say that `time` has come, with or without events, so that alarms close during a silence."""
+    def advance(self, time: Time) -> list[Alert]:
+        """Move the clock on without an event, so that alarms close during a silence.
+
+        Args:
+            time: A datetime, a Timestamp, ISO 8601 text or milliseconds since 1970.
+        """
         self._router.advance(whole_milliseconds(time))
         return self.feed([])
 
@@ -98,9 +107,12 @@ class Monitor:
 
     @classmethod
     def restore(cls, model: Model, data: bytes, rules: RulesSource | None = None) -> "Monitor":
-        """The monitor that wrote this `snapshot`, as it then stood.
+        """A monitor in the state that `snapshot` saved.
 
-        It keeps its rules, unless other `rules` are given for the events from now on.
+        Args:
+            model: The model that the saved monitor had.
+            data: What `snapshot` returned.
+            rules: A file of rules for the events from now on. By default the monitor keeps its rules.
         """
         fixed = rules_for(model, rules)
         header, parts = stored.unpack("monitor", data, model.fingerprint)
@@ -125,7 +137,7 @@ class Monitor:
         """Carry on from the tiles and the ledger of the earlier detector, with the events that they kept."""
         known = {
             number: tile.known_rows() for number, tile in self._tiles.items() if number
-        }  # 0 was no place
+        }  # the earlier detector's tile 0 covered no area
         warm, floor, reports = self._router.warm, self._router.floor, []
         self._tiles = {number: Tile(self.model, number, warm) for number, rows in known.items() if len(rows)}
         for number, tile in self._tiles.items():

@@ -1,7 +1,7 @@
 """The paper's Δ, W and γ at each event of a replay, and the alarm that holds it."""
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
@@ -9,14 +9,15 @@ from detector import frames
 from detector.alarms.alarm import View
 from detector.alarms.alert import MERGED, RULE
 from detector.baseline.rates import inside
+from detector.catalogs.sources import Reading
 from detector.engine import replay
-from detector.engine.checks import admit
+from detector.engine.inputs import Input
 from detector.events import Event
 from detector.geometry.tiles import Grid
-from detector.identity import Item, resolve
 from detector.model import Model
-from detector.rules.file import RulesSource, rules_for
+from detector.rules.file import RulesSource
 from detector.scanning.channels import IN_BOXES, NAMES, REGIONAL
+from detector.units import Time
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -25,18 +26,35 @@ Table = dict[str, np.ndarray]
 
 
 def trace(
-    model: Model, items: "Iterable[Item] | DataFrame", warm: bool = True, rules: RulesSource | None = None
+    model: Model,
+    items: Input,
+    warm: bool | None = None,
+    rules: RulesSource | None = None,
+    *,
+    start: "Time | None" = None,
+    end: "Time | None" = None,
+    **reading: Unpack[Reading],
 ) -> "DataFrame":
     """One row for each event that `replay` watches, in time order.
 
-    `delta`, `statistic` and `threshold` are Δ, W and γ of the `channel` whose W is highest against its γ, in
-    the box around the event where that W is highest. `alarm_id` is the alarm whose events it is among.
+    `channel` names the statistic with the highest W / γ. `delta`, `statistic` and `threshold` are its Δ, W
+    and γ, in the box around the event where that W is highest. `alarm_id` is the alarm that holds the event.
+
+    Args:
+        model: What `fit` or `Model.load` returned.
+        items: The path of a catalog file, a list of paths, a DataFrame, or a list of events.
+        warm: True continues from the end of the model's reference, and skips earlier events. False starts
+            with no history. The default is True, unless `start` includes events of the reference.
+        rules: The path of a TOML file of zones and fixed rules.
+        start: Leave out earlier events. It is a datetime, a Timestamp, or text like "2016" or "2016-07-04",
+            and is in UTC unless it names a zone. On a plane it is a number in the data's unit of time.
+        end: Leave out events at or after this time.
+        reading: How to read a file or a DataFrame, where that is not evident: `columns`, `timezone`,
+            `date_order`, `encoding`, `swap_coordinates`, `time_unit`, `time_origin`, `xy_unit`, `crs`,
+            `sheet`, `coordinates` and `identical_rows`. `stream_app.catalogs.read` describes each.
     """
-    pandas, fixed = frames.import_pandas(), rules_for(model, rules)
-    events = resolve(admit(items, model.settings.plane, model.settings.selection.seismic).items)
-    watched = replay.watched(model, events, warm)
-    replayed = replay.run(model, watched, replay.final_clock(model, events), "stscore", warm, fixed)
-    frame = pandas.DataFrame(columns(model, watched, replayed))
+    pandas, keywords = frames.import_pandas(), {"start": start, "end": end, **reading}
+    frame = pandas.DataFrame(columns(model, *replay.run_on(model, items, "stscore", warm, rules, keywords)))
     if not model.settings.plane:
         frame["time"] = frame["time"].dt.tz_localize("UTC")
     return frame
@@ -59,7 +77,7 @@ def columns(model: Model, events: Sequence[Event], replayed: replay.Replayed) ->
 def _rows(
     grid: Grid, time: np.ndarray, x: np.ndarray, y: np.ndarray, mag: np.ndarray, scored: np.ndarray
 ) -> np.ndarray:
-    """Where each event is among the `SCORED`. Those have no ids, and positions as their tiles round them."""
+    """Each event's row in `scored`. The rows have no ids, so they are matched by time and position."""
     rows = np.zeros(len(time), np.int64)
     if len(time):
         index, tile, east, north = grid.route(x, y)
@@ -73,7 +91,7 @@ def _rows(
 
 
 def _evidence(model: Model, replayed: replay.Replayed) -> Table:
-    """Missing where no channel of ST-Score is watched."""
+    """The channel, Δ, W and γ of each scored event. They are missing if no ST-Score channel is watched."""
     scored, each = replayed.events, np.arange(len(replayed.events))
     thresholds = np.array(list(replayed.thresholds.values()), np.float32).reshape(-1, len(NAMES))
     thresholds = thresholds[
@@ -93,7 +111,11 @@ def _evidence(model: Model, replayed: replay.Replayed) -> Table:
 
 
 def _alarm_ids(scored: np.ndarray, views: dict[str, View]) -> np.ndarray:
-    """Of the alarms that hold an event, a local one comes first: the detector's, not merged, the latest."""
+    """The alarm that holds each event.
+
+    Where several do, local beats regional, the detector's beats a rule's, unmerged beats merged, and later
+    beats earlier, in that order.
+    """
 
     def claim(alarm_id: str) -> tuple[bool, bool, bool, int]:
         view = views[alarm_id]

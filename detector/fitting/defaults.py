@@ -1,5 +1,7 @@
 """Settings that `fit` chooses when the user gives none."""
 
+from zoneinfo import available_timezones
+
 import numpy as np
 
 from detector.baseline.reference import Columns
@@ -41,3 +43,8 @@ def choose_origin(events: Columns, planar: bool) -> tuple[float, float]:
 def choose_delta_km(grid: Grid, events: Columns, rng: np.random.Generator) -> float:
     """A round δ that suits the catalog; `box_size` says how it is found."""
     return round_figure(box_size.choose_km(grid, events, rng))
+
+
+def choose_display_timezone(timezone: str | None) -> str:
+    """The zone in which the catalog was read, if that is an IANA name, or else UTC."""
+    return timezone if timezone and timezone in available_timezones() else "UTC"

@@ -1,22 +1,18 @@
-"""From what a user hands to `fit`, and its options, to the events to learn from and the model's filters."""
+"""Chooses the events that `fit` learns from, and builds the filters that the model keeps."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-from detector.engine.checks import admit
+from detector.engine.inputs import Admitted, Input, admit
 from detector.errors import UsageError
 from detector.event_types import choose_types, is_seismic
 from detector.events import Event, Plane
 from detector.geometry.zones import Zone
-from detector.identity import Item, resolve
 from detector.selection import Selection
 from detector.stand_ins import find_stand_ins
 from detector.twins import describe_twins, rank_sources, without_twins
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 Box = tuple[float, float, float, float]
 
@@ -28,10 +24,12 @@ class Sample(NamedTuple):
     selection: Selection
     total: int
     warnings: list[str]
+    plane: Plane | None
 
 
 def take_in(
-    given: "Iterable[Item] | DataFrame",
+    given: Input,
+    keywords: Mapping[str, Any] | None = None,
     *,
     plane: Plane | None = None,
     min_mag: float | None = None,
@@ -46,13 +44,17 @@ def take_in(
 ) -> Sample:
     """Repeats, revisions, withdrawals and malformed items are treated as `replay` treats them.
 
-    `seismic` is told from the events when absent. `region` and `exclude` are what `Zone.read` takes.
+    `keywords` are those of `admit`, and the other arguments are those of `fit`.
     """
     if min_mag is not None and not math.isfinite(min_mag):
         raise UsageError(f"the least magnitude must be a finite number, not {min_mag}")
+    admitted = admit(given, plane, seismic, keywords)
+    for line in admitted.summary:
+        say(line)
+    plane, seismic = admitted.plane, admitted.seismic
     box = _checked_bbox(bbox, plane)
     region, exclude = (None if zone is None else Zone.read(zone, bool(plane)) for zone in (region, exclude))
-    events, warnings = _located(given, plane, seismic)
+    events, warnings = _located(admitted)
     seismic = is_seismic(events) if seismic is None else seismic
     if merge_twins and (plane or not seismic):
         raise UsageError("--merge-twins is for earthquakes on the globe; --seismic says that these are some")
@@ -75,28 +77,31 @@ def take_in(
         say(f"Took {reports - len(chosen):,} events for twins of others")
     elif seismic and not plane and (twins := describe_twins(chosen)):
         warnings.append(twins)
-    return Sample(chosen, selection, len(events), warnings)
+    return Sample(chosen, selection, len(events), warnings, plane)
 
 
-def take_in_more(given: "Iterable[Item] | DataFrame", selection: Selection, plane: Plane | None) -> Sample:
+def take_in_more(
+    given: Input, selection: Selection, plane: Plane | None, keywords: Mapping[str, Any] | None = None
+) -> Sample:
     """A second catalog, such as the one from after a change, under the filters of the first."""
-    events, warnings = _located(given, plane, selection.seismic)
+    admitted = admit(given, plane, selection.seismic, keywords)
+    if admitted.plane != plane:
+        raise UsageError("the reference has latitudes and longitudes, but the second catalog is on a plane")
+    events, warnings = _located(admitted)
     chosen = selection.filter(events)
     return Sample(
         without_twins(chosen, selection.sources) if selection.merge_twins else chosen,
         selection,
         len(events),
         warnings,
+        plane,
     )
 
 
-def _located(
-    given: "Iterable[Item] | DataFrame", plane: Plane | None, seismic: bool | None
-) -> tuple[list[Event], list[str]]:
-    items, refused = admit(given, plane, seismic)
-    events = resolve(items)
-    lost, places = len(refused), {(0.0, 0.0)}
-    if plane and (places := find_stand_ins((event.longitude, event.latitude) for event in events)):
+def _located(admitted: Admitted) -> tuple[list[Event], list[str]]:
+    events = admitted.events()
+    lost, places = len(admitted.refused), {(0.0, 0.0)}
+    if admitted.plane and (places := find_stand_ins((event.longitude, event.latitude) for event in events)):
         located = [event for event in events if (event.longitude, event.latitude) not in places]
         lost, events = len(events) - len(located), located
     where = " and ".join(f"{x:g},{y:g}" for x, y in sorted(places))

@@ -3,39 +3,38 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from datetime import timedelta
+from typing import Any, Unpack
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
 from detector.baseline.reference import Columns
+from detector.catalogs.sources import Reading
+from detector.engine.inputs import Input
 from detector.errors import InputError, UsageError
 from detector.events import Plane
 from detector.fitting import defaults, diagnostics, learned_facts
 from detector.fitting.intake import Sample, take_in, take_in_more
 from detector.fitting.learning import learn
 from detector.geometry.tiles import make_grid
-from detector.identity import Item
 from detector.model import Model
 from detector.scanning import channels
 from detector.settings import ModelSettings
-from detector.units import DAY, parse_distance, parse_duration
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
+from detector.units import DAY, Time, parse_distance, parse_duration
 
 METHODS = ("default", "paper")
 MIN_EVENTS, MIN_TIMES = 50, 12
-_TILE_DELTAS = (2, 500)  # the least and the greatest side of a tile
-_ONE_TILE_DELTAS = 80  # an area of incidents that is no wider is one tile
+_TILE_DELTAS = (2, 500)  # the least and the greatest side of a tile, in δ
+_ONE_TILE_DELTAS = 80  # incidents that span at most this many δ get a single tile
 _MAX_GLOBE_DELTA_KM, _MAX_GLOBE_TILE_KM, _MIN_GLOBE_DELTA_KM = 500, 2500, 0.005
 
 
 def fit(
-    events: "Iterable[Item] | DataFrame",
+    events: Input,
     *,
     delta: str | None = None,
-    arl: str | None = None,
+    arl: str | timedelta | None = None,
     tile: str | None = None,
     min_mag: float | None = None,
     bbox: tuple[float, float, float, float] | None = None,
@@ -43,7 +42,7 @@ def fit(
     plane: Plane | None = None,
     seed: int = 0,
     method: str = "default",
-    post_change: "Iterable[Item] | DataFrame | None" = None,
+    post_change: "Input | None" = None,
     fine_tune: bool = True,
     rounds: int = 3,
     progress: Callable[[str], None] | None = None,
@@ -52,23 +51,59 @@ def fit(
     region: Any = None,
     exclude: Any = None,
     merge_twins: bool = False,
-    display_timezone: str = "UTC",
+    display_timezone: str | None = None,
     kinds: str | Iterable[str] | None = None,
     fixed_threshold: bool = False,
+    start: "Time | None" = None,
+    end: "Time | None" = None,
+    **reading: Unpack[Reading],
 ) -> Model:
-    """Learn normal behaviour from `events`, and set thresholds for one notification per `arl`.
+    """Learn what is normal from a reference catalog, and set thresholds for one notification per `arl`.
 
-    `delta`, `tile` and `arl` carry units ("5km", "60d") and are chosen from the events when absent.
-    `post_change` events, from after a change, select the paper's offline algorithm. `rounds` is the paper's
-    K. `progress` is called with each line of a report. The same seed gives the same model.
-    `kinds` are the only kinds of change to watch. With `fixed_threshold` the thresholds stay where the
-    reference put them, as in the paper; else they move to hold the promise.
+    For example, `fit("catalog.csv", end="2025")` learns from the years before 2025.
+
+    Args:
+        events: The path of a catalog file, a list of paths, a DataFrame, or a list of events.
+        delta: About half the width of a change worth finding, like "5km". It is chosen if left out.
+        arl: The mean time between notifications, like "60d" or a timedelta. It is chosen if left out.
+        tile: The side of a tile, the unit of work, like "100km". It is chosen if left out.
+        min_mag: Watch only events of this magnitude or more, and those without a magnitude.
+        bbox: Watch only this area: west, south, east and north.
+        region: Watch only inside these polygons: a GeoJSON file or dictionary, or a shapely geometry.
+        exclude: Watch only outside these polygons.
+        types: Watch only events of these types, given as a list or separated by commas.
+        all_types: Also watch a seismic catalog's blasts and other non-earthquakes.
+        seismic: Whether the events are earthquakes. By default this is inferred from the events.
+        merge_twins: Count two agencies' reports of one earthquake once.
+        plane: The units of data that has x, y and a numeric time.
+        kinds: Watch only these kinds of change: "burst", "swarm", "sustained", "clustering" or "regional",
+            given as a list or separated by commas.
+        fixed_threshold: Keep the thresholds where the reference put them, as in the paper. By default they
+            move slowly, so that notifications keep to the ARL.
+        method: "paper" selects the paper's literal statistic.
+        post_change: Events from after a change, in any form that `events` takes. They select the paper's
+            offline algorithm. `start` and `end` do not apply to them.
+        fine_tune: False keeps the post-change model as it starts, and does not fit it to recent events.
+        rounds: The paper's K, the number of times that the region and the onset are estimated in turn.
+        display_timezone: The IANA zone of times in sentences and on the page. The default is `timezone` if
+            that is an IANA name, or else UTC.
+        seed: The same seed gives the same model.
+        progress: A function, such as `print`, that is called with each line of a progress report.
+        start: Leave out earlier events. It is a datetime, a Timestamp, or text like "2016" or "2016-07-04",
+            and is in UTC unless it names a zone. On a plane it is a number in the data's unit of time.
+        end: Leave out events at or after this time.
+        reading: How to read a file or a DataFrame, where that is not evident: `columns`, `timezone`,
+            `date_order`, `encoding`, `swap_coordinates`, `time_unit`, `time_origin`, `xy_unit`, `crs`,
+            `sheet`, `coordinates` and `identical_rows`. `stream_app.catalogs.read` describes each.
     """
     say = progress or (lambda _: None)
+    if display_timezone is None:
+        display_timezone = defaults.choose_display_timezone(reading.get("timezone"))
     _check_options(method, seed, rounds, fine_tune, display_timezone)
     watched = channels.parse_kinds(kinds, method, post_change is not None)
     taken = take_in(
         events,
+        {"start": start, "end": end, **reading},
         plane=plane,
         min_mag=min_mag,
         bbox=bbox,
@@ -80,9 +115,10 @@ def fit(
         merge_twins=merge_twins,
         say=say,
     )
-    reference, changed = _enough(taken, "reference"), None
+    name = "reference" if start is None and end is None else "reference period"
+    plane, reference, changed = taken.plane, _enough(taken, name), None
     if post_change is not None:
-        changed = _enough(take_in_more(post_change, taken.selection, plane), "post-change catalog")
+        changed = _enough(take_in_more(post_change, taken.selection, plane, reading), "post-change catalog")
     origin = defaults.choose_origin(reference, plane is not None)
     settings = ModelSettings(
         1, 1, 1, taken.selection, method, seed, plane, display_timezone, watched, bool(fixed_threshold)
@@ -151,7 +187,7 @@ def _sized(
     events: Columns,
     origin: tuple[float, float],
     delta: str | None,
-    arl: str | None,
+    arl: str | timedelta | None,
     tile: str | None,
 ) -> ModelSettings:
     globe = settings.plane is None
@@ -188,7 +224,7 @@ def _sized(
 def _usual_tile_km(
     settings: ModelSettings, events: Columns, origin: tuple[float, float], delta_km: float
 ) -> float:
-    """A city is best as one tile, whose rhythm then rests on all its events."""
+    """A city is best as one tile, so that its daily and weekly cycles are learned from all its events."""
     x, y = make_grid(settings, origin).to_km(events.longitude, events.latitude, *map(np.array, origin))
     across = math.ceil(2 * np.quantile(np.maximum(np.abs(x), np.abs(y)), 0.998) / delta_km)
     is_one = not settings.selection.seismic and defaults.TILE_DELTAS < across <= _ONE_TILE_DELTAS

@@ -1,9 +1,8 @@
 """Reads the zones and rules of a TOML file."""
 
 import os
-import warnings
 
-from detector.errors import InputError
+from detector.errors import InputError, warn_caller
 from detector.events import LARGEST_MAGNITUDE
 from detector.geometry.zones import Zone
 from detector.model import Model
@@ -27,7 +26,7 @@ def rules_for(model: Model, source: RulesSource | None) -> Rules | None:
         return None
     rules = read_rules(source, model)
     for caution in cautions(model, rules):
-        warnings.warn(caution, stacklevel=3)
+        warn_caller(caution)
     return rules
 
 

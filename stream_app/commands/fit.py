@@ -5,7 +5,6 @@ import sys
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING
-from zoneinfo import available_timezones
 
 from detector.errors import UsageError
 from detector.units import DAY, parse_distance, parse_duration
@@ -89,6 +88,7 @@ def run(args: argparse.Namespace) -> None:
 
     from detector.alarms import wording
     from detector.alarms.ledger import Ledger
+    from detector.fitting.defaults import choose_display_timezone
     from detector.fitting.pipeline import fit
 
     model = fit(
@@ -99,7 +99,7 @@ def run(args: argparse.Namespace) -> None:
         **selecting.keywords(args, reference),
         seed=args.seed or 0,
         method=args.method or "default",
-        display_timezone=args.display_timezone or (args.timezone if _is_iana(args.timezone) else "UTC"),
+        display_timezone=args.display_timezone or choose_display_timezone(args.timezone),
         post_change=changed.events if changed else None,
         kinds=args.kinds,
         fixed_threshold=args.fixed_threshold,
@@ -120,10 +120,6 @@ def run(args: argparse.Namespace) -> None:
         by_arl = notifications_by_arl(model, reference.events)
         fit_report.write(args.report, model, title=title, basemap=basemap, by_arl=by_arl)
         say(f"Wrote {args.report}")
-
-
-def _is_iana(zone: str | None) -> bool:
-    return bool(zone) and zone in available_timezones()
 
 
 def _take_settings(args: argparse.Namespace) -> None:

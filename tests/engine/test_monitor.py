@@ -10,7 +10,7 @@ import orjson
 import pytest
 import shapely
 
-from detector.engine.checks import admit
+from detector.engine.inputs import admit
 from detector.engine.monitor import Monitor
 from detector.engine.replay import replay
 from detector.errors import InputError
@@ -102,7 +102,7 @@ def test_only_a_cold_monitor_watches_the_reference_period(model):
     ("item", "cause"),
     [
         ({"time": 5}, "expected an Event"),
-        (Event("2020-01-01", 0, 0), "milliseconds since 1970"),
+        (Event("01/02/2020", 0, 0), "milliseconds since 1970"),
         (Event(1_600_000_000_000_000_000, 0, 0), "milliseconds since 1970"),
         (Event(5, float("nan"), 0), "latitude must be a finite number"),
         (Event(5, 139.0, 35.0), "not within"),
@@ -146,8 +146,9 @@ def test_a_snapshot_is_refused_under_another_model_or_when_damaged(model):
 
 
 def test_the_examples_in_the_manual_run(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
-    examples = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    docs = Path(__file__).parents[2] / "docs"
+    (catalog,) = re.findall(r"python - <<'END'\n(.*?)\nEND", (docs / "tutorial.md").read_text(), re.DOTALL)
+    examples = [catalog, *re.findall(r"```python\n(.*?)```", (docs / "python.md").read_text(), re.DOTALL)]
     assert "assert" in "".join(examples)
     monkeypatch.chdir(tmp_path)
     exec("\n".join(examples), {})

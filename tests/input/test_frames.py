@@ -6,7 +6,7 @@ import pandas
 import pytest
 
 from detector import Monitor, Plane, Withdrawal, fit, replay, simulate, to_frame
-from detector.engine.checks import admit
+from detector.engine.inputs import admit
 from detector.errors import InputError
 from detector.events import Event
 from detector.fitting.intake import take_in

@@ -41,6 +41,5 @@ def read_frame(frame: Any, options: Options) -> Rows:
     try:
         read_grid(list(columns), zip(*columns.values(), strict=True), options, rows)
     except InputError as error:
-        hint = ". Options are keywords of stream_app.catalogs.read(frame)" if " --" in str(error) else ""
-        raise InputError(f"{rows.name}: {error}{hint}") from None
+        raise InputError(f"{rows.name}: {error}") from None
     return rows
