@@ -22,35 +22,62 @@ def add_options(
         "catalogs",
         nargs="+" if required else "*",
         metavar="CATALOG",
-        help="a table, workbook, JSON, GIS layer or agency's bulletin, packed or not; - is standard input",
+        help="a file of events: a table, workbook, JSON, GIS layer or agency bulletin, which may be "
+        "compressed; - reads standard input",
     )
     add = parser.add_argument_group("reading catalogs").add_argument
     add("--start", metavar="TIME", help="leave out events before this time (UTC), like 2016 or 2016-07-04")
     add("--end", metavar="TIME", help="leave out events at or after this time")
     if types:
-        add("--all-types", action="store_true", help="keep a seismic catalog's blasts and the like")
+        add(
+            "--all-types",
+            action="store_true",
+            help="keep quarry blasts and other events of a seismic catalog that are not earthquakes",
+        )
         add("--types", metavar="TYPE,...", help="keep only events of these types, like burglary,arson")
-        add("--merge-twins", action="store_true", help="take two agencies' reports of an earthquake for one")
+        add(
+            "--merge-twins",
+            action="store_true",
+            help="count two agencies' reports of the same earthquake as one event",
+        )
     if seismic:
         add(
             "--seismic",
             action=argparse.BooleanOptionalAction,
-            help="whether these are earthquakes or other incidents (default: told from the events)",
+            help="whether the events are earthquakes or other incidents (default: inferred from the catalog)",
         )
     add(
         "--identical-rows",
         choices=IDENTICAL_ROWS,
-        help="what rows that agree in every column are (default: repeats if seismic, or else distinct cases)",
+        help="whether identical rows are distinct events or repeats of one event (default: repeats for "
+        "earthquakes, distinct for other incidents)",
     )
-    add("--columns", metavar="FIELD=NAME,...", help="like time=Day+Hour,latitude=Lat,longitude=Lon")
-    add("--timezone", metavar="ZONE", help="of times that name none, like Asia/Tokyo or +09:00 (default UTC)")
+    add(
+        "--columns",
+        metavar="FIELD=NAME,...",
+        help="which column holds each field, like time=Day+Hour,latitude=Lat,longitude=Lon",
+    )
+    add(
+        "--timezone",
+        metavar="ZONE",
+        help="the time zone of times written without one, like Asia/Tokyo or +09:00 (default UTC)",
+    )
     add("--date-order", choices=DATE_ORDERS, help="how to read dates like 01/02/2024")
-    add("--encoding", metavar="NAME", help="of a file that is not Unicode, like cp1252")
-    add("--swap-coordinates", action="store_true", help="the file has latitude and longitude exchanged")
-    add("--time-unit", metavar="UNIT", help="of numeric times, like s or d")
-    add("--time-origin", metavar="TIME", help="from which numeric times count (default 1970)")
-    add("--crs", metavar="CODE", help="the reference system of x and y, like EPSG:2263")
-    add("--sheet", "--layer", metavar="NAME,...", help="which sheets of a workbook or layers of a GeoPackage")
+    add("--encoding", metavar="NAME", help="the text encoding of a file that is not Unicode, like cp1252")
+    add(
+        "--swap-coordinates",
+        action="store_true",
+        help="swap latitude and longitude, for a file that has them the wrong way round",
+    )
+    add("--time-unit", metavar="UNIT", help="the unit of times that are plain numbers, like s or d")
+    add("--time-origin", metavar="TIME", help="the date from which such numbers count (default 1970)")
+    add("--crs", metavar="CODE", help="the coordinate reference system of x and y, like EPSG:2263")
+    add(
+        "--sheet",
+        "--layer",
+        metavar="NAME,...",
+        help="read only these sheets of a workbook or layers of a GeoPackage",
+    )
     add("--coordinates", metavar="FILE", help="the coordinates file that goes with a SaTScan case file")
     add("--xy-unit", metavar="UNIT", help="positions are x and y on a plane, in this unit, like m or km")
 

@@ -11,22 +11,22 @@ from collections.abc import Sequence
 from detector.errors import StscoreError, UsageError
 
 COMMANDS = {
-    "fetch": "save a reference catalog from an FDSN event service",
-    "events": "print a catalog's events as read, in time order",
-    "fit": "learn normal behaviour from a catalog and set the thresholds",
+    "fetch": "download a catalog from an FDSN event service",
+    "events": "print a catalog's events as stscore reads them, in time order",
+    "fit": "learn normal activity from a catalog and write a model",
     "replay": "print the alerts that the service would publish for a catalog",
-    "evaluate": "plant changes into a catalog and report what would be caught",
-    "worker": "run the service",
-    "produce": "feed the events topic from files or a live source",
-    "alarms": "query the stored alarms",
-    "notify": "send each alert that is news by e-mail, chat, push or webhook",
-    "ack": "mark an alarm's notifications as seen",
+    "evaluate": "add simulated changes to a catalog and report how many are found",
+    "worker": "run a monitor: read events, store alarms and publish alerts",
+    "produce": "send events to a monitor from files or a live source",
+    "alarms": "list or export the stored alarms",
+    "notify": "send notifications by e-mail, chat, push or webhook",
+    "ack": "acknowledge an alarm's notifications",
     "note": "add a note to a notification, without acknowledging it",
     "handover": "list the notifications of a period, with what was done about each",
-    "serve": "serve the operator's page",
-    "migrate": "upgrade the database schema",
-    "rebuild": "scan the stored events again, with those that came too late",
-    "demo": "run the whole pipeline on a simulated stream",
+    "serve": "serve the web page that shows a monitor's alarms",
+    "migrate": "upgrade the database, or replace a monitor's model",
+    "rebuild": "recompute the alarms from the stored events, including late ones",
+    "demo": "try stscore on a simulated stream and write a report",
 }
 
 

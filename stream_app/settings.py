@@ -122,19 +122,25 @@ _KAFKA_OPTIONS = {
     "broker": ("HOST:PORT", "Kafka's bootstrap servers"),
     "security_protocol": ("NAME", ", ".join(PROTOCOLS)),
     "sasl_mechanism": ("NAME", ", ".join(MECHANISMS)),
-    "sasl_username": ("NAME", "the password comes from STSCORE_SASL_PASSWORD, never from a flag"),
-    "tls_ca": ("FILE", "the authority that signed the brokers' certificates, as PEM"),
+    "sasl_username": ("NAME", "the SASL user name; set the password in STSCORE_SASL_PASSWORD"),
+    "tls_ca": ("FILE", "the CA certificate that signed the brokers' certificates, as PEM"),
     "tls_cert": ("FILE", "this client's certificate, as PEM"),
-    "tls_key": ("FILE", "its unencrypted key, as PEM"),
-    "replication_factor": ("N", "of the topics that stscore creates (default 3, or as many as brokers)"),
-    "min_insync_replicas": ("N", "of the same topics (default 2, or 1 with fewer than three replicas)"),
+    "tls_key": ("FILE", "this client's private key, as unencrypted PEM"),
+    "replication_factor": (
+        "N",
+        "replicas for topics that stscore creates (default 3, or one per broker if there are fewer)",
+    ),
+    "min_insync_replicas": (
+        "N",
+        "min.insync.replicas for those topics (default 2, or 1 with fewer than three replicas)",
+    ),
     "session_timeout": (
         "DURATION",
-        f"until a silent member leaves its group (default {SESSION_MS // 1000}s)",
+        f"how long until an unresponsive process loses its partitions (default {SESSION_MS // 1000}s)",
     ),
     "request_timeout": ("DURATION", "the longest wait for a broker's answer"),
-    "idle_timeout": ("DURATION", "after which an unused connection is closed"),
-    "metadata_age": ("DURATION", "the longest that a client goes without asking where the partitions are"),
+    "idle_timeout": ("DURATION", "how long an unused connection stays open"),
+    "metadata_age": ("DURATION", "the longest time between refreshes of Kafka's metadata"),
 }
 
 
@@ -158,12 +164,17 @@ def _flag(name: str) -> str:
 
 
 def add_options(parser: argparse.ArgumentParser, *, kafka: bool = True, database: bool = True) -> None:
-    options = {"monitor": ("NAME", "prefixes topics, names the consumer group and marks rows")}
+    options = {
+        "monitor": ("NAME", "the monitor's name, used in its topics, consumer group and database rows")
+    }
     if database:
         options["database_url"] = ("URL", "postgresql://USER:PASSWORD@HOST/NAME or sqlite:///FILE")
     if kafka:
         options |= _KAFKA_OPTIONS
-    group = parser.add_argument_group("connection", "Each is also a variable: --monitor is STSCORE_MONITOR.")
+    group = parser.add_argument_group(
+        "connection",
+        "Each of these options can be set by an environment variable, like STSCORE_MONITOR for --monitor.",
+    )
     for name, (metavar, text) in options.items():
         default = getattr(Settings, name)
         described = f"{text} (default {default})" if default else text

@@ -17,9 +17,11 @@ if TYPE_CHECKING:
 
 def add_entry_options(parser: argparse.ArgumentParser, revision_help: str) -> None:
     """Of the commands that write to the desk's log."""
-    parser.add_argument("alarm", metavar="ALARM", help="its id, as `stscore alarms` and the page show it")
+    parser.add_argument(
+        "alarm", metavar="ALARM", help="the alarm's id, as `stscore alarms` and the page show it"
+    )
     parser.add_argument("--revision", metavar="N", type=int, help=revision_help)
-    parser.add_argument("--name", metavar="TEXT", help="who you are, for the log")
+    parser.add_argument("--name", metavar="TEXT", help="your name, for the log")
     settings.add_options(parser, kafka=False)
 
 
@@ -44,10 +46,8 @@ def writing_about(args: argparse.Namespace) -> "Iterator[tuple[Connection, Row]]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--note", metavar="TEXT", help="kept in the log, and shown on the page")
-    add_entry_options(
-        parser, "the revision that you have seen; later news keeps waiting (default the latest)"
-    )
+    parser.add_argument("--note", metavar="TEXT", help="a note to keep in the log and show on the page")
+    add_entry_options(parser, "acknowledge only the notifications up to this revision (default: all so far)")
 
 
 def run(args: argparse.Namespace) -> None:

@@ -19,28 +19,50 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--start", metavar="TIME", help="only alarms that were open at this time or later, like 2019-07-04")
     add("--end", metavar="TIME", help="only alarms that were detected before this time")
-    add("--status", metavar="LIST", help="open, closed, merged or retracted; several with commas between")
-    add("--severity", metavar="LIST", help="info, warning or critical; several with commas between")
-    add("--zone", metavar="NAME", help="only alarms whose region meets this zone of the rules file")
-    add("--bbox", metavar="W,S,E,N", help="only alarms whose region meets this box; W above E crosses 180°")
-    add("--near", metavar="LAT,LON", help="only alarms whose region comes near this point")
-    add("--within", metavar="DISTANCE", help="how near (default 10km)")
+    add(
+        "--status",
+        metavar="LIST",
+        help="only these statuses, separated by commas: open, closed, merged, retracted",
+    )
+    add(
+        "--severity",
+        metavar="LIST",
+        help="only these severities, separated by commas: info, warning, critical",
+    )
+    add("--zone", metavar="NAME", help="only alarms whose region overlaps this zone of the rules file")
+    add("--bbox", metavar="W,S,E,N", help="only alarms whose region overlaps this box; W > E crosses 180°")
+    add("--near", metavar="LAT,LON", help="only alarms whose region is near this point")
+    add("--within", metavar="DISTANCE", help="the greatest distance from the point of --near (default 10km)")
     add("--id", metavar="ALARM", help="only this alarm")
     add("--limit", metavar="N", help="only the first N alarms: open ones come first, then the newest")
     add(
         "--order",
         choices=("latest", "priority"),
-        help="of the open alarms: by their latest alert (default), or by what matters now",
+        help="how to sort the open alarms: by their latest alert (default), or most urgent first",
     )
-    add("--events", action="store_true", help="with --id, print the events that the alarm's alert counts")
-    add("--up-to-now", action="store_true", help="with --events, add an open alarm's events since then")
-    add("--revision", metavar="N", type=int, help="with --id, take this alert of the alarm, not the latest")
-    add("--revisions", action="store_true", help="print every revision of each alarm, not just the latest")
+    add(
+        "--events",
+        action="store_true",
+        help="with --id, print the events that are counted in the alarm's alert",
+    )
+    add(
+        "--up-to-now",
+        action="store_true",
+        help="with --events, include an open alarm's events since its latest alert",
+    )
+    add(
+        "--revision",
+        metavar="N",
+        type=int,
+        help="with --id, use the alert with this revision number instead of the latest",
+    )
+    add("--revisions", action="store_true", help="print every alert of each alarm, not just the latest")
     add(
         "--format",
         choices=("table", "geojson", "csv", "cap"),
         default="table",
-        help="cap is an Atom feed of CAP 1.2 messages, or with --id one bare message (default table)",
+        help="the output format (default table); cap is an Atom feed of CAP 1.2 messages, or a single "
+        "message with --id",
     )
     settings.add_options(parser, kafka=False)
 

@@ -8,7 +8,11 @@ from detector.errors import UsageError
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--report", type=Path, default="stscore-demo.html", metavar="FILE.html", help="default %(default)s"
+        "--report",
+        type=Path,
+        default="stscore-demo.html",
+        metavar="FILE.html",
+        help="the HTML report to write (default %(default)s)",
     )
 
 

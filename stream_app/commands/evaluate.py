@@ -26,9 +26,21 @@ STRENGTHS = {"burst": "events", "swarm": "× usual", "surge": "× recent"}
 def configure(parser: argparse.ArgumentParser) -> None:
     watching.add_options(parser)
     add = parser.add_argument
-    add("--plants", type=int, default=20, metavar="N", help="changes of each kind and strength (default 20)")
-    add("--shuffles", type=int, default=2, metavar="N", help="replays with positions shuffled (default 2)")
-    add("--seed", type=int, default=0, help="of the places, times and events that are planted (default 0)")
+    add(
+        "--plants",
+        type=int,
+        default=20,
+        metavar="N",
+        help="how many simulated changes to add of each kind and strength (default 20)",
+    )
+    add(
+        "--shuffles",
+        type=int,
+        default=2,
+        metavar="N",
+        help="how many replays to run with the positions shuffled, to count false alarms (default 2)",
+    )
+    add("--seed", type=int, default=0, help="the random seed for the simulated changes (default 0)")
     add("--json", action="store_true", help="print one JSON object instead of a table")
 
 

@@ -20,13 +20,19 @@ _TRIES = 6
 
 def configure(parser: argparse.ArgumentParser) -> None:
     query.add_options(parser, required=True)
-    parser.add_argument("--start", required=True, metavar="TIME", help="like 2016 or 2016-07-04 (UTC)")
+    parser.add_argument(
+        "--start",
+        required=True,
+        metavar="TIME",
+        help="download events from this time on (UTC), like 2016 or 2016-07-04",
+    )
     parser.add_argument("--end", metavar="TIME", help="leave out events at or after this time (default now)")
     parser.add_argument(
         "--out",
         type=Path,
         metavar="FILE",
-        help="CSV, or JSON Lines if named .jsonl; .gz packs (default CSV on stdout)",
+        help="the file to write: CSV, or JSON Lines if named .jsonl; add .gz to compress it (default: CSV "
+        "on standard output)",
     )
 
 

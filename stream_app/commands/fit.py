@@ -23,38 +23,52 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--delta",
         metavar="DISTANCE",
-        help="half the width of a change worth finding, like 5km (default: chosen)",
+        help="about half the width of a change worth finding, like 5km (default: chosen from the catalog)",
     )
     add(
         "--arl",
         metavar="DURATION",
-        help="mean time between notifications in normal activity, like 60d (default: chosen)",
+        help="average run length: the mean time between notifications that you want, like 60d for about "
+        "six a year (default: chosen from the catalog)",
     )
     add(
         "--tile",
         metavar="DISTANCE",
-        help="the side of a tile, the unit of work (default: 24 times delta, or a whole city)",
+        help="the side of the square tiles into which the map is divided for scanning (default: 24 times "
+        "--delta, or one tile for a city's incidents)",
     )
-    add("--seed", type=int, help="the same seed gives the same model (default: 0)")
-    add("--post-change", metavar="CATALOG", help="events from after a change, for the offline algorithm")
-    add("--method", choices=("default", "paper"), help="`paper` is the literal statistic")
+    add("--seed", type=int, help="the random seed; the same seed gives the same model (default: 0)")
+    add(
+        "--post-change",
+        metavar="CATALOG",
+        help="a catalog of events from after a known change, for the paper's offline algorithm",
+    )
+    add(
+        "--method",
+        choices=("default", "paper"),
+        help="`paper` uses the statistic exactly as the paper defines it, for comparison",
+    )
     add(
         "--display-timezone",
         metavar="ZONE",
-        help="the time zone of sentences and the page, like America/Chicago (default: --timezone, or UTC)",
+        help="the time zone in which summaries and the page show times, like America/Chicago (default: "
+        "--timezone, or UTC)",
     )
     add(
         "--kinds",
         metavar="KIND,...",
-        help="watch only these: burst, swarm, sustained, clustering (the learned score) or regional",
+        help="look only for these kinds of change: burst, swarm, sustained, clustering or regional",
     )
     add(
         "--fixed-threshold",
         action="store_true",
-        help="keep the thresholds where the reference puts them, as in the paper (default: hold the ARL)",
+        help="keep the thresholds fixed, as in the paper (default: adjust them slowly, so that "
+        "notifications keep to the ARL)",
     )
-    add("--report", type=Path, metavar="FILE.html", help="also write a page of what was learned")
-    add("--like", metavar="MODEL", help="take every setting that is not given from this model")
+    add(
+        "--report", type=Path, metavar="FILE.html", help="also write an HTML report of what the model learned"
+    )
+    add("--like", metavar="MODEL", help="copy this model's settings, except those that you give as options")
     selecting.add_options(parser)
     serve.add_basemap_options(parser)
 

@@ -17,13 +17,31 @@ _LONGEST = 1000 * 365 * DAY  # a period that begins earlier could not be written
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--last", metavar="DURATION", help="the period, back from the stream's clock (default 24h)")
-    add("--start", metavar="TIME", help="or its start, like 2019-07-04T06:00-07:00; UTC without a zone")
-    add("--end", metavar="TIME", help="and its end, which is left out")
-    add("--severity", metavar="LIST", help="info, warning or critical; several with commas between")
-    add("--zone", metavar="NAME", help="only notifications whose region meets this zone")
-    add("--limit", metavar="N", help="only the newest N")
-    add("--format", choices=("table", "csv", "json"), default="table", help="(default table)")
+    add(
+        "--last",
+        metavar="DURATION",
+        help="list this much time, counted back from the monitor's clock (default 24h)",
+    )
+    add(
+        "--start",
+        metavar="TIME",
+        help="instead of --last, list from this time on, like 2019-07-04T06:00-07:00 (UTC if it has no "
+        "offset)",
+    )
+    add("--end", metavar="TIME", help="instead of --last, list only notifications before this time")
+    add(
+        "--severity",
+        metavar="LIST",
+        help="only these severities, separated by commas: info, warning, critical",
+    )
+    add("--zone", metavar="NAME", help="only notifications whose region overlaps this zone")
+    add("--limit", metavar="N", help="only the newest N notifications")
+    add(
+        "--format",
+        choices=("table", "csv", "json"),
+        default="table",
+        help="the output format (default table)",
+    )
     settings.add_options(parser, kafka=False)
 
 

@@ -18,19 +18,21 @@ if TYPE_CHECKING:
 def configure(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     parser.add_argument(
-        "--model", help="also replace the monitor's model, keeping its history and open alarms"
+        "--model", help="also replace the monitor's model with this file, keeping its history and open alarms"
     )
     parser.add_argument(
         "--partitions",
         type=partition_count,
         metavar="N",
-        help="with --model: how many the tiles topic now has",
+        help="with --model, the number of partitions that the tiles topic now has",
     )
     parser.add_argument(
-        "--new-area", action="store_true", help="with --model: accept one that watches another area"
+        "--new-area", action="store_true", help="with --model, accept a model that watches a different area"
     )
     parser.add_argument(
-        "--dry-run", action="store_true", help="with --model: show how it differs, and change nothing"
+        "--dry-run",
+        action="store_true",
+        help="with --model, show how the new model differs, and change nothing",
     )
     settings.add_options(parser, kafka=False)
 

@@ -7,8 +7,8 @@ from stream_app.commands.ack import add_entry_options, writing_about
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_entry_options(parser, "of the notification that the note is about (default the alarm's latest)")
-    parser.add_argument("note", metavar="TEXT", help="up to 1,000 characters")
+    add_entry_options(parser, "the revision of the notification that the note is about (default: the latest)")
+    parser.add_argument("note", metavar="TEXT", help="the note, of up to 1,000 characters")
 
 
 def run(args: argparse.Namespace) -> None:

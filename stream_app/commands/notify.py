@@ -24,42 +24,49 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="URL",
         nargs="+",
         action="extend",
-        help="Apprise URLs, like ntfy://HOST/TOPIC. STSCORE_NOTIFY_TO hides them from other users",
+        help="where to send, as Apprise URLs like ntfy://HOST/TOPIC (or STSCORE_NOTIFY_TO, which keeps "
+        "them out of the process list)",
     )
     add(
         "--rules",
         metavar="FILE",
         default=os.environ.get("STSCORE_RULES"),
-        help="the rules file, whose [[destination]] entries choose by severity and zone (or STSCORE_RULES)",
+        help="a rules file, whose [[destination]] entries route notifications by severity and zone (or "
+        "STSCORE_RULES)",
     )
     add(
         "--digest",
         metavar="HH:MM",
         default=os.environ.get("STSCORE_NOTIFY_DIGEST"),
-        help="send a daily digest at this hour, by the model's time zone or like '08:00 Europe/Rome' "
-        "(or STSCORE_NOTIFY_DIGEST)",
+        help="send a daily digest at this time, like 08:00 in the model's time zone, or '08:00 "
+        "Europe/Rome' (or STSCORE_NOTIFY_DIGEST)",
     )
     add(
         "--max-age",
         metavar="DURATION",
         default=os.environ.get("STSCORE_NOTIFY_MAX_AGE"),
-        help="skip alerts whose time is older, like 2d (or STSCORE_NOTIFY_MAX_AGE); by default none is",
+        help="skip notifications older than this, like 2d (or STSCORE_NOTIFY_MAX_AGE; default: skip none)",
     )
     add(
         "--page-url",
         metavar="URL",
         default=os.environ.get("STSCORE_PAGE_URL") or "http://127.0.0.1:8080/",
-        help="where readers find `stscore serve` (or STSCORE_PAGE_URL; default http://127.0.0.1:8080/)",
+        help="the address of `stscore serve`, for the links in messages (or STSCORE_PAGE_URL; default "
+        "http://127.0.0.1:8080/)",
     )
-    add("--http", metavar="[HOST:]PORT", help="serve /health and /metrics; HOST is 127.0.0.1 unless given")
+    add(
+        "--http",
+        metavar="[HOST:]PORT",
+        help="serve /health and /metrics at this address; HOST defaults to 127.0.0.1",
+    )
     add(
         "--ping",
         metavar="URL",
         default=os.environ.get("STSCORE_NOTIFY_PING"),
-        help="a dead man's switch, requested each minute while messages can be delivered. "
-        "STSCORE_NOTIFY_PING hides it from other users",
+        help="request this URL every minute while messages can be delivered, as a dead man's switch (or "
+        "STSCORE_NOTIFY_PING, which keeps it out of the process list)",
     )
-    add("--test", action="store_true", help="send a sample to each destination, and end")
+    add("--test", action="store_true", help="send a sample message to each destination, then exit")
     add("stray", nargs="*", help=argparse.SUPPRESS)  # argparse would print a URL that lacks its --to
     settings.add_options(parser)
 

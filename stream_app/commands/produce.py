@@ -24,28 +24,43 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=int,
         default=500,
         metavar="N",
-        help="events in a message; 1 sends no arrays (default 500)",
+        help="the most events in one Kafka message; 1 sends each as an object, not in an array (default 500)",
     )
     query.add_options(parser, required=False)
-    add = parser.add_argument_group("following").add_argument
+    add = parser.add_argument_group("following a live source").add_argument
     add(
         "--feed",
         metavar="URL",
         help="a GeoJSON feed like the USGS's, or a websocket (wss://) like the EMSC's",
     )
-    add("--poll", default="60s", metavar="DURATION", help="the wait between polls (default 60s)")
-    add("--lookback", default="7d", metavar="DURATION", help="how far back --fdsn is read again (default 7d)")
-    add("--state", type=Path, metavar="FILE", help="where progress is kept (default under ~/.local/state)")
-    add("--name", metavar="NAME", help="what the monitor calls this feeder (default: the source's host)")
+    add("--poll", default="60s", metavar="DURATION", help="the time between polls (default 60s)")
+    add(
+        "--lookback",
+        default="7d",
+        metavar="DURATION",
+        help="how far back --fdsn is read again, to find late and revised events (default 7d)",
+    )
+    add(
+        "--state",
+        type=Path,
+        metavar="FILE",
+        help="the file that records progress, for a restart (default: under ~/.local/state)",
+    )
+    add(
+        "--name",
+        metavar="NAME",
+        help="this feeder's name in the monitor's status (default: the source's host)",
+    )
     add(
         "--no-signs-of-life",
         action="store_true",
-        help="send none, so that the monitor never misses this feeder",
+        help="send no heartbeats, so that the monitor does not report this feeder when it stops",
     )
     add(
         "--http",
         metavar="[HOST:]PORT",
-        help="serve /health and /metrics; HOST is 127.0.0.1 unless given (or STSCORE_PRODUCE_HTTP)",
+        help="serve /health and /metrics at this address; HOST defaults to 127.0.0.1 (or "
+        "STSCORE_PRODUCE_HTTP)",
     )
     settings.add_options(parser, database=False)
 

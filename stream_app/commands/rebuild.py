@@ -18,15 +18,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
         dest="since",
         required=True,
         metavar="TIME",
-        help="take up late events and correct the alarms from this time on, like 2019-07-01",
+        help="add the late events and correct the alarms from this time on, like 2019-07-01",
     )
     parser.add_argument(
         "--model",
         default=os.environ.get("STSCORE_MODEL") or None,
-        help="the monitor's model (default: the copy that its workers have stored) [STSCORE_MODEL]",
+        help="the monitor's model file (or STSCORE_MODEL; default: the copy in the database)",
     )
     rules_option.add(
-        parser, " for the events from --from on (default: those of their time)", is_variable=False
+        parser,
+        ", to apply from --from on (default: the rules that were in force at the time)",
+        is_variable=False,
     )
     settings.add_options(parser)
 

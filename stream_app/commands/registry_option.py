@@ -12,9 +12,9 @@ if TYPE_CHECKING:
 
 PASSWORD = "STSCORE_SCHEMA_REGISTRY_PASSWORD"
 OPTIONS = (
-    ("--schema-registry", "URL", "read Avro and JSON Schema by this registry's schemas"),
-    ("--schema-registry-username", "NAME", f"the password comes from {PASSWORD}, never from a flag"),
-    ("--schema-registry-ca", "FILE", "the authority that signed the registry's certificate, as PEM"),
+    ("--schema-registry", "URL", "read Avro and JSON Schema messages with this Schema Registry"),
+    ("--schema-registry-username", "NAME", f"the registry's user name, whose password is in {PASSWORD}"),
+    ("--schema-registry-ca", "FILE", "the CA certificate that signed the registry's certificate, as PEM"),
 )
 
 

@@ -26,9 +26,17 @@ if TYPE_CHECKING:
 def configure(parser: argparse.ArgumentParser) -> None:
     watching.add_options(parser)
     rules_option.add(parser, "", is_variable=False)
-    parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a self-contained page")
     parser.add_argument(
-        "--trace", type=Path, metavar="FILE", help="also write each event's Δ, W, γ and alarm, as CSV"
+        "--report",
+        type=Path,
+        metavar="FILE.html",
+        help="also write a self-contained HTML report of the alarms",
+    )
+    parser.add_argument(
+        "--trace",
+        type=Path,
+        metavar="FILE",
+        help="also write a CSV file with each event's increment Δ, statistic W, threshold γ and alarm",
     )
     serve.add_basemap_options(parser)
     settings.add_options(parser, kafka=False, database=False)

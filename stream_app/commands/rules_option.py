@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 def add(parser: argparse.ArgumentParser, text: str, *, is_variable: bool = True) -> None:
     """`text` says what the command does with the file."""
     default = (os.environ.get("STSCORE_RULES") or None) if is_variable else None
-    described = f"a TOML file of zones and fixed rules{text}{' [STSCORE_RULES]' * is_variable}"
+    described = f"a TOML file of zones and rules{text}{' [STSCORE_RULES]' * is_variable}"
     parser.add_argument("--rules", metavar="FILE", default=default, help=described)
 
 

@@ -11,10 +11,14 @@ from stream_app import catalogs
 def add_options(parser: argparse.ArgumentParser) -> None:
     """CATALOG..., how to read it, and what to watch of it."""
     add = parser.add_argument_group("what to watch").add_argument
-    add("--min-mag", type=float, metavar="M", help="only events of this magnitude or more")
-    add("--bbox", metavar="W,S,E,N", help="only this area; W > E crosses 180°")
-    add("--region", metavar="FILE", help="only inside the polygons of this GeoJSON file")
-    add("--exclude", metavar="FILE", help="only outside the polygons of this GeoJSON file")
+    add("--min-mag", type=float, metavar="M", help="watch only events of this magnitude or more")
+    add(
+        "--bbox",
+        metavar="W,S,E,N",
+        help="watch only this box, in degrees, like -121,32,-114,37; W > E crosses 180°",
+    )
+    add("--region", metavar="FILE", help="watch only inside the polygons of this GeoJSON file")
+    add("--exclude", metavar="FILE", help="leave out events inside the polygons of this GeoJSON file")
     catalogs.add_options(parser)
 
 

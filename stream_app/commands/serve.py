@@ -22,12 +22,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--host",
         default="127.0.0.1",
-        help="the page has no login, so think before changing this from %(default)s",
+        help="the address to listen on (default %(default)s); the page has no login, so anyone who can "
+        "reach it can read it",
     )
-    add("--port", type=_port, default=8080, help="0 takes any free one (default %(default)s)")
+    add(
+        "--port",
+        type=_port,
+        default=8080,
+        help="the port to listen on; 0 picks a free one (default %(default)s)",
+    )
     add_basemap_options(parser)
     parser.epilog = (
-        "The page is read-only unless STSCORE_PAGE_TOKEN is set. Who knows it can write to the log."
+        "The page is read-only unless STSCORE_PAGE_TOKEN is set. Anyone who knows that token can "
+        "acknowledge notifications and add notes."
     )
     settings.add_options(parser, kafka=False)
 
@@ -38,13 +45,14 @@ def add_basemap_options(parser: argparse.ArgumentParser) -> None:
         "--basemap",
         metavar="URL",
         default=os.environ.get("STSCORE_BASEMAP"),
-        help="map tiles to draw over the built-in coastlines, with {z}, {x} and {y} (or STSCORE_BASEMAP)",
+        help="a URL of map tiles, with {z}, {x} and {y}, to draw over the built-in coastlines (or "
+        "STSCORE_BASEMAP)",
     )
     parser.add_argument(
         "--basemap-credit",
         metavar="TEXT",
         default=os.environ.get("STSCORE_BASEMAP_CREDIT"),
-        help="the credit that their provider asks for (or STSCORE_BASEMAP_CREDIT)",
+        help="the attribution that the tiles' provider requires (or STSCORE_BASEMAP_CREDIT)",
     )
 
 

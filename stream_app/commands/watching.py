@@ -25,7 +25,7 @@ class Watching(NamedTuple):
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--model", required=True, help="the file that `stscore fit` wrote")
+    parser.add_argument("--model", required=True, help="the model file that `stscore fit` wrote")
     catalogs.add_options(parser, types=False, seismic=False)
 
 

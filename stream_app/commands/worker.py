@@ -28,15 +28,32 @@ def configure(parser: argparse.ArgumentParser) -> None:
         value = os.environ.get(variable) or default
         parser.add_argument(flag, metavar=metavar, default=value, help=f"{text} [{variable}]", **more)  # type: ignore[arg-type]
 
-    option("--model", "MODEL", "the file that `stscore fit` wrote")
-    rules_option.add(parser, " for the events from now on (default: the monitor keeps its own)")
-    option("--horizon", "DURATION", "how far back events may be added or revised (default 7d)", "7d")
+    option("--model", "MODEL", "the model file that `stscore fit` wrote")
+    rules_option.add(parser, ", to apply to new events (default: the monitor keeps its current rules)")
     option(
-        "--quiet-after", "DURATION", "report a feed silent for so long (default: from the reference's rate)"
+        "--horizon",
+        "DURATION",
+        "how far behind the monitor's clock an event may be added or revised (default 7d)",
+        "7d",
     )
-    option("--keep", "DURATION", "delete events and levels older than this (default: never); alarms stay")
-    option("--http", "[HOST:]PORT", "serve /health and /metrics; HOST is 127.0.0.1 unless given")
-    option("--partitions", "N", "of a new tiles topic: the most workers (default 8)", type=partition_count)
+    option(
+        "--quiet-after",
+        "DURATION",
+        "report the feed as quiet after this long without a message (default: derived from the "
+        "reference's rate of events)",
+    )
+    option(
+        "--keep",
+        "DURATION",
+        "delete events and statistic levels older than this, but no alarms (default: delete nothing)",
+    )
+    option("--http", "[HOST:]PORT", "serve /health and /metrics at this address; HOST defaults to 127.0.0.1")
+    option(
+        "--partitions",
+        "N",
+        "how many partitions a new tiles topic gets, which limits the number of workers (default 8)",
+        type=partition_count,
+    )
     option("--log-level", "LEVEL", "debug, info (default), warning or error", "info", type=str.lower)
     for declared in registry_option.OPTIONS:
         option(*declared)

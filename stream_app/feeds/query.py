@@ -23,8 +23,17 @@ def parse_url(text: str, option: str, schemes: tuple[str, ...]) -> URL:
 
 def add_options(parser: argparse.ArgumentParser, *, required: bool) -> None:
     add = parser.add_argument_group("FDSN event service").add_argument
-    add("--fdsn", metavar="URL", required=required, help="like https://earthquake.usgs.gov/fdsnws/event/1")
-    add("--bbox", metavar="W,S,E,N", help="ask only for this area; W > E crosses 180°")
+    add(
+        "--fdsn",
+        metavar="URL",
+        required=required,
+        help="the service's address, like https://earthquake.usgs.gov/fdsnws/event/1",
+    )
+    add(
+        "--bbox",
+        metavar="W,S,E,N",
+        help="ask only for this box, in degrees, like -121,32,-114,37; W > E crosses 180°",
+    )
     add("--min-mag", type=float, metavar="M", help="ask only for events of at least this magnitude")
 
 
