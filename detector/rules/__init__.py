@@ -1,1 +1,1 @@
-"""A desk's named zones and fixed rules, and the file that holds them."""
+"""The user's named zones and fixed rules, and the file that holds them."""

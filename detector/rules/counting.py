@@ -1,4 +1,4 @@
-"""When a rule with a `count` trips. The count at t is of the events after t − `within`, up to and at t."""
+"""When a rule with a `count` trips. The count at time t is the number of events in (t − `within`, t]."""
 
 from typing import NamedTuple
 
@@ -15,11 +15,11 @@ class CountWindow(NamedTuple):
 
     events: int
     within: int
-    slack: int  # by how much summer time, or the lengths of months, can move one date against another
+    slack: int  # how far daylight saving time or month lengths can shift two dates
 
     @classmethod
     def of(cls, model: Model, rule: FixedRule) -> "CountWindow":
-        """For a rule with a count."""
+        """The window of a rule that has a count."""
         assert rule.count
         days = float(model.interval_days)
         slack = 3 * DAY if days >= MONTHLY else HOUR if days and days.is_integer() else 0
@@ -27,12 +27,12 @@ class CountWindow(NamedTuple):
 
     @property
     def shortest(self) -> int:
-        """The time in which the events must come to fill the count."""
+        """The window in which the count must be reached, for the rule to trip."""
         return self.within - self.slack
 
     @property
     def longest(self) -> int:
-        """The time in which there must be fewer than half of them, for the count to have fallen."""
+        """The window in which the count must fall below half, before the rule can trip again."""
         return self.within + self.slack
 
     def is_full(self, times: np.ndarray, moments: np.ndarray) -> np.ndarray:
@@ -50,7 +50,7 @@ class CountWindow(NamedTuple):
 
 
 class Episode(NamedTuple):
-    """From a rule's trip until its count falls below half, as far as the events so far tell."""
+    """The time from a rule's trip until its count falls below half. Later events can extend `end`."""
 
     start: int
     end: int
@@ -58,14 +58,14 @@ class Episode(NamedTuple):
 
 
 class Tally(NamedTuple):
-    """All that a rule needs to know of the events that met it, up to the time `seen`."""
+    """The state of a rule's count, after the events up to the time `seen`."""
 
     seen: int = BEGINNING
-    times: tuple[int, ...] = ()  # of the latest, as many as the rule counts
+    times: tuple[int, ...] = ()  # of the latest events, at most the rule's `count` of them
     tripped_at: int | None = None  # None once the count has fallen below half
 
     def through(self, window: CountWindow, times: np.ndarray) -> tuple["Tally", list[Episode]]:
-        """Take the times of further events that meet the rule. Also returns the episodes that they touch."""
+        """Add the times of more events that meet the rule. Returns the tally and the episodes affected."""
         if not len(later := times[times > self.seen]):
             return self, []
         times, moments = np.append(np.array(self.times, np.int64), later), np.unique(later)

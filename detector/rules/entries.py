@@ -85,7 +85,7 @@ class Entry:
         return float(value[0]), float(value[1])
 
     def parsed(self, key: str, parse: Callable[[str], Value]) -> Value | None:
-        """What `parse` makes of the value as text, such as a duration."""
+        """The value, converted by `parse` from its text. Used for durations, for example."""
         if (value := self._values.get(key)) is None:
             return None
         try:
@@ -99,7 +99,7 @@ def _is_number(value: object) -> bool:
 
 
 def advice(given: str, known: Collection[str]) -> str:
-    """What to write in the place of a word that is not known."""
+    """A suggestion for an unknown word: the closest known one, or a list of them all."""
     if close := difflib.get_close_matches(given.lower(), list(known), 1):
         return f"did you mean {close[0]!r}?"
     return f"use one of {', '.join(map(repr, known))}" if known else "the file has none"

@@ -1,4 +1,4 @@
-"""Whether a rule can be kept under a model. Rules see only the events that the model watches."""
+"""Checks that rules can work under a model. Rules see only the events that the model watches."""
 
 import shapely
 
@@ -7,12 +7,12 @@ from detector.rules.rule import FixedRule, Rules
 from detector.rules.zone import NamedZone
 from detector.units import DAY
 
-_SHORT = 0.9  # of the observation interval. Months differ in length
-_NEGLIGIBLE = 0.001  # of a zone's area: a circle's polygon, or a shared border, may overlap so much
+_SHORT = 0.9  # `within` must be at least this fraction of the observation interval; months differ in length
+_NEGLIGIBLE = 0.001  # fraction of a zone's area that is ignored, for rounding at borders
 
 
 def obstacle(model: Model, rule: FixedRule) -> str | None:
-    """Why the rule would not do what it says, if it would not."""
+    """The reason why the rule cannot work as written under this model, or None."""
     selection, has_magnitudes = model.settings.selection, model.parameters.median_mag is not None
     if rule.min_mag is not None and not has_magnitudes:
         return "it has a min_mag, and the events that the model was fitted on have no magnitudes"
@@ -38,7 +38,7 @@ def obstacle(model: Model, rule: FixedRule) -> str | None:
 
 
 def cautions(model: Model, rules: Rules) -> list[str]:
-    """What is allowed, but may be a mistake."""
+    """Warnings about zones that are allowed, but may be mistakes."""
     found = []
     for zone in rules.zones:
         if (share := _watched_share(model, zone)) < 1 - _NEGLIGIBLE:

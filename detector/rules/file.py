@@ -15,7 +15,7 @@ from detector.units import parse_distance, parse_duration
 
 LARGEST_COUNT = 50_000  # fewer than the ledger's log holds
 LARGEST_RADIUS_KM = 5000.0  # on the globe
-DEEPEST_KM = 1000.0  # a limit beyond this is in metres, by mistake
+DEEPEST_KM = 1000.0  # a larger depth is probably in metres
 
 RulesSource = str | os.PathLike[str]
 
@@ -31,7 +31,7 @@ def rules_for(model: Model, source: RulesSource | None) -> Rules | None:
 
 
 def read_rules(source: RulesSource, model: Model | None = None) -> Rules:
-    """Raises `InputError` for a bad entry, and for a rule that could not be kept under the `model`."""
+    """Read a rules file. Raises `InputError` for a bad entry, or a rule that cannot work under `model`."""
     entries = read_entries(source)
     zones: dict[str, NamedZone] = {}
     for entry in entries["zone"]:
@@ -93,7 +93,7 @@ def _rule(entry: Entry, name: str, zones: dict[str, NamedZone]) -> FixedRule:
 
 
 def _depth(text: str) -> float:
-    """Kilometres, from a number of them or from a distance. It is negative above sea level."""
+    """A depth in km, from a number or from a distance with a unit. It is negative above sea level."""
     try:
         km = float(text)
     except ValueError:

@@ -7,14 +7,14 @@ from detector.baseline.rates import inside
 from detector.geometry.tiles import Grid, Point
 from detector.rules.zone import NamedZone
 
-# These keep an alert far below the size that Kafka takes.
+# These limits keep an alert far below Kafka's maximum message size.
 _MOST_DISCS = 64
 _MOST_CORNERS = 5000  # where the region follows a zone's border
 _WIDEST_KM = 1000.0  # on the globe. A few hundred such discs cover all of it
 
 
 def around(grid: Grid, x: np.ndarray, y: np.ndarray, zone: NamedZone | None) -> shapely.MultiPolygon:
-    """What lies within about δ of the points, and in the zone. Many scattered points get wider discs."""
+    """The part of the zone within about δ of the points. Many scattered points get fewer, wider discs."""
     radius = grid.delta_km
     while len(centres := _centres(grid, x, y, radius)) > _MOST_DISCS and (
         grid.is_flat or radius < _WIDEST_KM

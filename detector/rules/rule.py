@@ -15,7 +15,7 @@ from detector.severities import WARNING
 
 @dataclass(frozen=True)
 class FixedRule:
-    """Without a `count` it trips on each event that meets it. Limits are inclusive."""
+    """A user's fixed rule. Without a `count`, it trips on each event that meets it. Limits are inclusive."""
 
     name: str
     severity: str = WARNING
@@ -28,13 +28,13 @@ class FixedRule:
 
     @cached_property
     def conditions(self) -> str:
-        """A digest of what makes it trip. A rule keeps its count under another name or severity."""
+        """A hash of the rule's conditions, so that it keeps its count if its name or severity changes."""
         zone = self.zone and (self.zone.wkt, self.zone.centre, self.zone.radius_km)
         text = repr((zone, self.min_mag, self.max_depth, self.types, self.count, self.within))
         return hashlib.blake2b(text.encode(), digest_size=8).hexdigest()
 
     def meeting(self, model: Model, events: np.ndarray) -> np.ndarray:
-        """Those of the `SCORED` events that meet it. One without a magnitude or a depth fails that limit."""
+        """The `SCORED` events that meet the rule. A missing magnitude or depth fails a limit on it."""
         meets = np.ones(len(events), bool)
         if self.min_mag is not None:
             meets &= events["mag"] >= self.min_mag
@@ -50,13 +50,13 @@ class FixedRule:
 
 @dataclass(frozen=True)
 class Rules:
-    """What a rules file says of zones and rules."""
+    """The zones and rules of a rules file."""
 
     zones: tuple[NamedZone, ...] = ()
     rules: tuple[FixedRule, ...] = ()
 
     def to_plain(self) -> dict[str, Any]:
-        """As JSON values. The files of the zones are not needed again."""
+        """As JSON values, including the zones' polygons, so that their files are not needed again."""
         rules = [asdict(one) | {"zone": one.zone and one.zone.name} for one in self.rules]
         return {"zones": list(map(asdict, self.zones)), "rules": rules}
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class Trip(NamedTuple):
-    """One rule, tripped by one event. For a rule with a count, that is the event that filled the count."""
+    """One trip of a rule, with the event that caused it. For a count, that is the event that reached it."""
 
     time: int
     rule: str
@@ -12,7 +12,7 @@ class Trip(NamedTuple):
     place: tuple[float, float]
     mag: float | None
     depth: float | None
-    events: int | None = None  # how many a rule with a count then had
+    events: int | None = None  # the count at the trip; None for a rule without one
     within: int = 0
 
     @classmethod

@@ -1,4 +1,4 @@
-"""Which rules the events trip. It follows from the events and the rules alone."""
+"""Finds the rules that events trip. The result depends only on the events and the rules."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -22,33 +22,34 @@ def tallies_from_plain(plain: Mapping[str, list]) -> Tallies:
 
 
 class Tripped(NamedTuple):
-    """What a run of events has done to the rules."""
+    """The trips that a run of events caused, and the rules' counts after it."""
 
     trips: list[Trip]  # in time order
-    ends: dict[EpisodeKey, int]  # when each episode that the events have touched ends, unless more come
+    ends: dict[EpisodeKey, int]  # the end of each affected episode, unless more events come
     tallies: Tallies
 
 
 class RuleHistory(NamedTuple):
-    """A monitor's rules, each set with the time from which it holds. An event is judged by those of its time.
+    """Every version of a monitor's rules, each with the time from which it applies.
 
-    So a change tells no old news, and takes back nothing that was true.
+    An event is judged by the rules in force at its own time. So a change of rules neither notifies past
+    events nor takes back past trips.
     """
 
     editions: tuple[tuple[int, Rules], ...] = ((BEGINNING, Rules()),)
 
     @classmethod
     def of(cls, rules: Rules | None) -> "RuleHistory":
-        """Rules that have always held."""
+        """A history in which these rules have always applied."""
         return cls(((BEGINNING, rules or Rules()),))
 
     @property
     def present(self) -> Rules:
-        """The latest."""
+        """The current rules."""
         return self.editions[-1][1]
 
     def changed(self, since: int, rules: Rules) -> "RuleHistory":
-        """With these rules for all events from this time on."""
+        """A copy in which these rules apply from `since` on."""
         earlier = tuple(one for one in self.editions if one[0] < since)
         return RuleHistory(earlier if earlier and earlier[-1][1] == rules else (*earlier, (since, rules)))
 
@@ -60,7 +61,10 @@ class RuleHistory(NamedTuple):
     def trips(
         self, model: Model, events: np.ndarray, tallies: Tallies, past: Callable[[int], np.ndarray]
     ) -> Tripped:
-        """Of `SCORED` events that follow the `tallies`. A new rule first counts the `past` up to a time."""
+        """The trips among `SCORED` events that come after the `tallies`.
+
+        A new rule with a count starts from earlier events, which `past(time)` must return.
+        """
         trips, ends = [], {}
         for rules, part in self._parts(events):
             before, tallies = tallies, {}

@@ -11,12 +11,12 @@ from detector.geometry.projection import EARTH_KM
 from detector.geometry.tiles import Grid, Point
 from detector.geometry.zones import Zone
 
-_QUARTER_SEGMENTS = 32  # of the polygon that stands for a circle, which is then 0.03% wider
+_QUARTER_SEGMENTS = 32  # of the polygon that approximates a circle, which is then 0.03% wider
 
 
 @dataclass(frozen=True)
 class NamedZone:
-    """It has either a `wkt`, or a `centre` and a `radius_km`. Its border is part of it."""
+    """A named area, including its border. It has either a `wkt`, or a `centre` and a `radius_km`."""
 
     name: str
     wkt: str | None = None
@@ -28,11 +28,13 @@ class NamedZone:
         return Zone(self.wkt or "")
 
     def _projected_radius(self, grid: Grid) -> float:
-        """The globe's projection turns a distance from its centre into the chord."""
+        """The radius in projected km. The globe's projection shortens a great-circle distance to
+        its chord.
+        """
         return self.radius_km if grid.is_flat else 2 * EARTH_KM * math.sin(self.radius_km / 2 / EARTH_KM)
 
     def holds(self, grid: Grid, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Which points are in it. A circle goes by the distance itself, along the great circle."""
+        """Which points are in the zone. For a circle the test is the exact great-circle distance."""
         if self.centre is None:
             return self._polygons.mask(x, y)
         return np.hypot(*grid.to_km(x, y, *self.centre)) <= self._projected_radius(grid)
