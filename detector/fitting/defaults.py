@@ -10,7 +10,7 @@ from detector.geometry.tiles import Grid
 
 TILE_DELTAS = 24  # a tile's side in δ; its halo then adds a sixth to the work
 LONGEST_ARL_DAYS = 365
-MOST_ALARMS, FEWEST_ALARMS = 20, 2  # in the reference; thresholds are well measured on the first
+MOST_ALARMS, FEWEST_ALARMS = 20, 2  # ARLs in the reference; 20 is enough to measure thresholds well
 EVENTS_BETWEEN_ALARMS = 50  # with fewer, an alarm rests on a handful of events
 _ROUND_FIGURES = np.array([1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 
@@ -26,7 +26,7 @@ def round_figure(value: float) -> float:
 
 
 def choose_arl_days(events: Columns) -> float:
-    """An ARL that is short enough for the reference to show how often alarms come."""
+    """The default ARL: a twentieth of the reference, longer if events are few, and at most about a year."""
     alarms = min(MOST_ALARMS, max(FEWEST_ALARMS, len(events.time) / EVENTS_BETWEEN_ALARMS))
     return round_figure(min(LONGEST_ARL_DAYS, events.days / alarms))
 

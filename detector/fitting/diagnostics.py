@@ -1,15 +1,15 @@
-"""What `fit` has to say about a reference: its completeness, and reasons to doubt it."""
+"""Checks a reference: its magnitude of completeness, and reasons to warn about it."""
 
 import numpy as np
 
 from detector.baseline.reference import Columns
 
-_FEWEST_MAGNITUDES = 50  # with fewer, the commonest one is chance
+_FEWEST_MAGNITUDES = 50  # with fewer, the most frequent magnitude is unreliable
 _BIN, _CORRECTION = 0.1, 0.2  # magnitude units; see `completeness`
 _MAG_DRIFT = 0.2  # magnitude units; at b = 1 that changes the rate by more than half
-_SHARE_DRIFT, _SHARE_ERRORS = 0.08, 3  # the least change in the share of small events, and in standard errors
-_RATE_DRIFT, _RATE_ERRORS = 1.5, 4  # the least ratio of rates that is reported, and in standard errors
-_CUT_OFF = 0.25  # magnitude units; the completeness of a catalog that was cut is so near its least magnitude
+_SHARE_DRIFT, _SHARE_ERRORS = 0.08, 3  # a drift must change the share of small events by 0.08 and 3σ
+_RATE_DRIFT, _RATE_ERRORS = 1.5, 4  # a change of rate is reported from a ratio of 1.5 and 4σ
+_CUT_OFF = 0.25  # a catalog whose least magnitude is this near its completeness is already cut there
 _FEW_EVENTS, _FEW_ARLS = 500, 5  # below either, thresholds are rough
 
 
@@ -26,7 +26,7 @@ def completeness(mag: np.ndarray, weights: np.ndarray) -> float | None:
 
 
 def advised_min_mag(events: Columns, background: np.ndarray) -> float | None:
-    """The magnitude from which the whole reference is complete, if it has smaller events to leave out."""
+    """The `--min-mag` above which the whole reference is complete, or None if no cut is needed."""
     if drift := _completeness_drift(events.mag, *_first_and_last_third(events, background)):
         return max(drift)
     complete = completeness(events.mag, background)

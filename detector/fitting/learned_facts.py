@@ -21,11 +21,11 @@ from detector.model import Model
 from detector.scanning import priming
 from detector.units import BEGINNING, DAY
 
-_OTHER_ARLS = (0.25, 0.5, 1, 2, 4)  # times the model's
+_OTHER_ARLS = (0.25, 0.5, 1, 2, 4)  # multiples of the model's ARL
 
 
 def rhythms(learned: Calendar, interval_days: float, timezone: str) -> list[str]:
-    """A line for the observation interval and for each rhythm, where there are any."""
+    """Lines for the printout on the observation interval and each calendar cycle, if there are any."""
     lines = [f"each time stands for {duration(round(interval_days * DAY))}"] if interval_days else []
     hours = [f"{hour:02}:00" for hour in range(24)]
     for name, factors, labels in (
@@ -53,9 +53,9 @@ def reference_alerts(model: Model, events: np.ndarray) -> list[Alert]:
 
 
 def notifications_by_arl(model: Model, reference: Iterable[Event]) -> list[list[float]]:
-    """The reference's notifications under the model's ARL and others, each with the bar that `fit` would set.
+    """[ARL, notifications in the reference] for the model's ARL and a few others, each recalibrated.
 
-    An ARL that changes the detector's day is left out, since it would also change Δ.
+    An ARL that changes the detector day is left out, since it would also change Δ.
     """
     catalog = Columns.of(take_in_more(reference, model.settings.selection, model.settings.plane).events)
     events, counts = priming.scan_reference(model.grid, model.parameters, route(model.grid, catalog))[0], []

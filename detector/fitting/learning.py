@@ -27,7 +27,7 @@ def learn(
     rounds: int,
     say: Callable[[str], None],
 ) -> tuple[Model, np.ndarray]:
-    """The calendar, then the score networks, then the thresholds. Returns as `Model.primed` does."""
+    """Learn the calendar, the score networks and then the thresholds. Returns what `Model.primed` does."""
     rng, (start, end) = np.random.default_rng(settings.seed), reference.time[[0, -1]].tolist()
     timescales, magnitudes = Timescales.of(reference, settings.arl_days), shocks.magnitudes(reference.mag)
     parameters = Parameters(

@@ -14,12 +14,12 @@ from detector.scores import network
 from detector.scores.history import INPUTS, VISITS
 from detector.scores.inference import Weights
 
-MOST_EXAMPLES = 200_000  # more gain nothing
+MOST_EXAMPLES = 200_000  # more do not improve the network
 _LONGEST_PLACE_GAP = 12.0  # that of a point in the farthest corner of a box
 
 
 def calendar(grid: Grid, parameters: Parameters, events: Columns, timezone: str) -> Calendar:
-    """The rhythms of the background, so that a sequence is not taken for a season."""
+    """The calendar, learned from thinned events so that a sequence is not taken for a season."""
     thinned, _ = priming.scan_reference(grid, parameters, route(grid, events))
     columns = Columns(*(thinned[name] for name in ("time", "x", "y", "mag")))
     return learn_calendar(columns, thinned["weight"], parameters.timescales.interval, timezone)
@@ -33,7 +33,7 @@ def train(
     start_scan: Callable[[int], Scan],
     rng: np.random.Generator,
 ) -> Weights:
-    """A score network of the events from `since` on, by denoising score matching (equation 12).
+    """Train a score network on the events from `since` on, by denoising score matching (equation 12).
 
     Events of a halo are included, since the network will have to score those too.
     """
