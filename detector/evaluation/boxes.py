@@ -12,16 +12,17 @@ from detector.geometry.lattice import HALO_PITCHES, Lattice
 from detector.model import Model
 from detector.units import DAY
 
-SIDE = 4  # an event falls into 4 × 4 boxes, since their pitch is a quarter of their side
-PRIOR_EVENTS = 3.0  # added to each box's reference: quiet places wake up more often than their counts suggest
+SIDE = 4  # an event falls into 4 × 4 boxes, since they are spaced a quarter of their side apart
+# Added to each box's reference count: quiet places become active more often than counts suggest.
+PRIOR_EVENTS = 3.0
 _PADDING = 2  # nodes round a tile's lattice, so that every event has all its boxes
 
 
 class BoxRows:
-    """One row for each event and tile that sees it, in time order.
+    """One row for each event and each tile that sees it, in time order.
 
-    `of_row[row]` are the row's sixteen boxes, as indices into `rate`: the usual events a day. That is 0 for
-    a box that reaches past the tile's halo, and is another tile's to scan.
+    `of_row[row]` are the row's sixteen boxes, as indices into `rate`, the expected events per day. The rate
+    is 0 for a box that reaches past the tile's halo, since another tile scans it.
     """
 
     def __init__(self, model: Model, events: Sequence[Event]) -> None:
@@ -49,7 +50,7 @@ class BoxRows:
         self.rate = np.concatenate(rates)
 
     def hits(self, levels: np.ndarray, best: np.ndarray, threshold: float) -> Hits:
-        """`levels` is each row's highest level, and `best` says which of its sixteen boxes has it."""
+        """The rows at or above a threshold. `levels` is each row's highest statistic, and `best` its box."""
         rows = np.flatnonzero(levels >= threshold)
         x, y = (self._corner[rows] + np.transpose(np.divmod(best[rows], SIDE))).T * self.grid.delta_km / 2
         centres = self.grid.from_km(x, y, self._longitude[rows], self._latitude[rows])

@@ -22,17 +22,17 @@ from detector.model import Model
 from detector.units import DAY
 
 PRODUCT = "stscore"
-QUIET_DAYS = 60  # a rival stays silent at a place so long after its last hit, or an ARL if that is shorter
+QUIET_DAYS = 60  # a rival is silent at a place this long after its last hit, or for an ARL if shorter
 
 
 class Notified(NamedTuple):
-    """What every detector said about one stream."""
+    """The output of every detector on one stream."""
 
     alerts: list[Alert]  # all of stscore's
     hits: dict[str, Hits]  # each rival's notifications
 
     def times(self) -> dict[str, np.ndarray]:
-        """By detector, when it notified of some place."""
+        """The times of each detector's notifications, without regional ones."""
         own = np.array([alert.time for alert in judging.local_notifications(self.alerts)])
         return {PRODUCT: own} | {name: hits.time for name, hits in self.hits.items()}
 
@@ -40,7 +40,7 @@ class Notified(NamedTuple):
 class Contest:
     """stscore, and rivals that are tuned in hindsight to its number of notifications in `events`.
 
-    `plain` is what they say with nothing planted, and `alarms` how often each notifies there.
+    `plain` is their output with nothing planted, and `alarms` the number of notifications of each there.
     """
 
     def __init__(self, model: Model, events: Sequence[Event], warm: bool) -> None:
@@ -69,7 +69,7 @@ class Contest:
         }
 
     def watch(self, events: Sequence[Event]) -> Notified:
-        """What the detectors say about another stream, with the thresholds that they had in the plain one."""
+        """The detectors' output on another stream, with the thresholds that they had on the plain one."""
         return Notified(self._held.of(events), self._notifications(self.rivals(events)))
 
     def score(self, groups: Sequence[Sequence[Plant]]) -> dict[str, Recall]:

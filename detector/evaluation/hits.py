@@ -1,4 +1,4 @@
-"""What all rivals share: a threshold makes hits, and a hit with no recent one nearby notifies."""
+"""The base of the rival detectors. A *hit* is a window whose statistic (`level`) reaches the threshold."""
 
 import math
 from abc import ABC, abstractmethod
@@ -23,15 +23,15 @@ class Hits(NamedTuple):
     level: np.ndarray
 
     def take(self, which: np.ndarray | slice) -> "Hits":
-        """Some of the hits."""
+        """The hits that an index array or a slice selects."""
         return Hits(*(column[which] for column in self))
 
 
 class Rival(ABC):
-    """A simple detector that has seen one stream, and can be asked what any threshold would have given.
+    """A simple detector that has seen one stream, and gives its notifications for any threshold.
 
-    A hit notifies unless another came within δ of its window in the last `quiet_days`, and its level is
-    less than `escalation` times that one's. No threshold is tried below `least`.
+    A hit notifies unless another came within δ of its window in the last `quiet_days`, and its level is less
+    than `escalation` times that one's. No threshold is tried below `least`.
     """
 
     def __init__(self, grid: Grid, quiet_days: float, least: float, escalation: float = math.inf) -> None:
@@ -46,7 +46,7 @@ class Rival(ABC):
         """A level that no window exceeds."""
 
     def notifications(self, threshold: float) -> Hits:
-        """The hits that a person would be told of."""
+        """The hits that notify."""
         hits = self.hits(threshold)
         centres = self._grid.cartesian(hits.longitude, hits.latitude) / self._grid.delta_km
         return hits.take(
@@ -71,7 +71,10 @@ def _are_news(
     quiet: float,
     escalation: float,
 ) -> np.ndarray:
-    """Lengths are in δ. A hit within δ of a recent one as wide only refreshes it, to keep the list short."""
+    """Which hits notify. Lengths are in δ.
+
+    A hit within δ of a recent one of the same width only refreshes that one, to keep the list short.
+    """
     recent, last, peak = np.empty(len(days), np.int64), np.empty(len(days)), np.empty(len(days))
     news, live = np.ones(len(days), np.bool_), 0
     for hit in range(len(days)):

@@ -1,7 +1,7 @@
-"""Replays a changed stream under the thresholds that the plain stream had at each moment.
+"""Replays a changed stream with the thresholds that the plain stream had at each time.
 
-The bar rises with each notification beyond the promise. Dozens of planted changes would raise it against one
-another, whereas a real change meets the bar that the real stream has left.
+Adaptive thresholds rise with each extra notification. Dozens of planted changes would raise them for one
+another, whereas a real change meets the thresholds that the real stream has produced.
 """
 
 from bisect import bisect_right
@@ -17,11 +17,11 @@ from detector.events import Event
 from detector.model import Model
 from detector.scanning.bar import Bar
 
-Review = Callable[[Bar, int], Bar]  # in the place of `Bar.at`
+Review = Callable[[Bar, int], Bar]  # replaces `Bar.at`
 
 
 class HeldReplay:
-    """`alerts` are those of the plain `events`, whose replay moves the bar as a monitor's would."""
+    """Records the thresholds during a normal replay of `events`, whose alerts are `alerts`."""
 
     def __init__(self, model: Model, events: Sequence[Event], monitor: str, warm: bool) -> None:
         self._model, self._monitor, self._warm = model, monitor, warm
@@ -30,7 +30,7 @@ class HeldReplay:
         self._ends = sorted(self._course)
 
     def of(self, events: Sequence[Event]) -> list[Alert]:
-        """The alerts of another stream of the same period."""
+        """The alerts of another stream of the same period, under the recorded thresholds."""
         return self._run(events, self._follow)
 
     def _record(self, bar: Bar, time: int) -> Bar:
@@ -54,7 +54,7 @@ class HeldReplay:
 
 @dataclass(frozen=True)
 class _Steered:
-    """A bar whose reviews are made by another."""
+    """A `Bar` whose `at` is replaced by `review`."""
 
     bar: Bar
     review: Review

@@ -1,4 +1,4 @@
-"""When a detector first notified of a change, and what that comes to over many changes."""
+"""Finds when a detector first notified a change, and summarises that over many changes."""
 
 import math
 from collections.abc import Sequence
@@ -13,11 +13,13 @@ from detector.evaluation.planting import Plant, square
 from detector.model import Model
 from detector.units import DAY
 
-LARGEST = 10  # an alert counts if it is at most so many times the change's square with a margin of δ
+LARGEST = 10  # an alert counts if its area is at most 10 times the change's square, widened by δ
 
 
 class Recall(NamedTuple):
-    """The share of changes found. The medians are over all, so they are None unless over half were found."""
+    """The share of changes found, and medians over all changes. Those are None unless over half
+    were found.
+    """
 
     found: float
     median_events: float | None
@@ -25,7 +27,7 @@ class Recall(NamedTuple):
 
 
 def local_notifications(alerts: Sequence[Alert]) -> list[Alert]:
-    """The alerts that tell a person of some place, and not of the whole area."""
+    """The notifications that are not `regional`."""
     return [alert for alert in alerts if alert.notify and alert.kind != "regional"]
 
 
@@ -42,7 +44,7 @@ def first_alert(model: Model, alerts: Sequence[Alert], plant: Plant) -> float:
 
 
 def first_hit(model: Model, hits: Hits, plant: Plant) -> float:
-    """The same for a rival. A circle counts as the square around it."""
+    """Like `first_alert`, for a rival. A circle counts as the square around it."""
     longitude, latitude, onset = plant.site
     during = hits.take(slice(hits.time.searchsorted(onset), hits.time.searchsorted(plant.end, "right")))
     x, y = model.grid.to_km(during.longitude, during.latitude, np.array(longitude), np.array(latitude))
@@ -51,7 +53,9 @@ def first_hit(model: Model, hits: Hits, plant: Plant) -> float:
 
 
 def recall(plants: Sequence[Plant], reported: Sequence[float], anyway: Sequence[float]) -> Recall:
-    """A change is found if it is `reported` sooner than its place would have been `anyway`."""
+    """A change counts as found if it is `reported` sooner than its place was `anyway`, with
+    nothing planted.
+    """
     events, delays = [], []
     for plant, time, otherwise in zip(plants, reported, anyway, strict=True):
         needed = sum(event.time <= time for event in plant.events)

@@ -17,19 +17,20 @@ from detector.model import Model
 from detector.units import DAY
 
 RADII = np.array([0.5, 1.0, 2.0, 4.0])  # of the circles, in δ
-SPANS = np.array([1, 2, 4, 7, 14, 30, 365])  # in steps: the lengths of a cluster, and last the study period
+# In steps: the cluster durations tried, and last the study period.
+SPANS = np.array([1, 2, 4, 7, 14, 30, 365])
 LOCATION_DELTAS = 0.5  # events in a cell of this side share a location, as cases share a postal code
 FEWEST_CASES = 2  # SaTScan's default
 LEAST_LEVEL = 1.0  # a log-likelihood ratio that almost every step reaches
 
 
 class PermutationScan(Rival):
-    """After each `step` of time, tries cylinders that end then, around each location that had a case in it.
+    """After each `step` of time, tries cylinders that end then, around each location with a case in it.
 
-    A cylinder is expected to hold its circle's share of the study period's cases, times the cases of the
-    whole area in its span. So a rise of the whole area is no cluster. Until the stream is as long as the
-    study period, the model's usual rates stand in for the missing part. The threshold is on the
-    log-likelihood ratio itself, and there are no Monte Carlo replications.
+    A cylinder's expected count is its circle's share of the study period's cases, times the whole area's
+    cases in its span. So a rise of the whole area is not a cluster. Until the stream is as long as the study
+    period, the model's usual rates fill in the missing part. The threshold is on the log-likelihood ratio
+    itself, and there are no Monte Carlo replications.
     """
 
     def __init__(self, model: Model, events: Sequence[Event], step: int, quiet_days: float) -> None:
@@ -62,7 +63,7 @@ class PermutationScan(Rival):
 
 
 def _rings(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each location and radius in turn, the locations which that circle adds: starts, and members."""
+    """For each location and radius, the locations in that ring, in CSR form: (starts, members)."""
     tree = spatial.KDTree(points)
     pairs = tree.sparse_distance_matrix(tree, RADII[-1], output_type="ndarray")
     ring = pairs["i"] * len(RADII) + np.searchsorted(RADII[:-1], pairs["v"])

@@ -16,12 +16,13 @@ from detector.units import DAY
 
 HALF_WIDTH = 0.6  # of a change's square, in δ
 APART = 6  # δ between changes that are planted into one stream at about the same time
-LEAST_USUAL = 4  # events; a multiple of nothing would plant nothing in a quiet place
+LEAST_USUAL = 4  # minimum baseline count, or nothing would be planted in a quiet place
 OMORI_ONSET = 1 / 20  # Omori's c, as a share of a burst's length
-# In lengths of a burst, which are days as a rule: a sequence runs if it had so many events, and so many
-# times the usual number, from a month to a week ago. A surge is a multiple of its last week.
+# Lengths are in units of `burst_length`, usually a day. A sequence is running if it had 20 events, and 5
+# times the usual number, from 30 to 7 lengths ago. A surge is sized by the rate of the last 7.
 SEQUENCE_LENGTHS, RECENT_LENGTHS, SEQUENCE_EVENTS, SEQUENCE_RATIO = 30, 7, 20, 5
-_SLICES = 20  # of the period; a place is drawn by the number of these in which it is active
+# Of the period; a place's chance of being drawn is proportional to the slices in which it is active.
+_SLICES = 20
 
 
 class Site(NamedTuple):
@@ -56,7 +57,9 @@ def swarm_length(model: Model, events: Sequence[Event]) -> int:
 def choose_sites(
     model: Model, events: Sequence[Event], count: int, length: int, rng: np.random.Generator
 ) -> list[Site]:
-    """Places drawn by how often they are active, so that one sequence does not get all, at random times."""
+    """Sites with random onsets. Places are weighted by how often they are active, not by their
+    event count.
+    """
     stream = Neighbours(model, events)
     candidates = stream.one_each(2 * model.settings.delta_km, (np.ptp(stream.time) + 1) / _SLICES)
     chosen = rng.choice(candidates, count, replace=count > len(candidates))
@@ -88,7 +91,7 @@ def choose_sites_in_sequences(
 
 
 def separate(model: Model, sites: Sequence[Site], length: int, apart: float = APART) -> list[list[int]]:
-    """Indices of the sites in groups, each of which can share a stream without one alarm serving two."""
+    """Group the sites' indices, so that each group can share a stream without one alarm covering two."""
     points = model.grid.cartesian(*np.array([site[:2] for site in sites]).T).tolist()
     recovery = 2 * length + model.settings.arl_days * DAY
 
@@ -127,7 +130,7 @@ def surge(
     rng: np.random.Generator,
     among: Neighbours,
 ) -> Plant:
-    """A burst of `ratio` times as many events as came lately within δ of the site, in that length of time."""
+    """A burst at `ratio` times the recent rate within δ of the site."""
     longitude, latitude, onset = site
     recent = among.within(
         longitude, latitude, model.settings.delta_km, onset - RECENT_LENGTHS * length, onset
@@ -178,7 +181,7 @@ def scatter(
     rng: np.random.Generator,
     half_width: float = HALF_WIDTH,
 ) -> Plant:
-    """An event for each of the `phases`, which are shares of `length`, evenly over the site's square."""
+    """A change with one event at each of `phases` (fractions of `length`), uniform over the site's square."""
     times = site.onset + np.sort(phases * length).astype(np.int64)
     x, y = rng.uniform(-1, 1, (2, len(times))) * half_width * model.settings.delta_km
     longitude, latitude = model.grid.from_km(x, y, np.array(site.longitude), np.array(site.latitude))

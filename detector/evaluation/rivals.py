@@ -1,4 +1,4 @@
-"""What an observatory would run instead: a statistic in each box of side 2δ."""
+"""Simple detectors that an observatory might run instead, each with a statistic per box of side 2δ."""
 
 import math
 
@@ -10,8 +10,8 @@ from detector.evaluation.boxes import BoxRows
 from detector.evaluation.hits import Hits, Rival
 
 RATIO = 4.0  # the rise in rate that the Poisson scan looks for
-CAP = 1.5  # thresholds; a CUSUM left to grow would stay in alarm for years
-RECENT_WINDOWS = 30  # the past that a surge is judged against: a month, for a window of a day
+CAP = 1.5  # caps the CUSUM at 1.5 × its threshold, or it would stay in alarm for years
+RECENT_WINDOWS = 30  # the baseline of a surge, in windows: a month for a window of a day
 SURGE_QUIET_WINDOWS, SURGE_ESCALATION = 2, 3.0  # a surge notifies again after a lull, or when it triples
 PRODUCTIVITY = 0.8  # aftershocks grow as 10^(0.8 M) (Helmstetter 2003)
 LARGE_ABOVE_MEDIAN = 1.5  # magnitude units; at b = 1, one event in 60 is that large
@@ -38,14 +38,14 @@ class LevelRival(Rival):
 
 
 def count_rule(boxes: BoxRows, window_days: float, quiet_days: float) -> Rival:
-    """So many events in an exponential window."""
+    """A threshold on the event count in an exponentially decaying window."""
     weights = np.ones(len(boxes.days))
     levels = _window_levels(boxes.days, boxes.of_row, boxes.rate, weights, window_days, False)
     return LevelRival(boxes, levels, quiet_days, least=1.0)
 
 
 def surge_rule(boxes: BoxRows, window_days: float, typical_mag: float) -> Rival:
-    """The same count over the box's own recent past. A large shock counts for its likely aftershocks."""
+    """The decaying count divided by the box's recent rate. A large shock counts as its likely aftershocks."""
     weights = np.fmax(1, 10 ** (PRODUCTIVITY * (boxes.mag - typical_mag - LARGE_ABOVE_MEDIAN)))
     levels = _window_levels(boxes.days, boxes.of_row, boxes.rate, weights, window_days, True)
     return LevelRival(boxes, levels, SURGE_QUIET_WINDOWS * window_days, 1.0, SURGE_ESCALATION)
@@ -74,7 +74,7 @@ class PoissonScan(Rival):
 def _window_levels(
     days: np.ndarray, of_row: np.ndarray, rate: np.ndarray, weights: np.ndarray, window: float, relative: bool
 ) -> Levels:
-    """Two exponential sums, of which the slow one less the fast one is the past before the window."""
+    """Each box's decaying count. If `relative`, it is divided by 1 + the box's earlier count per window."""
     memory = RECENT_WINDOWS * window
     fast, slow, last = np.zeros(len(rate)), rate * memory, np.full(len(rate), np.nan)
     levels, best = np.zeros(len(days)), np.zeros(len(days), np.int64)

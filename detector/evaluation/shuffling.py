@@ -1,4 +1,4 @@
-"""The shuffled null: the same times and the same map, with nothing local left to find."""
+"""The shuffled null: events keep their places but swap times, which removes every local change."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,15 +9,15 @@ from detector.evaluation import planting
 from detector.evaluation.contest import Contest
 from detector.events import Event
 
-WEEK_STEPS = 7  # of a burst's length, which is a day unless the ARL is short
-BUSY_SHARE = 0.25  # of the weeks
+WEEK_STEPS = 7  # a week, in units of `burst_length`
+BUSY_SHARE = 0.25  # the fraction of weeks that count as busy
 
 
 class FalseAlarms(NamedTuple):
-    """One detector's notifications about a place, in shuffled streams."""
+    """One detector's local notifications in shuffled streams, all of which are false alarms."""
 
     over_promised: float
-    rhythm_bias: float | None  # None without any
+    rhythm_bias: float | None  # None without notifications
 
 
 def shuffled(events: Sequence[Event], rng: np.random.Generator) -> list[Event]:
@@ -27,7 +27,9 @@ def shuffled(events: Sequence[Event], rng: np.random.Generator) -> list[Event]:
 
 
 def rhythm_bias(notified: np.ndarray, times: np.ndarray, step: int) -> float | None:
-    """The notifications' share in the busiest weeks, over the events' share. 1 is in proportion."""
+    """The share of notifications in the busiest weeks, divided by the share of events there. 1 is
+    unbiased.
+    """
     first = times[0] // step
     counts = np.bincount(times // step - first)
     weekly = np.convolve(counts, np.ones(WEEK_STEPS))[: len(counts)]
@@ -40,7 +42,7 @@ def rhythm_bias(notified: np.ndarray, times: np.ndarray, step: int) -> float | N
 def measure(
     contest: Contest, shuffles: int, promised: float, rng: np.random.Generator
 ) -> dict[str, FalseAlarms]:
-    """Each detector's false alarms over so many shuffles, in each of which `promised` are due."""
+    """Each detector's false alarms over the shuffles. `promised` is the target number per shuffle."""
     runs = [contest.watch(shuffled(contest.events, rng)).times() for _ in range(shuffles)]
     times, step = np.array([event.time for event in contest.events]), planting.burst_length(contest.model)
     pooled = {name: np.concatenate([run[name] for run in runs]) for name in contest.alarms}

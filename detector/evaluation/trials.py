@@ -30,7 +30,7 @@ class Trial:
     """How each detector did on planted changes of one kind and strength."""
 
     change: str  # burst, swarm or surge
-    strength: float  # a burst's events, or a multiple: of the usual rate for a swarm, the recent for a surge
+    strength: float  # a burst's events, a swarm's multiple of the usual rate, or a surge's of the recent rate
     days: float
     median_planted: float
     scores: dict[str, Recall]

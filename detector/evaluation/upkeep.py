@@ -1,4 +1,4 @@
-"""What alarms cost the person on duty: how long they stand, and how much of the map they cover."""
+"""The burden of alarms on the person on duty: how long they stay open, and how much of the map they cover."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,21 +11,21 @@ from detector.alarms.alert import OPENED, UPDATED, Alert
 from detector.model import Model
 from detector.units import DAY
 
-MOMENTS = 600  # at which the map is looked at; a multiple of three
-MOST_PLACES = 5000  # of the reference's events that stand for the map
+MOMENTS = 600  # times at which the map is sampled; a multiple of three
+MOST_PLACES = 5000  # reference events that are sampled to represent the map
 
 
 @dataclass(frozen=True)
 class Upkeep:
-    """The burden of one stream's alerts. Shares of the map are shares of its usual activity."""
+    """The burden of one stream's alerts. A share of the map is weighted by usual activity, not by area."""
 
     alarms_opened: int
     regional_notifications: int
-    over_promised_by_third: list[float]  # notifications over those promised, in each third of the period
+    over_promised_by_third: list[float]  # notifications over the target number, in each third
     longest_alarm_days: float
     largest_alarm_km2: float
-    time_under_alarm: float  # the share of the period in which any alarm stood
-    map_under_alarm: float  # the mean share of the map inside a standing alarm
+    time_under_alarm: float  # the share of the period with any alarm open
+    map_under_alarm: float  # the mean share of the map inside an open alarm
     map_under_alarm_last_third: float
 
 
