@@ -17,7 +17,7 @@ def pack(header: dict[str, Any], arrays: Arrays) -> bytes:
 
 
 def unpack(data: bytes) -> tuple[dict[str, Any], Arrays]:
-    """The header and the arrays, which can be written to."""
+    """Undoes `pack`. The arrays are writable."""
     arrays = {
         name: np.require(array, requirements=["A", "W"])
         for name, array in safetensors.numpy.load(data).items()
@@ -55,7 +55,7 @@ def to_records(saved: Arrays, record: np.dtype) -> np.ndarray:
     stored = saved["records"].view(np.dtype(layout | {"formats": formats}))
     records = np.zeros(len(stored), record)
     for name in set(record.names) & set(layout["names"]):
-        if stored[name].ndim == 2:  # a list that may have grown
+        if stored[name].ndim == 2:  # an array field, which may have grown since
             records[name][:, : stored[name].shape[1]] = stored[name]
         else:
             records[name] = stored[name]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 
 def thinned(positions: Sequence[int], end: int) -> list[int]:
-    """The indices of those to keep, ever fewer with age, so that a rewind redoes little more than it must.
+    """The indices of the checkpoints to keep. Older ones are sparser, so a rewind redoes little extra.
 
     `positions` count the events before each checkpoint, and `end` counts all. The first and the last stay.
 

@@ -20,15 +20,16 @@ _IMPORT = re.compile(r"^(?:from|import) (detector[\w.]*)(?: import (\([^)]*\)|.*
 
 
 def compiled(function: Callable[..., Any] | None = None, allocates: bool = False, **options: Any) -> Any:
-    """`numba.njit` with a cache on disk. Where no folder can be written, each process compiles anew.
+    """`numba.njit` with a cache on disk. Where no folder can be written, each process compiles again.
 
-    Only a function that `allocates` can make arrays. It then counts references, which can double its time.
+    A function that creates arrays needs `allocates`. That turns on reference counting, which can double its
+    run time.
     """
     if function is None:
         return partial(compiled, allocates=allocates, **options)
     options["_nrt"] = allocates
     dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    # There may be no folder for a cache, or a numba that keeps its own in another way.
+    # There may be no cache folder, or this numba version may have different cache internals.
     with suppress(RuntimeError, OSError, AttributeError, ImportError):
         dispatcher._cache = _cache_class()(function)
     return dispatcher
@@ -36,7 +37,7 @@ def compiled(function: Callable[..., Any] | None = None, allocates: bool = False
 
 @cache
 def _cache_class() -> Any:
-    """numba's cache, which also reads a NUMBA_CACHE_DIR that it cannot write, like that of the image."""
+    """numba's cache, extended to use a read-only NUMBA_CACHE_DIR, such as the container image has."""
     from numba.core.caching import CompileResultCacheImpl, FunctionCache
 
     locators = CompileResultCacheImpl._locator_classes

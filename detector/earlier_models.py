@@ -1,7 +1,7 @@
-"""Expresses a model of formats 1 to 3 as settings of the present detector.
+"""Converts a model of formats 1 to 3 for the current detector.
 
-Such a model holds the places of its reference's events, and in each tile's state the times and magnitudes of
-the last few thousand. That is enough to watch the reference again, with a Poisson f₀.
+Such a model holds the positions of its reference's events, and in each tile's state the times and magnitudes
+of the last few thousand. That is enough to scan the reference again, with a Poisson f₀.
 """
 
 import logging
@@ -32,7 +32,7 @@ def advise_refit() -> None:
 
 
 def rhythm(header: dict[str, Any]) -> tuple[Calendar, Timescales]:
-    """Format 1 has no calendar."""
+    """The calendar and time scales of an old model. Format 1 has no calendar."""
     if header["format"] == 1:
         return Calendar(), Timescales(header["bank"]["patience_days"] / 7, header["bank"]["interval_days"])
     return Calendar(**header["calendar"]), Timescales(*map(header["timescales"].get, ("day", "interval")))
@@ -59,7 +59,7 @@ def own_events(grid: Grid, tile: int, rows: np.ndarray) -> Columns:
 
 
 def reference(grid: Grid, header: dict[str, Any], arrays: archive.Arrays) -> Columns:
-    """The reference's events. Where a tile had not kept them, they are drawn at random times at its rates."""
+    """Rebuild the reference. Events that a tile had not kept are sampled by weight, at random times."""
     (start, end), rng = header["reference"], np.random.default_rng(0)
     x, y, weight = arrays["usual.longitude"], arrays["usual.latitude"], arrays["usual.weights"][:, -1]
     home, tick = grid.home(x, y), max(round(rhythm(header)[1].interval * DAY), 1)

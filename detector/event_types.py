@@ -77,7 +77,7 @@ _EARTHQUAKE_WORDS = re.compile(
     r"|^(?:local|regional|distant|hybrid|long.period|outside of network interest)$"
 )
 _LISTED_TYPES = 12
-_JUDGED_EVENTS = 5000  # spread over a catalog, to tell its kind
+_JUDGED_EVENTS = 5000  # sampled from a catalog, to decide whether it is seismic
 
 
 def _plain(event_type: str) -> str:
@@ -108,13 +108,13 @@ def is_non_earthquake(event_type: str | None) -> bool:
 
 
 def is_withdrawn(name: str | None) -> bool:
-    """Some agencies withdraw an event by giving it one of these types."""
+    """Whether the type means that the event is withdrawn, as `not existing` does at some agencies."""
     return name in _WITHDRAWN
 
 
 @lru_cache(maxsize=1024)
 def type_key(event_type: str | None, seismic: bool) -> str:
-    """The same for all spellings of one type.
+    """A key that is the same for all spellings of one type.
 
     Only in a seismic catalog is `qb` a quarry blast, and an event without a type an earthquake.
     """
@@ -124,7 +124,7 @@ def type_key(event_type: str | None, seismic: bool) -> str:
 
 @lru_cache(maxsize=1024)
 def type_code(event_type: str | None, seismic: bool) -> int:
-    """A number for the `type_key`, by which a type reaches the ledger. It is 0 only for no type at all."""
+    """The CRC-32 of the `type_key`, so that a type fits in a numeric record. 0 means no type."""
     return zlib.crc32(type_key(event_type, seismic).encode(errors="replace"))
 
 
@@ -144,7 +144,7 @@ def is_seismic(events: Sequence[Event | Withdrawal]) -> bool:
     earthquakes = sum(
         count for kind, count in types.items() if _EARTHQUAKE_WORDS.search(_CODES.get(kind) or kind)
     )
-    # Beside magnitudes, a short code is some observatory's own.
+    # In a catalog with magnitudes, a short code is probably an observatory's own type.
     foreign = sum(
         count
         for kind, count in types.items()
@@ -159,9 +159,9 @@ def is_seismic(events: Sequence[Event | Withdrawal]) -> bool:
 def choose_types(
     given: str | Iterable[str] | None, events: Iterable[Event], seismic: bool
 ) -> tuple[tuple[str, ...], list[str]]:
-    """The types that `--types` names, and a warning if the catalog lacks some. It must have one.
+    """The types that `--types` names, and a warning if the catalog lacks some. Raises if it lacks all.
 
-    Commas part them, but for those inside a type that the catalog has, like "ASSAULT, SIMPLE".
+    Commas separate types, except inside a type that the catalog has, like "ASSAULT, SIMPLE".
     """
     if given is None:
         return (), []

@@ -1,4 +1,4 @@
-"""Which messages speak of the same event, and which version of it stands."""
+"""Decides which messages are about the same event, and which version of it is current."""
 
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -14,8 +14,8 @@ Item = Event | Withdrawal
 T = TypeVar("T", str, int)
 
 MOST_ALIASES = 100  # of one event, over all its versions; the USGS's largest have about ten
-# Two events that share an alias, which is the id of neither, are one only if they are this close. Networks
-# differ by seconds and tens of kilometres, and a producer may put a batch's name among the aliases.
+# Two events that share an alias, which is the id of neither, are the same event only if they are this close.
+# Networks differ by seconds and tens of kilometres, and a producer may put a batch's name among the aliases.
 _SHARED_ALIAS_MS, _SHARED_ALIAS_DEGREES = 60_000, 1.0
 
 
@@ -52,7 +52,7 @@ def _spelling(event: Event) -> bytes:
 
 
 def names(item: Item) -> tuple[str, ...]:
-    """Its ids. An event without one is named after its content, so that a repeat has the same name."""
+    """Its id and aliases. An event with neither is named by a hash of its content, so that repeats match."""
     if item.id is not None:
         return (item.id, *item.aliases)
     assert isinstance(item, Event)
@@ -66,10 +66,10 @@ def _rank(item: Item) -> tuple:
 
 
 def supersedes(new: Item, old: Item) -> bool:
-    """The greater `updated` wins; on a tie a withdrawal, and then the content decides.
+    """Whether `new` replaces `old`. The later `updated` wins, then a withdrawal, then a fixed content order.
 
-    A withdrawal without `updated` is final. Only between two events without it does the order of
-    arrival count.
+    A withdrawal without `updated` is final. The order of arrival counts only between two events that both
+    lack `updated`.
     """
     if isinstance(new, Event) and isinstance(old, Event) and new.updated is None and old.updated is None:
         return _content(new) != _content(old)
@@ -91,7 +91,7 @@ def _is_apart(item: Item, record: EventRecord) -> bool:
 
 
 def _linked(item: Item, registry: Mapping[str, EventRecord]) -> tuple[tuple[str, ...], list[EventRecord]]:
-    """The names of an item that count, and the records that they lead to. Its own id always counts."""
+    """The item's accepted names, and the records that they refer to. Its own id is always accepted."""
     own, *aliases = names(item)
     first = registry.get(own)
     known_as, former = [own], {first.key: first} if first else {}
@@ -110,7 +110,7 @@ def _linked(item: Item, registry: Mapping[str, EventRecord]) -> tuple[tuple[str,
 
 
 def join(item: Item, registry: Mapping[str, EventRecord]) -> tuple[EventRecord, list[EventRecord]]:
-    """The record that stands once `item` has arrived, and the records that it takes the place of."""
+    """The event's record after `item` arrives, and the records that it replaces."""
     if item.aliases:
         known_as, former = _linked(item, registry)
     else:
@@ -127,7 +127,7 @@ def join(item: Item, registry: Mapping[str, EventRecord]) -> tuple[EventRecord, 
 
 
 def resolve(items: Iterable[Item]) -> list[Event]:
-    """The final catalog in time order: each event's standing version, without those withdrawn.
+    """The final catalog in time order: each event's current version, without those withdrawn.
 
     >>> first = Event(5, 34.0, -117.0, mag=2.0, id="ci1", updated=10)
     >>> second = Event(5, 34.0, -117.0, mag=2.4, id="us7", updated=20, aliases=("ci1",))
@@ -169,7 +169,7 @@ def repeated(values: Iterable[T]) -> set[T]:
 
 
 def part_contested(items: Sequence[Item]) -> tuple[list[Event], list[Item]]:
-    """The events that no other item names, as in most files all are; and the rest, which need a registry."""
+    """Split items into events whose names no other item shares, and the rest, which need a registry."""
     linked = [item for item in items if item.aliases or isinstance(item, Withdrawal)]
     shared: set[str | None] = {name for item in linked for name in names(item)}
     shared.update(repeated(item.id for item in items if item.id is not None))

@@ -29,7 +29,7 @@ from detector.scores.inference import Weights
 from detector.settings import ModelSettings
 
 MODEL_FORMAT = 4
-_LONGEST_RECURRENCE = 10  # times the reference, or the ARL; beyond that a rarity is all extrapolation
+_LONGEST_RECURRENCE = 10  # caps recurrence intervals at 10 × the reference or the ARL, whichever is longer
 _MAGIC = b"stscore model\n"
 _DIGEST = hashlib.sha256().digest_size
 _PLAIN_PARAMETERS = ("start", "median_mag", "least_shock", "fine_tune", "rounds")
@@ -39,8 +39,8 @@ _PLAIN_PARAMETERS = ("start", "median_mag", "least_shock", "fine_tune", "rounds"
 class Model:
     """What `fit` learned from a reference catalog. Make one with `fit` or `Model.load`.
 
-    `warnings` are the doubts that `fit` had about the reference, and `reference_alarms` the properties of
-    the alarms that it would have raised there. `diagnostics` is what the fit's report shows.
+    `warnings` are those that `fit` gave about the reference. `reference_alarms` holds the properties of the
+    alarms that the reference would have raised. `diagnostics` is what the fit's report shows.
     """
 
     settings: ModelSettings
@@ -59,36 +59,36 @@ class Model:
 
     @property
     def grid(self) -> Grid:
-        """The tiles."""
+        """The division of the map into tiles."""
         return self.rates.grid
 
     @property
     def parameters(self) -> Parameters:
-        """What the scans take."""
+        """The fitted parameters that the scans use."""
         return self.rule.watch.parameters
 
     @property
     def mean_gap(self) -> float:
-        """Milliseconds between the reference's events, over the whole area."""
+        """The mean time between the reference's events over the whole area, in milliseconds."""
         return (self.reference_end - self.reference_start) / len(self.rates.weights)
 
     @property
     def day(self) -> float:
-        """The detector's day, in days. All its durations are multiples of this."""
+        """The length of the detector day, in real days. The detector's durations are multiples of it."""
         return self.parameters.timescales.day
 
     @property
     def interval_days(self) -> float:
-        """The time that events with one time stamp stand for; 0 where times are instants."""
+        """The days that one time stamp covers: 1 for dates, and 0 for exact times."""
         return self.parameters.timescales.interval
 
     @cached_property
     def fingerprint(self) -> str:
-        """Tells this model from any other."""
+        """A short hash that identifies this model."""
         return self._bytes()[len(_MAGIC) :][:8].hex()
 
     def usual_per_day(self, region: shapely.Geometry) -> float:
-        """The reference's rate in a region."""
+        """The expected events per day in a region, according to the reference."""
         return self.rates.per_day(region)
 
     def usual_map(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -100,7 +100,11 @@ class Model:
         )
 
     def scan(self, tile: int, warm: bool = True) -> Scan:
-        """A warm scan takes only events after the reference. A cold one has its rates, but no evidence."""
+        """A tile's scan in its initial state.
+
+        A `warm` scan continues from the end of the reference, and takes only later events. A cold one keeps
+        the rates but starts with W = 0, and takes events from any time.
+        """
         state = self._warm.get(tile)
         scan = self.resume(tile, zlib.decompress(state)) if state else Scan(self.grid, tile, self.parameters)
         if not warm:
@@ -118,7 +122,9 @@ class Model:
     def primed(
         cls, settings: ModelSettings, grid: Grid, parameters: Parameters, reference: Columns
     ) -> tuple["Model", np.ndarray]:
-        """The model that has watched this reference, and the reference as `SCORED` events."""
+        """Scan the reference and set the thresholds. Returns the model, and the reference as
+        `SCORED` events.
+        """
         events, warm = priming.scan_reference(grid, parameters, route(grid, reference))
         area = whole_area.outline(grid, reference)
         shares = channels.shares(
@@ -132,7 +138,7 @@ class Model:
         return cls(settings, int(reference.time[0]), int(reference.time[-1]), rule, rates, area, warm), events
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """An existing file is replaced whole, or not at all."""
+        """Write the model file. An existing file is replaced atomically."""
         target = Path(path)
         draft = target.with_name(f".{target.name}.{os.getpid()}")
         try:

@@ -7,7 +7,7 @@ from detector.errors import StscoreError
 
 
 def packaged(name: str, path: str) -> Path:
-    """Found without importing the package."""
+    """The path of a file in an installed distribution, found without importing it."""
     try:
         found = Path(str(distribution(name).locate_file(path)))
     except PackageNotFoundError:

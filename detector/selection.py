@@ -36,14 +36,15 @@ class Selection:
 
     @property
     def timekeepers(self) -> "Selection":
-        """The events that show that time passes, though they may be too small or too far away.
+        """The selection of events that move the clock, which includes those too small or too far to watch.
 
-        Blasts do not, because a catalog is read without them and its replay must reach the same clock.
+        Blasts move it only if the model keeps them. Otherwise a catalog is read without them, and its replay
+        must reach the same clock.
         """
         return Selection(all_types=self.keeps_non_earthquakes)
 
     def accepts(self, event: Event) -> bool:
-        """An event without a magnitude passes `min_mag`: nothing says that it is too small."""
+        """Whether an event is watched. One without a magnitude passes `min_mag`."""
         if self.min_mag is not None and event.mag is not None and event.mag < self.min_mag:
             return False
         return self.accepts_type(event.type) and self.covers(event.longitude, event.latitude)
@@ -60,7 +61,7 @@ class Selection:
         return self.exclude is None or not self.exclude.contains(longitude, latitude)
 
     def filter(self, events: Sequence[Event]) -> list[Event]:
-        """The events that `accepts` would take, found much sooner."""
+        """The events that `accepts` would take. This is much faster than calling it on each."""
         kept = list(events)
         if unwanted := {kind for kind in {event.type for event in kept} if not self.accepts_type(kind)}:
             kept = [event for event in kept if event.type not in unwanted]
@@ -76,7 +77,7 @@ class Selection:
         return kept
 
     def flags(self) -> list[str]:
-        """The options of `stscore fit` by which events may be left out."""
+        """The options of `stscore fit` that are in use and can leave events out."""
         given = {
             "--min-mag": self.min_mag is not None,
             "--bbox": self.bbox,

@@ -1,4 +1,4 @@
-"""What a model was fitted for."""
+"""The settings that a model was fitted with."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,7 +9,7 @@ from detector.selection import Selection
 
 @dataclass(frozen=True)
 class ModelSettings:
-    """The options of `fit`, with those that it chose. `timezone` is the one that people read."""
+    """The options of `fit`, including those that it chose itself. `timezone` is the display time zone."""
 
     delta_km: float
     arl_days: float
@@ -19,7 +19,7 @@ class ModelSettings:
     seed: int = 0
     plane: Plane | None = None
     timezone: str = "UTC"
-    kinds: tuple[str, ...] = ()  # none stands for all
+    kinds: tuple[str, ...] = ()  # empty means all
     fixed_threshold: bool = False
 
     def to_plain(self) -> dict[str, Any]:
@@ -28,7 +28,7 @@ class ModelSettings:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "ModelSettings":
-        """What an earlier format did not store takes its default."""
+        """Undoes `to_plain`. A field that an older format lacks takes its default."""
         selection, plane = Selection.from_plain(plain["selection"]), plain["plane"] and Plane(*plain["plane"])
         fields: dict[str, Any] = plain | {
             "selection": selection,

@@ -1,4 +1,4 @@
-"""Points that stand for "not located", and can be told from places only by lying far from all others."""
+"""Finds placeholder positions (*stand-ins*) that mean "not located". They lie far from all real points."""
 
 import math
 import re
@@ -12,11 +12,11 @@ Point = tuple[float, float]
 NO_POSITION = "0,0 is no position"
 
 # How far from all other points a stand-in lies, in diagonals of the box around them.
-_MARK_DIAGONALS = 3.0  # for one that looks like a mark, such as 0,0 or -9999,-9999
-_MARK_DIAGONALS_AMONG_FEW = 10.0  # since a few points say little of the area's size
+_MARK_DIAGONALS = 3.0  # for a typical placeholder (a *mark*), such as 0,0 or -9999,-9999
+_MARK_DIAGONALS_AMONG_FEW = 10.0  # with under `_FEW` points, which say little about the area's size
 _ANY_DIAGONALS = 20.0
 _FEW = 20  # distinct points
-_MOST_STAND_INS = 5  # that do not look like marks
+_MOST_STAND_INS = 5  # outliers that are tested, besides the marks
 
 
 def is_mark(value: float) -> bool:
@@ -34,7 +34,7 @@ def _diagonals_away(points: Iterable[Point], others: Collection[Point]) -> list[
 
 
 def find_stand_ins(points: Iterable[Point]) -> set[Point]:
-    """Those that lie far from all the others.
+    """The placeholders among these points: those that lie far from all the others.
 
     >>> find_stand_ins([(350850.0, 557590.0), (337320.0, 569500.0), (0.0, 0.0)])
     {(0.0, 0.0)}
@@ -60,7 +60,7 @@ def find_stand_ins(points: Iterable[Point]) -> set[Point]:
 
 
 def find_stand_ins_on_globe(events: Sequence[Event]) -> set[Point]:
-    """Such as -1,-1, or a latitude with longitude 0, in a catalog that lies far from there."""
+    """Placeholders such as -1,-1, or a longitude of 0, in a catalog that lies far from there."""
     marks = {
         (event.longitude, event.latitude)
         for event in events

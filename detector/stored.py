@@ -1,4 +1,4 @@
-"""The envelope of all that the engine hands out as bytes."""
+"""The versioned container for the engine's saved state and internal messages."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from detector import archive
 from detector.errors import InputError
 
 FORMAT = 5
-EARLIER_DETECTOR = 2  # its last format. The events of such state must be scanned anew
+EARLIER_DETECTOR = 2  # the previous detector's last format; the events in such state must be scanned again
 
 
 def pack(kind: str, header: dict[str, Any], arrays: archive.Arrays | None = None) -> bytes:
@@ -18,7 +18,7 @@ def pack(kind: str, header: dict[str, Any], arrays: archive.Arrays | None = None
 
 
 def unpack(kind: str, data: bytes, fingerprint: str | None = None) -> tuple[dict[str, Any], archive.Arrays]:
-    """With a `fingerprint`, the state must have been saved under that model."""
+    """Undoes `pack`. With a `fingerprint`, the state must have been saved under that model."""
     try:
         header, arrays = archive.unpack(bytes(data))
     except (SafetensorError, KeyError, ValueError) as error:

@@ -1,7 +1,7 @@
 """Twins: one earthquake as two agencies report it, under ids that do not refer to each other.
 
-Of twins the one from the preferred source stands, since two agencies locate earthquakes differently,
-and a mixture would look like a change. Nothing depends on the order of arrival.
+The twin from the preferred source is kept, since two agencies locate earthquakes differently, and a mixture
+would look like a change. Nothing depends on the order of arrival.
 """
 
 import math
@@ -28,8 +28,8 @@ _UNKNOWN_SOURCES = _Reach(2 * SECOND, 15.0, 0.5)  # tighter, since both may be o
 _LOOK_BACK = 20  # events: bounds the work where hundreds share a time
 _RANKED_SOURCES = 20  # the USGS merges about as many networks
 _KM_PER_DEGREE = 111.2
-_JUDGED_EVENTS = 2000  # spread over a catalog, to notice twins
-_CONTROL_MS = 30 * SECOND  # events this far apart are no twins, so they show how often chance makes a pair
+_JUDGED_EVENTS = 2000  # sampled from a catalog, to detect twins
+_CONTROL_MS = 30 * SECOND  # events this far apart cannot be twins, so they measure the rate of chance pairs
 _LEAST_SHARE = 0.005  # of events with a twin, below which they cause no alarms
 
 _time = attrgetter("time")
@@ -41,7 +41,7 @@ def _order(event: Event) -> tuple:
 
 @lru_cache(maxsize=4096)
 def _source(name: str | None) -> str:
-    """What an id shows of who made it. Only one that starts with a letter names them.
+    """The source that an id suggests. Only an id that starts with a letter identifies an agency.
 
     >>> _source("ci37509232"), _source("smi:ch.ethz.sed/sc3a/2014qybzvf"), _source("20240101_0000123")
     ('ci', 'smi:ch.ethz.sed', '_')
@@ -55,7 +55,7 @@ def _source(name: str | None) -> str:
 
 
 def _mismatch(earlier: Event, event: Event, lag: int = 0) -> float:
-    """At most 1 for two that may be the same earthquake; the less, the more alike."""
+    """How much two reports differ, relative to the tolerances. At most 1 means that they may be twins."""
     source = _source(event.id)
     if source != _source(earlier.id):
         reach = _TWO_SOURCES
@@ -76,7 +76,7 @@ def rank_sources(events: Sequence[Event]) -> tuple[str, ...]:
 
 
 def _standing(events: Sequence[Event], sources: Sequence[str]) -> list[bool]:
-    """For events in order, whether each stands for its earthquake. Among equal sources the earliest does."""
+    """For events in order, whether each is the one kept of its earthquake. Ties go to the earliest."""
 
     def rank(at: int) -> int:
         source = _source(events[at].id)
@@ -90,7 +90,7 @@ def _standing(events: Sequence[Event], sources: Sequence[str]) -> list[bool]:
 
 
 def _first_reports(events: Sequence[Event]) -> list[int]:
-    """For each event, the index of its earthquake's first report. That has one twin from a source."""
+    """For each event, the index of its earthquake's first report, which gets at most one twin per source."""
     firsts: list[int] = []
     paired: set[tuple[int, str]] = set()
     for at, event in enumerate(events):
@@ -114,7 +114,7 @@ def without_twins(events: Sequence[Event], sources: Sequence[str]) -> list[Event
 
 
 def describe_twins(events: Sequence[Event]) -> str | None:
-    """A sentence, if earthquakes in time order have more near copies than chance would give them."""
+    """A warning if these earthquakes, in time order, have more near copies than chance would give."""
 
     def partner(at: int, lag: int) -> Event | None:
         event = events[at]
@@ -126,7 +126,8 @@ def describe_twins(events: Sequence[Event]) -> str | None:
                 return earlier
         return None
 
-    # An odd step, or it would meet the same one of each pair. Rounded times coincide by themselves.
+    # The step is odd, or it could always hit the same member of each pair. Times rounded to the minute are
+    # skipped unless the event has an id, since they coincide anyway.
     step = len(events) // _JUDGED_EVENTS | 1
     judged = [at for at in range(0, len(events), step) if events[at].id or events[at].time % (60 * SECOND)]
     pairs = [(earlier, events[at]) for at in judged if (earlier := partner(at, 0))]
@@ -144,7 +145,7 @@ def describe_twins(events: Sequence[Event]) -> str | None:
 
 
 class TwinIndex:
-    """The watched events that may still change, so that a stream ends as `without_twins` would leave it."""
+    """Merges twins in a stream, with the same result as `without_twins`. Holds the events that can change."""
 
     def __init__(self, watched: Mapping[str, Event], sources: Sequence[str]) -> None:
         self._sources = sources
@@ -152,10 +153,10 @@ class TwinIndex:
         self._ordered = sorted((_order(event), key) for key, event in watched.items())
 
     def change(self, events: Mapping[str, Event | None], floor: int) -> tuple[dict[str, Event | None], ...]:
-        """Takes new versions by key, with None for one that is watched no more.
+        """Apply new versions by key, with None for an event that is no longer watched.
 
-        Returns what stood and what stands now, under these keys and those of the twins that they affect.
-        A twin before `floor` is left as it was, since the tiles cannot change there.
+        Returns the kept events before and after, under these keys and those of the twins that they affect. A
+        twin before `floor` is left as it was, since the tiles cannot change there.
         """
         touched = {one.time for key, new in events.items() for one in (new, self._events.get(key)) if one}
         before = self._standing_near(touched)
@@ -178,7 +179,7 @@ class TwinIndex:
         del self._ordered[:end]
 
     def _standing_near(self, times: set[int]) -> dict[str, Event]:
-        """Of the runs of events, each close to the last, that come near these times."""
+        """The kept events in each chain of closely spaced events that comes near one of these times."""
         ordered, reach = self._ordered, _TWO_SOURCES.ms
         chosen: list[str] = []
         end = 0

@@ -108,8 +108,9 @@ class Background:
         self._weight = np.append(fading * weight, past["weight"])
 
     def follow_rhythm(self, events: np.ndarray, nearby: np.ndarray, now: int) -> None:
-        """Scale the rates by the observed over the expected count in the rest of the area, if that is large.
+        """Scale the rates by observed / expected events in the rest of the area since the onset.
 
+        A model with no `whole_area` covers too small an area for that, so nothing changes.
         `events` are all events since the onset. `nearby` are the weights of those in this background's area.
         """
         if not self._model.whole_area:
