@@ -19,7 +19,7 @@ def median_seconds(action):
 
 @contextmanager
 def noting_steal():
-    """Says how much processor time a virtual machine's host gave to others, which delays everything."""
+    """Print the steal time: the processor time that a virtual machine's host gave to others."""
 
     def ticks():
         return [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]

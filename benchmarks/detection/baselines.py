@@ -1,4 +1,4 @@
-"""The paper's baselines. Each is told the true rates, and starts afresh after an alarm."""
+"""The paper's baselines. Each is given the true rates, and restarts after an alarm."""
 
 import numba
 import numpy as np
@@ -28,7 +28,7 @@ def _counts(rows, side):
 
 
 def _binned(scene, side):
-    """Poisson CUSUMs on a grid, each expecting as much of the change as its cell could hold."""
+    """Poisson CUSUMs on a side × side grid, each tuned to as much of the change as fits in its cell."""
     before = scene.rate * BIN / side**2 / (1 - scene.branching)
     ratio = 1 + (RATIO - 1) * min(1, SHAPES[scene.shape].area * side**2)
 
@@ -84,7 +84,10 @@ def all_of(scene):
 
 
 def run(baseline, quiet, alarms, changed):
-    """Signals in `changed` at the lowest threshold that raises at most `alarms` in `quiet`; and how many."""
+    """The signals in `changed`, at the lowest threshold that raises at most `alarms` in `quiet`.
+
+    Also returns the number raised in `quiet`.
+    """
     increments, low, high = baseline(quiet)[1], 1e-9, 1e6
     for _ in range(40):
         middle = np.sqrt(low * high)

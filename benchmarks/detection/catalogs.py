@@ -48,12 +48,12 @@ def quiet_bursts(model, events):
 
 
 def better_network(model, events):
-    """The model's least magnitude sinks steadily, until twice as many events pass it."""
+    """An improving network: the magnitude cut-off falls steadily, until twice as many events pass it."""
     later = [event for event in events if event.time > model.reference_end and event.mag is not None]
     usual, mags = watched(model, later, warm=True), sorted((event.mag for event in later), reverse=True)
     first, last = model.settings.selection.min_mag, mags[min(2 * len(usual), len(mags) - 1)]
     limit = np.interp([event.time for event in later], [later[0].time, later[-1].time], [first, last])
-    # Raised to the model's least magnitude, as its filter would drop them.
+    # Magnitudes are raised to the model's `min_mag`, or its filter would drop the extra events.
     better = [
         e._replace(mag=max(e.mag, first)) for e, least in zip(later, limit, strict=True) if e.mag >= least
     ]

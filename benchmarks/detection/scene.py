@@ -63,7 +63,9 @@ def as_events(rows):
 
 @dataclass(frozen=True)
 class Scene:
-    """The reference ends at time 0."""
+    """One simulated setting: a branching ratio, a background rate and a shape. The reference ends
+    at time 0.
+    """
 
     branching: float = 0.0
     rate: float = 100.0
@@ -97,7 +99,7 @@ class Scene:
         return self.draw(0, length, [Change(0, length, DOMAIN)], purpose=4)
 
     def fit(self, arl, delta=0.1, reference=40, **options):
-        """With the paper's stopping rule. A bar that adapts would rise with every change that it found."""
+        """Fit with fixed thresholds, as in the paper. Adaptive ones would rise with every change found."""
         events = as_events(self.draw(-reference, 0, purpose=5))
         delta = delta and f"{delta * PLANE.km_per_unit}km"
         arl = f"{arl * PLANE.ms_per_unit}ms"
@@ -105,7 +107,7 @@ class Scene:
 
 
 def signals(model, rows):
-    """A regional alert counts towards the ARL, but points at no place and so finds no change."""
+    """Replay the rows. A regional alert counts towards the ARL, but has no place and so finds no change."""
     return [
         Signal(
             alert.time / PLANE.ms_per_unit,

@@ -1,4 +1,4 @@
-"""What fine-tuning f₁ and the channel of place add: in changes that keep the rate, and in a rise."""
+"""What fine-tuning and the `place` channel add, for changes of pattern at a constant rate and for a rise."""
 
 import numpy as np
 import shapely
@@ -16,7 +16,7 @@ def within(rows, change):
 
 
 def squeezed(scene, changes, factors):
-    """The square's events draw together by these factors, east and north."""
+    """A stream in which each change shrinks its square's events towards the centre, by (x, y) `factors`."""
     rows = scene.quiet(changes[-1].end)
     for change in changes:
         centre, inside = shapely.get_coordinates(change.region.centroid), within(rows, change)
@@ -25,7 +25,7 @@ def squeezed(scene, changes, factors):
 
 
 def triggered(scene, changes):
-    """Half of the square's events are offspring of the others."""
+    """A stream in which half of the events in each change's square are offspring of the others."""
     rows, rng = scene.quiet(changes[-1].end), np.random.default_rng(scene.seed)
     inside = np.any([within(rows, change) for change in changes], axis=0)
     return in_order(rows[~inside], with_offspring(rng, rows[inside & (rng.random(len(rows)) < 0.5)], 0.5))

@@ -1,4 +1,4 @@
-"""What each part adds: the model watches its reference again without that part, and is given a new bar."""
+"""What each part adds: the reference is scanned again without that part, and the thresholds are reset."""
 
 import sys
 from dataclasses import replace
@@ -29,7 +29,7 @@ class Unrivalled(Contest):
 
 
 def variant(model, reference, choice):
-    """The other channels take over the share of one that is left out."""
+    """The model with one part removed. The other channels take over the share of a removed channel."""
     changes, channel = CHOICES[choice]
     parameters, columns = replace(model.parameters, **changes), Columns.of(watched(model, reference, False))
     primed, scored = Model.primed(model.settings, model.grid, parameters, columns)
@@ -43,7 +43,7 @@ def variant(model, reference, choice):
 
 
 def run(model, reference, events, sorts, choices):
-    """Every choice meets the same `sorts` of changes, and its bar holds it to the same promise."""
+    """Every choice is tested on the same `sorts` of changes, and calibrated to the same ARL."""
     rows = []
     for name in choices:
         contest = Unrivalled(variant(model, reference, name), events, True)

@@ -1,4 +1,4 @@
-"""A simulated caldera with a few restless spots: lone events, swarms, and the aftershocks of both."""
+"""A simulated caldera with a few active spots: single events, swarms, and the aftershocks of both."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ OFFSPRING, PRODUCTIVITY, OMORI_DAYS, OMORI_TAIL = 0.08, 0.8, 0.01, 0.2
 
 
 def simulate(growth, growing_days, seed):
-    """After the reference, both rates rise steadily to `growth` times their own, and stay there."""
+    """After the reference, both rates grow exponentially by the factor `growth`, and then stay constant."""
     rng, days = np.random.default_rng(seed), REFERENCE_DAYS + WATCHED_DAYS
     spots, shares = rng.uniform(-RADIUS_KM, RADIUS_KM, (SPOTS, 2)), rng.dirichlet(np.ones(SPOTS))
 

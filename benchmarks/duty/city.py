@@ -10,7 +10,7 @@ from detector.units import DAY
 
 HALF_WIDTHS = {"Narrow": 0.3, "Middle": 1, "Wide": 3}  # δ
 LENGTH = 30 * DAY
-# An outbreak adds so many cases, and so many Poisson deviations of those usual in its square.
+# An outbreak adds 5 + 4√n cases, where n is the number expected in its square.
 LEAST_CASES, DEVIATIONS = 5, 4
 SHUFFLES = 4
 

@@ -1,4 +1,4 @@
-"""The changes that a catalog really holds, picked by fixed rules that know nothing of any detector."""
+"""The real changes in a catalog, picked by fixed rules that are independent of any detector."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ SURGE_SPAN, SURGE_EVENTS, SURGE_RATIO, SURGES_APART, MOST_SURGES = 3 * DAY, 15, 
 
 
 def main_shocks(model, events, least_mag):
-    """Shocks that stand half a magnitude above the last month within 50 km, and have aftershocks."""
+    """Shocks with aftershocks, and half a magnitude above all others within 50 km in the month before."""
     stream, changes = Neighbours(model, events), []
     for index in np.flatnonzero(stream.mag >= least_mag):
         time, latitude, longitude, mag = events[index][:4]
@@ -25,7 +25,7 @@ def main_shocks(model, events, least_mag):
 
 
 def surges(model, events):
-    """The busiest three days within δ that had over ten times the rate of the month before, within 2δ.
+    """The busiest 3-day windows within δ of a point, at over ten times the previous month's rate within 2δ.
 
     Each is dated from the first such window of its sequence, since the busiest may begin well after the rise.
     """

@@ -1,4 +1,4 @@
-"""Rivals that stay awake for years, because each box follows its own past."""
+"""Rivals that stay sensitive for years, because each box's baseline adapts to its own past."""
 
 import math
 
@@ -11,11 +11,11 @@ from detector.evaluation.contest import Contest
 from detector.evaluation.hits import Hits, Rival
 from detector.units import DAY
 
-MEMORY_DAYS, LAG_DAYS = 730, 120  # of a box's level; the lag keeps a swarm from hiding itself
+MEMORY_DAYS, LAG_DAYS = 730, 120  # of a box's baseline; the lag keeps a swarm out of its own baseline
 
 
 class DriftScan(Rival):
-    """The declustered scan, against a level that forgets."""
+    """The declustered Poisson scan, with a baseline rate that adapts over `MEMORY_DAYS`."""
 
     def __init__(self, boxes, quiet_days, dead_days):
         super().__init__(boxes.grid, quiet_days, least=math.log(rivals.RATIO))
@@ -56,7 +56,7 @@ class DutyContest(Contest):
 
 @numba.njit
 def _drift_levels(days, of_row, rate, dead, ratio, cap):
-    """A box's level is a long exponential sum of its active steps, less a short one."""
+    """A box's baseline is a slowly decaying count of its active steps, minus a quickly decaying one."""
     active = np.minimum(rate, 1 / dead)
     long, short = active * MEMORY_DAYS, active * LAG_DAYS
     cusum, last = np.zeros(len(rate)), np.full(len(rate), days[0] - dead)

@@ -9,7 +9,7 @@ from detector.units import DAY
 
 
 class Changes(NamedTuple):
-    """Changes of one sort. Those that are to be planted have a `length`, and keep so many δ `apart`."""
+    """Changes of one sort. Those to be planted have a `length`, and are kept `apart` (in δ)."""
 
     title: str
     each: list[planting.Plant]

@@ -1,4 +1,4 @@
-"""Simulated volcanoes that wake: does the promise hold, and are the largest changes still told?"""
+"""Simulated volcanoes whose activity grows: does the ARL hold, and do the largest changes still notify?"""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ COURSES = {  # the growth, and the days that it takes
 
 
 def measure(growth, days, seed):
-    """Notifications over the promise, by thirds; and for each sort of change, (found, by the rival, all)."""
+    """Notifications over the target in each third, and per sort of change (found, found by rival, total)."""
     events, split = caldera.simulate(growth, days, seed), caldera.SPLIT
     model = fit([event for event in events if event.time < split], delta=DELTA, arl=ARL)
     watched = [event for event in events if event.time >= split]

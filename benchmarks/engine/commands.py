@@ -1,4 +1,4 @@
-"""Whole processes, as a user starts them."""
+"""The speed of whole commands, each run as a process of its own."""
 
 import subprocess
 import sys

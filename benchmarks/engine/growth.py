@@ -54,7 +54,7 @@ def _fit(path):
 def memory(millions):
     """the memory of 2,000 tiles that events cover evenly, which is the worst case"""
     with tempfile.TemporaryDirectory() as folder:
-        # Apart, since a worker carries neither torch nor what fitting leaves behind.
+        # Fit in another process, so that torch and the fit's memory are not counted. A worker has neither.
         with ProcessPoolExecutor(1, get_context("fork")) as pool:
             pool.submit(_fit, Path(folder, "model")).result()
         model = Model.load(Path(folder, "model"))

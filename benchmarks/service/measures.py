@@ -25,7 +25,7 @@ from tests.service.scene import Feeder
 NewMonitor = Callable[[], AbstractContextManager[Rig]]
 FOLDED = "SELECT accepted FROM monitors JOIN ledgers USING (monitor, next_batch)"
 
-# Commits, and records of this database's pages. A new server's autovacuum writes far more in the others.
+# WAL bytes of commits and of this database's pages. A new server's autovacuum writes far more for others.
 _WRITTEN_SINCE = """
     SELECT sum(record_length)
     FROM pg_get_wal_records_info(%s, pg_current_wal_flush_lsn()), pg_database
@@ -42,7 +42,7 @@ def _timed(rig: Rig, events: list[Event], size: int) -> float:
     for value in values:
         rig.send_raw(value)
     rig.producer.flush(60)
-    # `drain` asks so much that it would take a tenth of a processor from the worker.
+    # Poll cheaply first: `drain` queries so much that it would take a tenth of a processor from the worker.
     with rig.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
         wait_for(lambda: connection.exec_driver_sql(FOLDED).scalar() == len(events), "the alarms", 300)
     rig.drain(300)
@@ -115,7 +115,8 @@ def idle(new_monitor: NewMonitor, model: Model, events: list[Event]) -> None:
         time.sleep(15)
         with rig.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
             connection.exec_driver_sql("CREATE EXTENSION pg_walinspect")
-            connection.exec_driver_sql("VACUUM ANALYZE")  # or autovacuum would count the backfill in
+            # Or autovacuum's work on the backfill would be counted.
+            connection.exec_driver_sql("VACUUM ANALYZE")
             start = connection.exec_driver_sql("SELECT pg_current_wal_flush_lsn()").scalar_one()
             time.sleep(seconds)
             written = connection.exec_driver_sql(_WRITTEN_SINCE, (start,)).scalar_one()

@@ -26,7 +26,7 @@ def servers() -> Iterator[tuple[str, str]]:
 
 @contextmanager
 def fresh_monitor(broker: str, url: str, model: Path) -> Iterator[Rig]:
-    """With topics and a database of its own, which go when it ends."""
+    """A new monitor with its own topics and database, which are deleted afterwards."""
     name = f"benchmark_{uuid.uuid4().hex[:8]}"
     server = store.connect(url).execution_options(isolation_level="AUTOCOMMIT")
     settings = Settings(broker, make_url(url).set(database=name).render_as_string(False), name)
