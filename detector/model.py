@@ -122,8 +122,9 @@ class Model:
     def primed(
         cls, settings: ModelSettings, grid: Grid, parameters: Parameters, reference: Columns
     ) -> tuple["Model", np.ndarray]:
-        """Scan the reference and set the thresholds. Returns the model, and the reference as
-        `SCORED` events.
+        """Scan the reference and set the thresholds.
+
+        Returns the model, and the reference as `SCORED` events.
         """
         events, warm = priming.scan_reference(grid, parameters, route(grid, reference))
         area = whole_area.outline(grid, reference)

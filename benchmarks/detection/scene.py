@@ -63,8 +63,9 @@ def as_events(rows):
 
 @dataclass(frozen=True)
 class Scene:
-    """One simulated setting: a branching ratio, a background rate and a shape. The reference ends
-    at time 0.
+    """One simulated setting: a branching ratio, a background rate and a shape.
+
+    The reference ends at time 0.
     """
 
     branching: float = 0.0

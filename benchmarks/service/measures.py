@@ -115,7 +115,7 @@ def idle(new_monitor: NewMonitor, model: Model, events: list[Event]) -> None:
         time.sleep(15)
         with rig.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
             connection.exec_driver_sql("CREATE EXTENSION pg_walinspect")
-            # Or autovacuum's work on the backfill would be counted.
+            # Vacuum now, or autovacuum's work on the backfill would be counted.
             connection.exec_driver_sql("VACUUM ANALYZE")
             start = connection.exec_driver_sql("SELECT pg_current_wal_flush_lsn()").scalar_one()
             time.sleep(seconds)

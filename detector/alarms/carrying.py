@@ -106,9 +106,7 @@ def from_view(model: Model, origin: Origin, view: View, until: int) -> Alarm:
 def _carried(
     model: Model, log: EventLog, origin: Origin, view: View, until: int, base: int, last: int
 ) -> Alarm:
-    """The alarm with its counts reset to the time `base`, since the fold will count the later
-    events again.
-    """
+    """The alarm with its counts reset to the time `base`. The fold will count later events again."""
     own = following.own_events(log.between(view.change_time - 1, min(last, until)), view)
     earlier = own[: own["time"].searchsorted(base, "right")]
     unknown = max(view.observed - len(own), 0)  # events that this model never received

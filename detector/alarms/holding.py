@@ -9,8 +9,7 @@ from detector.units import DAY
 
 ELEVATED = 2.5  # an alarm stays open while its rate is above this multiple of the usual rate
 _PATIENT_GAPS = 6  # it survives a silence of this many mean gaps at that rate
-# Limits on that silence, in detector days. It is at least 3.5, and at most half the alarm's age clipped to
-# [21, 70].
+# Limits on that silence, in detector days: 3.5 ≤ silence ≤ clip(the alarm's age / 2, 21, 70).
 _HOLD = (3.5, 21.0, 70.0)
 
 

@@ -89,16 +89,18 @@ def _stands_out(view: View) -> bool:
 
 
 def _has_only_moved(log: EventLog, whole: View, surge: View) -> bool:
-    """Whether the surge has most of the alarm's recent events. If the rate is flat, activity has
-    only moved.
+    """Whether the surge has most of the alarm's recent events.
+
+    If the rate is flat, activity has only moved.
     """
     events = following.own_events(log.between(surge.change_time - 1, surge.time), surge)
     return 2 * len(events) > (whole.recent_observed or 0)
 
 
 def _holds(model: Model, alarm: Alarm, found: Alarm) -> bool:
-    """Whether a change belongs to an alarm. Only a large or freshly notified alarm claims its
-    surroundings.
+    """Whether a change belongs to an alarm.
+
+    Only a large or freshly notified alarm claims its surroundings.
     """
     view, anchor = alarm.latest, np.array([found.anchor]).T
     if not alarm.is_local:
@@ -110,9 +112,7 @@ def _holds(model: Model, alarm: Alarm, found: Alarm) -> bool:
 
 
 def _has_told(model: Model, alarm: Alarm, found: Alarm) -> bool:
-    """Whether a change began within an alarm, which may have ended, so that part of it was
-    already reported.
-    """
+    """Whether a change began within an open or closed alarm, and so was partly reported already."""
     if not alarm.is_local:
         return False
     is_in_time = found.latest.change_time < alarm.latest.time and found.seen <= remembered_until(model, alarm)

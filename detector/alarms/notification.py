@@ -72,9 +72,7 @@ class Notification(NamedTuple):
         return TakenBack(self.notice.time, self.shock, None if self.is_regional else self.place)
 
     def is_graver_than(self, told: "Notification") -> bool:
-        """Whether it is a larger shock with a higher severity, and so may reach people whom
-        `told` did not.
-        """
+        """Whether it is a larger and more severe shock, which may reach people whom `told` did not."""
         if not (self.shock and self.severity and told.severity):
             return False
         largest = told.shock[1] if told.shock else told.max_mag

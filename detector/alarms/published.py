@@ -93,9 +93,7 @@ class Published(NamedTuple):
         )
 
     def _notification(self) -> tuple[int, str]:
-        """The time and severity of this notification, or else the alarm's latest time and highest
-        severity.
-        """
+        """This notification's time and severity, or else the alarm's latest time and highest severity."""
         view = self.view
         if not self.notify:
             return max(view.notice.time, view.last_trip_at or view.notice.time), view.gravest or WARNING

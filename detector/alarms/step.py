@@ -61,8 +61,9 @@ class Step:
         self.alarms |= {origin: alarm for origin, (alarm, _) in ahead.items()}
 
     def _redraw(self, alarm: Alarm) -> list[Origin]:
-        """Redraw an alarm and merge it with any that it now meets. Returns the origins of all
-        changed alarms.
+        """Redraw an alarm and merge it with any that it now meets.
+
+        Returns the origins of all changed alarms.
         """
         is_grown = min(alarm.due) <= 0 or alarm.latest.max_mag != alarm.shown.max_mag
         alarm = alarm._replace(latest=alarm.latest._replace(status=UPDATED))

@@ -93,8 +93,9 @@ class Notifications:
         return [one for one in self.told if not one.is_taken_back]
 
     def _pair(self, found: list[Notification], events: np.ndarray) -> dict[int, Notification]:
-        """Match notifications to the notices `found`, closest pairs first. Returns them by index
-        in `found`.
+        """Match notifications to the notices `found`, closest pairs first.
+
+        Returns them by index in `found`.
         """
         pairs = sorted(
             (old.is_taken_back, mismatch, old.km_to(self.model, new.place), old_at, new_at)

@@ -53,8 +53,9 @@ class RuleEvidence:
         return window.is_one_episode(times, time, new.time)
 
     def mismatch(self, old: Trip, new: Trip) -> float:
-        """How far a trip is from a notified one, as a sum of tolerances. Infinite if it is a
-        different trip.
+        """How far a trip is from a notified one, as a sum of tolerances.
+
+        Infinite if it is a different trip.
         """
         if not self.is_in_time(old.rule, old.time, new):
             return math.inf

@@ -17,8 +17,9 @@ LARGEST = 10  # an alert counts if its area is at most 10 times the change's squ
 
 
 class Recall(NamedTuple):
-    """The share of changes found, and medians over all changes. Those are None unless over half
-    were found.
+    """The share of changes found, and medians over all changes.
+
+    Those are None unless over half were found.
     """
 
     found: float
@@ -53,9 +54,7 @@ def first_hit(model: Model, hits: Hits, plant: Plant) -> float:
 
 
 def recall(plants: Sequence[Plant], reported: Sequence[float], anyway: Sequence[float]) -> Recall:
-    """A change counts as found if it is `reported` sooner than its place was `anyway`, with
-    nothing planted.
-    """
+    """A change is found if it is `reported` earlier than its place is `anyway`, with nothing planted."""
     events, delays = [], []
     for plant, time, otherwise in zip(plants, reported, anyway, strict=True):
         needed = sum(event.time <= time for event in plant.events)

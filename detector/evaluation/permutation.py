@@ -17,8 +17,7 @@ from detector.model import Model
 from detector.units import DAY
 
 RADII = np.array([0.5, 1.0, 2.0, 4.0])  # of the circles, in δ
-# In steps: the cluster durations tried, and last the study period.
-SPANS = np.array([1, 2, 4, 7, 14, 30, 365])
+SPANS = np.array([1, 2, 4, 7, 14, 30, 365])  # in steps: the cluster durations, and last the study period
 LOCATION_DELTAS = 0.5  # events in a cell of this side share a location, as cases share a postal code
 FEWEST_CASES = 2  # SaTScan's default
 LEAST_LEVEL = 1.0  # a log-likelihood ratio that almost every step reaches

@@ -21,7 +21,7 @@ OMORI_ONSET = 1 / 20  # Omori's c, as a share of a burst's length
 # Lengths are in units of `burst_length`, usually a day. A sequence is running if it had 20 events, and 5
 # times the usual number, from 30 to 7 lengths ago. A surge is sized by the rate of the last 7.
 SEQUENCE_LENGTHS, RECENT_LENGTHS, SEQUENCE_EVENTS, SEQUENCE_RATIO = 30, 7, 20, 5
-# Of the period; a place's chance of being drawn is proportional to the slices in which it is active.
+# The period is cut into slices. A place's chance of being drawn is proportional to its active slices.
 _SLICES = 20
 
 
@@ -57,8 +57,9 @@ def swarm_length(model: Model, events: Sequence[Event]) -> int:
 def choose_sites(
     model: Model, events: Sequence[Event], count: int, length: int, rng: np.random.Generator
 ) -> list[Site]:
-    """Sites with random onsets. Places are weighted by how often they are active, not by their
-    event count.
+    """Sites with random onsets.
+
+    Places are weighted by how often they are active, not by their event count.
     """
     stream = Neighbours(model, events)
     candidates = stream.one_each(2 * model.settings.delta_km, (np.ptp(stream.time) + 1) / _SLICES)

@@ -27,9 +27,7 @@ def shuffled(events: Sequence[Event], rng: np.random.Generator) -> list[Event]:
 
 
 def rhythm_bias(notified: np.ndarray, times: np.ndarray, step: int) -> float | None:
-    """The share of notifications in the busiest weeks, divided by the share of events there. 1 is
-    unbiased.
-    """
+    """The busiest weeks' share of the notifications over their share of the events. 1 is unbiased."""
     first = times[0] // step
     counts = np.bincount(times // step - first)
     weekly = np.convolve(counts, np.ones(WEEK_STEPS))[: len(counts)]

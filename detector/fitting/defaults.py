@@ -26,7 +26,7 @@ def round_figure(value: float) -> float:
 
 
 def choose_arl_days(events: Columns) -> float:
-    """The default ARL: a twentieth of the reference, longer if events are few, and at most about a year."""
+    """The default ARL: a twentieth of the reference, longer if events are few, and at most 400 days."""
     alarms = min(MOST_ALARMS, max(FEWEST_ALARMS, len(events.time) / EVENTS_BETWEEN_ALARMS))
     return round_figure(min(LONGEST_ARL_DAYS, events.days / alarms))
 

@@ -12,7 +12,8 @@ def polygons_of(shape: shapely.Geometry) -> shapely.MultiPolygon:
 
 
 def identical(one: shapely.Geometry, other: shapely.Geometry) -> bool:
-    """Whether two shapes have the same vertices in the same order. Faster than `==`, which loops
-    in Python.
+    """Whether two shapes have the same vertices in the same order.
+
+    Faster than `==`, which loops in Python.
     """
     return one is other or bool(shapely.equals_identical(one, other))

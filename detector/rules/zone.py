@@ -28,8 +28,9 @@ class NamedZone:
         return Zone(self.wkt or "")
 
     def _projected_radius(self, grid: Grid) -> float:
-        """The radius in projected km. The globe's projection shortens a great-circle distance to
-        its chord.
+        """The radius in projected km.
+
+        The globe's projection shortens a great-circle distance to its chord.
         """
         return self.radius_km if grid.is_flat else 2 * EARTH_KM * math.sin(self.radius_km / 2 / EARTH_KM)
 

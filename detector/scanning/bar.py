@@ -1,4 +1,4 @@
-"""The adaptive thresholds, which keep the monitor at about one notification per ARL.
+"""The adaptive thresholds (the *bar*), which keep the monitor at about one notification per ARL.
 
 All thresholds follow from one number, `Bar.height`. A channel with the share s of the notifications gets the
 threshold that its own peaks reach s × exp(-height) times per ARL. At the end of each ARL, the height moves by

@@ -24,8 +24,8 @@ NAMES = ("hours", "days", "weeks", "months", "place", "magnitude", "whole area")
 HOURS, DAYS, WEEKS, MONTHS, PLACE, MAGNITUDE, WHOLE_AREA = range(len(NAMES))
 IN_BOXES = PLACE + 1  # the first `IN_BOXES` channels are CUSUMs of Δ in boxes
 
-# By channel, in detector days. PACES is the time scale of the change that is looked for. QUIET is how long a
-# crossing suppresses later ones nearby.
+# By channel, in detector days. The *pace* is the time scale of the change that is looked for. QUIET is how
+# long a crossing suppresses later ones nearby.
 PACES = np.array([0.5, 2.0, 16.0, 128.0, 128.0, 0.0, 8.0])
 QUIET = np.array([4.0, 8.0, 32.0, 128.0, 128.0, 10.0, 64.0])
 FADING = 4.0  # W decays with an e-folding time of FADING × pace

@@ -53,8 +53,9 @@ class ScoreNetwork(nn.Module):
             self.output.bias.copy_(torch.tensor(_START * len(AXES)))
 
     def forward(self, inputs: torch.Tensor, gaps: torch.Tensor) -> torch.Tensor:
-        """The score f, by (visit, axis). `gaps` may have an extra leading axis, for several gaps
-        per history.
+        """The score f, by (visit, axis).
+
+        `gaps` may have an extra leading axis, for several gaps per history.
         """
         output = self.output(self.second(self.first(inputs * INPUT_SCALE).relu()).relu())
         log_weights, log_rates = output.T.reshape(len(AXES), 2, COMPONENTS, -1).permute(1, 2, 0, 3)
