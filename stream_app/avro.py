@@ -1,4 +1,4 @@
-"""Avro as JSON, with each value as its schema says that it is meant. It needs the extra `registry`."""
+"""Converts Avro to JSON, applying logical types such as timestamps. It needs the `registry` extra."""
 
 import base64
 import io
@@ -21,7 +21,7 @@ from detector.catalogs.values.times import Millis
 from detector.errors import InputError
 from detector.units import format_time
 
-_OURS = "stscore"  # the logical type that `_marked` gives to whatever `_read` converts
+_OURS = "stscore"  # a logical type of our own: `_marked` sets it on the fields that `_read` converts
 _TYPES = "int long float double boolean string bytes fixed enum array map record"
 # Kafka Connect's names for Avro's logical types.
 _CONNECT_NAMES = {
@@ -35,7 +35,10 @@ _CONNECT_NAMES = {
 
 
 def _marked(schema: Any) -> Any:
-    """The schema with our logical type. fastavro lacks Debezium's, and one bad time would fail a message."""
+    """A copy of the schema in which floats and logical types are tagged for `_read`.
+
+    fastavro's own conversion lacks Debezium's types, and would fail a whole message for one bad time.
+    """
     if isinstance(schema, list):
         return [_marked(branch) for branch in schema]
     if not isinstance(schema, dict):
@@ -52,7 +55,7 @@ def _marked(schema: Any) -> Any:
 def _read(value: Any, schema: Any, _reader_schema: Any) -> Any:
     logical, name = schema[_OURS], schema.get("connect.name", "")
     if schema["type"] == "float":
-        return float(str(np.float32(value)))  # as 4.0999999, an M4.1 would fall short of a limit of 4.1
+        return float(str(np.float32(value)))  # or an M4.1 would read as 4.0999999, and miss a limit of 4.1
     if logical == "uuid" and isinstance(value, bytes):
         return uuid.UUID(bytes=value)
     if name.endswith(".VariableScaleDecimal"):
@@ -61,7 +64,7 @@ def _read(value: Any, schema: Any, _reader_schema: Any) -> Any:
         return value
     value = typed(value, {"name": _CONNECT_NAMES.get(logical.removeprefix("local-"), name)})
     if isinstance(value, Millis):
-        with suppress(OverflowError):  # a time beyond the calendar is left for the reader to refuse
+        with suppress(OverflowError):  # leave an out-of-range time for the event reader to refuse
             return format_time(value).removesuffix("Z" if logical.startswith("local-") else "")
     return value
 
@@ -71,12 +74,12 @@ for _type in _TYPES.split():
 
 
 def _as_text(value: Any) -> str:
-    """Bytes in base64, as Kafka Connect's JSON has them."""
+    """Write a decimal as digits and bytes as base64, as Kafka Connect's JSON does."""
     return format(value, "f") if isinstance(value, Decimal) else base64.b64encode(value).decode()
 
 
 def _is_recursive(schema: Any, within: frozenset[str] = frozenset()) -> bool:
-    """Whether a record of a parsed schema may hold itself."""
+    """Whether a record in this parsed schema can contain itself."""
     if isinstance(schema, str):
         return schema in within
     if isinstance(schema, list):
@@ -87,7 +90,7 @@ def _is_recursive(schema: Any, within: frozenset[str] = frozenset()) -> bool:
 
 
 def decoder(texts: Sequence[str]) -> Callable[[bytes], bytes]:
-    """For the last of these schemas. It may use the names that those before it define."""
+    """A function from Avro to JSON for the last of these schemas, which may refer to the earlier ones."""
     named: dict[str, Any] = {}
     try:
         parsed = [fastavro.parse_schema(_marked(json.loads(text)), named) for text in texts]
@@ -102,7 +105,7 @@ def _decode(read: Callable[..., Any], schema: Any, payload: bytes) -> bytes:
     stream = io.BytesIO(payload)
     try:
         text = orjson.dumps(read(stream, schema, None), default=_as_text)
-    except Exception as error:  # fastavro lets through whatever bad bytes cause
+    except Exception as error:  # fastavro raises all kinds of error on bad bytes
         cause = "it ends too soon" if isinstance(error, EOFError) else f"{error!r:.200}"
         raise InputError(f"the payload does not fit it: {cause}") from None
     if stream.tell() < len(payload):

@@ -1,4 +1,4 @@
-"""Work that may hang, such as reading the database, and must not hold up an alert or the process's end."""
+"""Runs work that may hang, such as a database read, so that it delays neither an alert nor exit."""
 
 import threading
 from collections.abc import Callable
@@ -9,7 +9,7 @@ Result = TypeVar("Result")
 
 
 def in_background(work: Callable[[], Result]) -> Future[Result]:
-    """An executor would not do, since Python waits for its threads at exit."""
+    """Run `work` in a daemon thread. An executor's threads would keep Python from exiting."""
     future: Future[Result] = Future()
 
     def run() -> None:

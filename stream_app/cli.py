@@ -39,7 +39,7 @@ class _ShowVersion(argparse.Action):
 
 
 def _join_negative_values(words: Sequence[str]) -> list[str]:
-    """argparse takes the value in `--bbox -121,32,-114,37` for an option."""
+    """Join a flag to its negative value, since argparse would read `-121,32,-114,37` as another flag."""
     joined: list[str] = []
     for word in words:
         if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-\.?\d", word):
@@ -50,7 +50,7 @@ def _join_negative_values(words: Sequence[str]) -> list[str]:
 
 
 def _with_source(words: Sequence[str]) -> Sequence[str]:
-    """`produce` alone takes its options from STSCORE_SOURCE. Only spaces, quotes and \\ are special there."""
+    """Give a bare `stscore produce` the options in STSCORE_SOURCE, split as by a shell but not expanded."""
     if list(words) != ["produce"]:
         return words
     try:
@@ -81,7 +81,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except BrokenPipeError:
-        # The reader, `head` perhaps, has had enough.
+        # The program that reads our output, such as `head`, has closed the pipe.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except (StscoreError, OSError) as error:

@@ -56,7 +56,7 @@ def _sequence(time: int, longitude: float, latitude: float, mag: float, count: i
 
 
 def simulated() -> tuple[list[Event], list[Event]]:
-    """A reference, and a stream that hides a slow swarm, a shock, and a second among its aftershocks."""
+    """A reference, and a stream with a slow swarm, an M4.9, and an M5.8 among the M4.9's aftershocks."""
     begins = START + REFERENCE_DAYS * DAY
     usual = simulate.hawkes(5, REFERENCE_DAYS + STREAM_DAYS, bbox=REGION, branching=0.35, start=START, seed=1)
     swarm = simulate.hawkes(2.5, 25, bbox=(13.05, 42.58, 13.17, 42.64), start=begins + 14 * DAY, seed=2)
@@ -83,12 +83,12 @@ def _built_in_broker(folder: str) -> Iterator[Settings]:
     (broker,) = host.list_topics(timeout=30).brokers.values()
     settings = Settings(f"{broker.host}:{broker.port}", f"sqlite:///{folder}/demo.db", "demo")
     for name in kafka.PARTITIONS:
-        host.list_topics(settings.topic(name), timeout=30)  # it creates a topic when asked about it
+        host.list_topics(settings.topic(name), timeout=30)  # the mock broker creates a topic on request
     yield settings
 
 
 def _play(worker: Worker, stream: list[Event], stopping: threading.Event) -> None:
-    """Produces the stream a day at a time, and prints the notifications that the alerts topic brings."""
+    """Send the stream one day at a time, and print the notifications from the alerts topic."""
     settings, deadline = worker.settings, time.monotonic() + PATIENCE_SECONDS
     producer = kafka.producer(settings, **{"enable.idempotence": False})
     consumer = Consumer(kafka.client_config(settings) | {"group.id": "reader", "fetch.wait.max.ms": 50})

@@ -17,12 +17,12 @@ from detector.units import BEGINNING
 from stream_app import tls
 from stream_app.settings import SESSION_MS, Settings
 
-# One events partition keeps a catalog in order. The tiles partitions are what workers share out.
+# Default partition counts. One events partition keeps a catalog in order. Workers share the tiles partitions.
 PARTITIONS = {"events": 1, "tiles": 8, "alerts": 1, "rejected": 1}
-# The least with which one broker can be lost while every acknowledged message is on two.
+# The smallest values with which one broker can fail and every acknowledged message still has two copies.
 SAFE_REPLICAS, SAFE_IN_SYNC = 3, 2
 MIN_IN_SYNC = "min.insync.replicas"
-_CLUSTER_DEFAULT = -1  # as a replication factor
+_CLUSTER_DEFAULT = -1  # the replication factor that means "use the cluster's default"
 _CONTROLLER_AWAY = (KafkaError.NOT_CONTROLLER, KafkaError.REQUEST_TIMED_OUT)
 _REFUSED_VALUE = (
     KafkaError.INVALID_REPLICATION_FACTOR,
@@ -31,7 +31,7 @@ _REFUSED_VALUE = (
     KafkaError.POLICY_VIOLATION,
 )
 
-_HEARTBEAT_MS = 3000  # at most. It is Kafka's default
+_HEARTBEAT_MS = 3000  # the longest heartbeat interval, which is also Kafka's default
 _AIOKAFKA_IDLE_MS = 540_000  # its default
 _AIOKAFKA_METADATA_MS = 30_000  # how soon a worker notices new partitions
 _LIBRDKAFKA_METADATA_MS = 900_000  # its default
@@ -41,22 +41,25 @@ log.addHandler(logging.NullHandler())
 
 
 class BrokerUnavailable(StscoreError):
-    """Kafka does not answer now. It may later."""
+    """Kafka is not answering. A retry may succeed."""
 
 
 def _metadata_age(settings: Settings, usual: int) -> int | None:
-    """None leaves the client's `usual` one. It is shortened so that a refresh comes before the idle time."""
+    """The metadata age in ms, or None to keep the client's default, `usual`.
+
+    With --idle-timeout it is at most half that timeout, so that a refresh keeps the connection in use.
+    """
     return settings.metadata_age or (settings.idle_timeout and min(usual, settings.idle_timeout // 2))
 
 
 def client_config(settings: Settings) -> dict[str, Any]:
-    """For any confluent-kafka client."""
+    """The configuration that all confluent-kafka clients share."""
     config: dict[str, Any] = {
         "bootstrap.servers": settings.broker,
         "client.id": "stscore",
         "security.protocol": settings.security_protocol,
         "reconnect.backoff.max.ms": 2000,
-        "allow.auto.create.topics": False,  # such a topic would get the broker's partitions and replicas
+        "allow.auto.create.topics": False,  # such a topic would get the broker's default settings
         "socket.timeout.ms": settings.request_timeout,
         "logger": log,
     }
@@ -76,7 +79,7 @@ def client_config(settings: Settings) -> dict[str, Any]:
 
 
 def aiokafka_config(settings: Settings) -> dict[str, Any]:
-    """The same for aiokafka, through which Faust consumes."""
+    """The configuration for aiokafka, through which Faust consumes."""
     session = settings.session_timeout or SESSION_MS
     return {
         "bootstrap_servers": [address.strip() for address in settings.broker.split(",")],
@@ -89,20 +92,20 @@ def aiokafka_config(settings: Settings) -> dict[str, Any]:
         "session_timeout_ms": session,
         "rebalance_timeout_ms": session,
         "heartbeat_interval_ms": min(_HEARTBEAT_MS, session // 10),
-        "request_timeout_ms": settings.request_timeout or session * 3 // 2,  # joining can take a session
+        "request_timeout_ms": settings.request_timeout or session * 3 // 2,  # a join can take a session
         "connections_max_idle_ms": settings.idle_timeout or _AIOKAFKA_IDLE_MS,
         "metadata_max_age_ms": _metadata_age(settings, _AIOKAFKA_METADATA_MS) or _AIOKAFKA_METADATA_MS,
     }
 
 
 def member_config(settings: Settings, group: str) -> dict[str, Any]:
-    """For a confluent-kafka consumer that joins a group."""
+    """The configuration for a confluent-kafka consumer that joins a group."""
     session = settings.session_timeout or SESSION_MS
     return client_config(settings) | {"group.id": group, "session.timeout.ms": session}
 
 
 def producer(settings: Settings, **overrides: Any) -> Producer:
-    """Keeps order through retries, and partitions keys as Java clients and aiokafka do."""
+    """A producer that keeps order through retries, and partitions keys as Java clients and aiokafka do."""
     config: dict[str, Any] = {"enable.idempotence": True, "partitioner": "murmur2_random"}
     if settings.request_timeout:
         config["request.timeout.ms"] = settings.request_timeout
@@ -110,12 +113,12 @@ def producer(settings: Settings, **overrides: Any) -> Producer:
 
 
 def offset_note(floor: int) -> str:
-    """What the router leaves beside its offsets in the consumer group, for `open_from`."""
+    """The metadata that the router commits with its offsets. It holds the floor, which `open_from` reads."""
     return orjson.dumps({"open_from": floor}).decode()
 
 
 def open_from(settings: Settings, timeout: float = 3) -> int | None:
-    """The time before which the monitor now refuses events. None if there is none, or Kafka will not say."""
+    """The monitor's floor: the time before which it now refuses events. None if that is unset or unknown."""
     # A consumer that never joins the group. The admin client's request for offsets crashes the process in
     # librdkafka if the group's coordinator is slow or not ready, as on a new broker.
     config = client_config(settings) | {"group.id": settings.monitor, "enable.auto.commit": False}
@@ -168,12 +171,12 @@ def ensure_topics(
 
 
 def described_numbers(answer: Future, *names: str) -> list[int | None]:
-    """From an answer of `describe_configs`. None for each that Kafka may not or cannot tell."""
+    """These integer settings from an answer of `describe_configs`. None for any that Kafka does not give."""
     try:
         entries = answer.result()
     except KafkaException as error:
         if error.args[0].code() < 0 and error.args[0].code() != KafkaError._UNSUPPORTED_FEATURE:
-            raise  # the client's own codes: no answer
+            raise  # negative codes are the client's own, and mean that Kafka did not answer
         entries = {}
     values = (str(entries[name].value) if name in entries else "" for name in names)
     return [int(value) if value.isdecimal() else None for value in values]
@@ -182,10 +185,10 @@ def described_numbers(answer: Future, *names: str) -> list[int | None]:
 def _choices(
     settings: Settings, usual_replicas: int | None, usual_in_sync: int | None
 ) -> Iterator[tuple[int, int | None]]:
-    """Replication factors and least in-sync replicas to ask for, the safest first. None is the cluster's own.
+    """The pairs of replication factor and min.insync.replicas to try, the safest first.
 
-    Only Kafka's refusal shows how many brokers there are: it lists those that are up, but also places
-    replicas on those that are down. What the settings fix is never changed.
+    None leaves the cluster's default, and a value that the user has set is never changed. Trial is needed
+    because Kafka lists only the brokers that are up, but also places replicas on those that are down.
     """
     replicas, in_sync = settings.replication_factor, settings.min_insync_replicas
     most = replicas or max(SAFE_REPLICAS, usual_replicas or 1, (in_sync or usual_in_sync or 1) + 1)
@@ -228,6 +231,6 @@ def _refusals(outcomes: dict[str, Future]) -> Iterator[tuple[str, KafkaError]]:
         except KafkaException as error:
             cause = error.args[0]
             if cause.code() < 0 or cause.retriable() or cause.code() in _CONTROLLER_AWAY:
-                raise  # the client's own codes are below zero: no answer
+                raise  # negative codes are the client's own, and mean that Kafka did not answer
             if cause.code() != KafkaError.TOPIC_ALREADY_EXISTS:
                 yield name, cause

@@ -26,7 +26,7 @@ _KEPT_CHARACTERS = 10_000
 _MOST_REFUSALS = 1000
 _USUAL_KEYS = {"time", "latitude", "longitude", "mag", "depth", "id", "type", "updated", "aliases"}
 SCHEMA_HEADER = (
-    "__value_schema_id"  # where a Schema Registry's serializer may put the id, instead of a prefix
+    "__value_schema_id"  # the header in which a serializer may put the schema id, instead of a prefix
 )
 
 Headers = Sequence[tuple[str, bytes | None]]
@@ -34,8 +34,8 @@ Headers = Sequence[tuple[str, bytes | None]]
 
 class Refusal(NamedTuple):
     reason: str
-    text: str  # the message, or the one event in it, cut to a length that can be passed on
-    is_kept: bool = False  # only a field was refused, and the event stands without it
+    text: str  # the message, or the refused entry, cut to 10,000 characters
+    is_kept: bool = False  # only one field was dropped, and the event was accepted
 
 
 def parse(
@@ -78,7 +78,7 @@ def parse(
 
 
 def names_schema(raw: bytes, headers: Headers) -> bool:
-    """Whether a Schema Registry's serializer wrote it. JSON in UTF-16 may begin with a zero too."""
+    """Whether a Schema Registry's serializer wrote the message. UTF-16 JSON can start with 0 too."""
     has_prefix = raw[:1] == b"\0" and raw[1:2] not in b"{[ \t\r\n"
     return has_prefix or any(name == SCHEMA_HEADER and value is not None for name, value in headers)
 
@@ -101,7 +101,7 @@ def _document(raw: bytes, headers: Headers) -> Any:
 def _spelled_otherwise(
     entry: Any, room: int, now: int | None
 ) -> tuple[Sequence[Event | Withdrawal], str | None]:
-    """What the entry stands for, and why its `updated` was dropped if it was."""
+    """Read an entry that `_canonical` cannot. Returns its items, and the reason if `updated` was dropped."""
     item, cases, lost = read_lone(flatten(entry))
     if fault := dict(lost).get("updated") or (None if now is None else updates.why_too_late(item, now)):
         item = updates.without_update(item, now)
@@ -114,7 +114,7 @@ def _spelled_otherwise(
 
 
 def _canonical(entry: Any) -> Event | None:
-    """A short cut for the usual message. None for any other, valid or not."""
+    """The fast path for an entry with the standard field names. None for any other, valid or not."""
     if type(entry) is not dict or not entry.keys() <= _USUAL_KEYS:
         return None
     try:
@@ -147,7 +147,7 @@ def _utc(text: Any) -> int:
 
 
 def _type(kind: str | None, mag: float | None, depth: float | None) -> str | None:
-    """A code is a seismologist's only beside a magnitude or a depth."""
+    """Expand a seismic type code, but only if a magnitude or a depth shows that the event is seismic."""
     return kind if mag is None and depth is None else type_name(kind)
 
 
@@ -163,7 +163,7 @@ def _reason(error: InputError, entry: Any) -> str:
 
 
 def _without_advice(text: str) -> str:
-    """A producer has no use for advice on flags."""
+    """Cut advice about command-line flags from an error, since a producer cannot follow it."""
     return text.rpartition(": ")[0] if " --" in text.rpartition(": ")[2] else text
 
 

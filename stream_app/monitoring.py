@@ -1,4 +1,4 @@
-"""How a process shows that it works: /health and /metrics for who asks, and pings to a dead man's switch."""
+"""A process's /health and /metrics endpoints, and its pings to a dead man's switch."""
 
 import base64
 import logging
@@ -23,8 +23,8 @@ from detector.errors import StscoreError, UsageError
 OK, FAILING = "ok", "failing"
 PING_SECONDS = 60
 PING_TIMEOUT_SECONDS = 10
-PING_RETRY_SECONDS = 10  # so that one lost ping does not set the switch off
-CHECK_SECONDS = 1  # between checks while pings are held back
+PING_RETRY_SECONDS = 10  # short, so that one lost ping does not trigger the switch
+CHECK_SECONDS = 1  # between health checks while the process is unhealthy
 
 log = logging.getLogger("stscore.monitoring")
 
@@ -137,11 +137,12 @@ def serve(
 
 
 class DeadMansSwitch:
-    """Requests a URL every `seconds` while `holds()` is true, for a service that calls when the pings stop.
+    """Requests a URL every `seconds` while `holds()` is true. The service there raises an alarm if pings
+    stop.
 
-    Any answer of 2xx to a GET counts, as at healthchecks.io. A user and password in the URL are sent as
-    basic authentication. The URL is a secret, so no part of it is logged or put in an error; `flag` names it
-    there. `last_ping` (seconds since 1970, or None) and `failures` are for metrics.
+    Any 2xx answer to a GET counts, as at healthchecks.io. A user and password in the URL are sent as basic
+    authentication. The URL is a secret, so logs and errors name `flag` instead. `last_ping` (seconds since
+    1970, or None) and `failures` are for metrics.
     """
 
     def __init__(
@@ -156,17 +157,17 @@ class DeadMansSwitch:
                 f"{flag} must be a URL like https://HOST/PATH. It is not shown, as it may hold a secret"
             )
         self._url, self._holds, self._seconds = parsed, holds, seconds
-        self._trouble: str | None = None  # as last logged
+        self._trouble: str | None = None  # the last problem logged
         self.last_ping: float | None = None
         self.failures = 0
 
     def run(self, stopping: threading.Event) -> None:
-        """Until `stopping` is set. It never raises, and a check that raises does not hold."""
+        """Ping until `stopping` is set. It never raises: an error in `holds()` counts as false."""
         while not stopping.is_set():
             stopping.wait(min(self._seconds, self.step()))
 
     def step(self) -> float:
-        """Ping if the check holds. Returns the seconds until the next step."""
+        """Ping if `holds()` is true. Returns the seconds until the next step."""
         try:
             holds = self._holds()
         except Exception as error:
@@ -194,7 +195,7 @@ class DeadMansSwitch:
         urllib.request.urlopen(request, timeout=PING_TIMEOUT_SECONDS).close()
 
     def _cause(self, error: Exception) -> str:
-        """Made of the system's words alone, since a server's or a library's may repeat the URL."""
+        """Describe the error with the system's text only, since other texts may contain the secret URL."""
         if isinstance(error, urllib.error.HTTPError):
             return f"it answers HTTP {error.code}"
         reason = error.reason if isinstance(error, urllib.error.URLError) else error

@@ -1,4 +1,4 @@
-"""How well Kafka's topics would bear the loss of a broker."""
+"""Checks whether Kafka's topics would survive the loss of a broker."""
 
 from dataclasses import dataclass
 
@@ -11,25 +11,25 @@ from stream_app.kafka import MIN_IN_SYNC, SAFE_IN_SYNC, SAFE_REPLICAS
 
 @dataclass(frozen=True)
 class Replication:
-    """A topic's replicas, in the partitions that have the fewest."""
+    """A topic's replica counts, each the minimum over its partitions."""
 
     replicas: int
     in_sync: int  # 0 while a partition has no leader
-    least_in_sync: int | None  # below which Kafka refuses writes. None if it does not say
+    least_in_sync: int | None  # min.insync.replicas, or None if Kafka does not report it
     risk: str | None  # a warning, unless the topic is as safe as its cluster allows
 
 
 def read_replication(admin: AdminClient, topics: list[str], timeout: float) -> dict[str, Replication]:
-    """Of those topics that exist. It makes two requests, each of which may take `timeout` seconds."""
+    """The replication of each topic that exists. Each of two requests may take `timeout` seconds."""
     try:
-        cluster = admin.list_topics(timeout=timeout)  # asked for one by name, a broker may create it
+        cluster = admin.list_topics(timeout=timeout)  # list all, since asking for one by name may create it
         found = {
             name: list(cluster.topics[name].partitions.values())
             for name in topics
             if name in cluster.topics and cluster.topics[name].partitions
         }
         configured: dict[str, int | None] = dict.fromkeys(found)
-        if found and cluster.controller_id in cluster.brokers:  # the demo's broker names none to ask
+        if found and cluster.controller_id in cluster.brokers:  # the demo's broker has no controller
             resources = [ConfigResource(ResourceType.TOPIC, name) for name in found]
             for resource, answer in admin.describe_configs(resources, request_timeout=timeout).items():
                 (configured[resource.name],) = kafka.described_numbers(answer, MIN_IN_SYNC)

@@ -1,4 +1,4 @@
-"""Messages that name their schema in a Schema Registry, as JSON. It needs the extra `registry`."""
+"""Converts messages that name a schema in a Schema Registry to JSON. It needs the `registry` extra."""
 
 import uuid
 from collections.abc import Callable
@@ -23,7 +23,7 @@ Decoder = Callable[[bytes], bytes]
 
 
 class RegistryUnavailable(StscoreError):
-    """The registry does not answer, or refuses us. The message may be sound, so it has to wait."""
+    """The registry does not answer, or refuses the request. The message may be valid, so it is retried."""
 
 
 def _split(value: bytes, headers: Headers) -> tuple[int | str, bytes]:
@@ -42,7 +42,7 @@ def _refuse(reason: str, _payload: bytes) -> bytes:
 
 
 class SchemaRegistry:
-    """Asks for each schema once."""
+    """A client that fetches each schema once, and caches its decoder."""
 
     def __init__(self, url: str, username: str | None, password: str | None, authority: str | None):
         config: dict[str, Any] = {"url": url, "timeout": _TIMEOUT_SECONDS, "max.retries": 0}
@@ -90,7 +90,7 @@ class SchemaRegistry:
         return avro.decoder(self._with_references(schema, set()))
 
     def _with_references(self, schema: Schema, seen: set[tuple[str, int]]) -> list[str]:
-        """The schema's text, after those of all that it refers to."""
+        """The texts of the schemas that this one refers to, followed by its own."""
         texts = []
         for reference in schema.references or ():
             if (version := (str(reference.subject), reference.version or 0)) not in seen:
@@ -105,7 +105,7 @@ class SchemaRegistry:
         try:
             if (schema := request()).schema_str:
                 return schema
-            self._client.clear_caches()  # it would keep this answer
+            self._client.clear_caches()  # or the client would cache the empty answer
             cause = "sends an answer that holds no schema"
         except SchemaRegistryError as error:
             # Any other 404 comes from a wrong URL.

@@ -14,9 +14,9 @@ from detector.units import parse_duration
 
 PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL")
 MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
-SESSION_MS = 10_000  # how long a dead member of a consumer group keeps its partitions
+SESSION_MS = 10_000  # the default time for which a dead member of a consumer group keeps its partitions
 
-# The least and the most seconds that both clients can work with.
+# The range, in seconds, that both aiokafka and librdkafka can work with.
 _TIME_LIMITS = {
     "session_timeout": (1, 300),
     "request_timeout": (2, 300),
@@ -102,7 +102,7 @@ class Settings:
         return self.security_protocol.endswith("SSL")
 
     def topic(self, name: str) -> str:
-        """`name` is events, tiles, alerts or rejected."""
+        """The full name of the monitor's events, tiles, alerts or rejected topic."""
         return f"{self.monitor}.{name}"
 
     def redact(self, text: str) -> str:
@@ -110,7 +110,7 @@ class Settings:
 
 
 def redact(text: str, url: str, *passwords: str | None) -> str:
-    """`text` without the password that `url` holds, in any spelling, and without `passwords`."""
+    """Replace passwords in `text` with ***: the one in `url`, percent-encoded or not, and `passwords`."""
     secrets = {found for pattern in _URL_PASSWORDS for found in pattern.findall(url)}
     secrets |= {spell(secret) for secret in secrets for spell in (unquote, lambda s: quote(s, safe=""))}
     for secret in sorted(secrets | set(filter(None, passwords)), key=len, reverse=True):
@@ -182,7 +182,7 @@ def add_options(parser: argparse.ArgumentParser, *, kafka: bool = True, database
 
 
 def from_args(args: argparse.Namespace) -> Settings:
-    """A flag wins over its variable. What a command has no option for is not read."""
+    """Read the settings that this command has options for. A flag overrides its variable."""
     values = {}
     for name in (setting.name for setting in fields(Settings)):
         if hasattr(args, "sasl_username" if name == "sasl_password" else name):

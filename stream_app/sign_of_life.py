@@ -1,6 +1,6 @@
-"""A feeder's sign of life: a message of the events topic with no events, and a header that says whose it is.
+"""A feeder's sign of life, or heartbeat: a message on the events topic with a header that names the source.
 
-Its value is an empty array, so any reader of the topic takes it for a valid message.
+Its value is an empty array, so every reader of the topic sees a valid message with no events.
 """
 
 from collections.abc import Iterable
@@ -16,7 +16,7 @@ LONGEST_WAIT = 30 * DAY
 
 
 class SignOfLife(NamedTuple):
-    """Says that a source has answered, and that Kafka has taken all that was new there."""
+    """Says that the source has answered, and that all its new events have reached Kafka."""
 
     source: str  # a name that people see, so it holds no secret
     within: int  # milliseconds after which the next sign is overdue

@@ -1,6 +1,7 @@
-"""Whom the two Kafka clients trust.
+"""The certificate authorities (CAs) that the two Kafka clients trust.
 
-Each brings its own OpenSSL, with its own idea of the system's authorities, so both are told explicitly.
+Each client has its own OpenSSL, which looks for the system's CAs in its own place. So both are given the same
+CAs explicitly.
 """
 
 import ssl
@@ -8,7 +9,7 @@ from pathlib import Path
 
 from stream_app.settings import Settings
 
-# Python may not know of these: conda's has a bundle of its own, and python.org's for macOS has none.
+# The systems' CA bundles. Python may miss them: conda has its own, and python.org's macOS build has none.
 SYSTEM_BUNDLES = (
     "/etc/pki/tls/certs/ca-bundle.crt",  # Red Hat
     "/etc/ssl/ca-bundle.pem",  # SUSE
@@ -18,7 +19,7 @@ SYSTEM_BUNDLES = (
 
 
 def _authorities(settings: Settings) -> tuple[list[str], str | None]:
-    """PEM files, and a folder in OpenSSL's layout. Python's follow SSL_CERT_FILE and SSL_CERT_DIR."""
+    """The trusted CAs, as PEM files and an OpenSSL folder. SSL_CERT_FILE and SSL_CERT_DIR are honoured."""
     if settings.tls_ca:
         return [settings.tls_ca], None
     pythons = ssl.get_default_verify_paths()

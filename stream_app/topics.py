@@ -1,4 +1,4 @@
-"""What the brokers say of a monitor's topics now. No answer is cached, so each shows that Kafka is there."""
+"""Asks the brokers about a monitor's topics. Nothing is cached, so each answer proves that Kafka is up."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ ANSWER_SECONDS = 5
 
 
 class TopicUnusable(kafka.BrokerUnavailable):
-    """Kafka answers, but one topic is missing or refuses this client. `stream` is that topic's."""
+    """Kafka answers, but a topic is missing or refuses this client. `stream` says which, like "alerts"."""
 
     def __init__(self, stream: str, words: str) -> None:
         super().__init__(words)
@@ -26,7 +26,7 @@ class TopicState(NamedTuple):
     id: str | None  # changes when the topic is deleted and created again. Kafka before 2.8 has none
     partitions: list[int]
     in_sync: int  # replicas, in the partition that has the fewest
-    rights: set[str] | None  # this client's, such as READ. None if the broker does not say
+    rights: set[str] | None  # this client's ACL operations, such as READ. None if not reported
 
 
 def _as_listed(topic: TopicMetadata) -> TopicState:
@@ -37,11 +37,11 @@ def _as_listed(topic: TopicMetadata) -> TopicState:
 
 
 class Topics:
-    """Any thread may ask. A `stream` is events, tiles, alerts or rejected."""
+    """A thread-safe client for questions about topics. A `stream` is events, tiles, alerts or rejected."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._names_controller = False  # Apache Kafka does. The demo's broker does not, and so tells less
+        self._names_controller = False  # false for the demo's broker, which cannot describe topics
 
     @cached_property
     def admin(self) -> AdminClient:
@@ -58,14 +58,14 @@ class Topics:
                 raise TopicUnusable(stream, f"Kafka has no topic {topic}") from None
             if error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
                 raise TopicUnusable(stream, f"Kafka denies access to the topic {topic}") from None
-            vars(self).pop("admin", None)  # it would keep asking the same broker, though others are up
+            vars(self).pop("admin", None)  # drop the client, or it would keep asking the failed broker
             cause = self._settings.redact(error.str())
             raise kafka.BrokerUnavailable(f"Kafka does not answer for {topic}: {cause}") from None
 
     def describe(self, stream: str) -> TopicState:
         topic = self._settings.topic(stream)
         with self._explained(stream) as admin:
-            admin.poll(0)  # takes the client's log, which would pile up
+            admin.poll(0)  # drain the client's log queue
             if not self._names_controller:
                 cluster = admin.list_topics(topic, ANSWER_SECONDS)
                 if cluster.controller_id not in cluster.brokers:
@@ -84,7 +84,7 @@ class Topics:
         )
 
     def ends(self, stream: str, state: TopicState, *, committed: bool = True) -> Mapping[int, int]:
-        """Each partition's end, from its leader. The `committed` one stops before an open transaction."""
+        """Each partition's end offset, from its leader. With `committed`, open transactions are left out."""
         topic = self._settings.topic(stream)
         level = IsolationLevel.READ_COMMITTED if committed else IsolationLevel.READ_UNCOMMITTED
         latest = {TopicPartition(topic, partition): OffsetSpec.latest() for partition in state.partitions}

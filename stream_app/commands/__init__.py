@@ -1,1 +1,1 @@
-"""One module a command, each with `configure(parser)` and `run(args)`."""
+"""One module for each command, with the functions `configure(parser)` and `run(args)`."""

@@ -1,4 +1,4 @@
-"""`stscore ack`: mark an alarm's notifications as seen."""
+"""`stscore ack`: acknowledge an alarm's notifications."""
 
 import argparse
 import sys
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def add_entry_options(parser: argparse.ArgumentParser, revision_help: str) -> None:
-    """Of the commands that write to the desk's log."""
+    """Add the options that `stscore ack` and `stscore note` share."""
     parser.add_argument(
         "alarm", metavar="ALARM", help="the alarm's id, as `stscore alarms` and the page show it"
     )
@@ -27,7 +27,7 @@ def add_entry_options(parser: argparse.ArgumentParser, revision_help: str) -> No
 
 @contextmanager
 def writing_about(args: argparse.Namespace) -> "Iterator[tuple[Connection, Row]]":
-    """A transaction, and the alert that those options name."""
+    """Open a transaction, and yield it with the alert that ALARM and --revision select."""
     from stream_app import store
     from stream_app.exports import queries, revisions
     from stream_app.store import schema

@@ -1,4 +1,4 @@
-"""`stscore alarms`: the stored alarms by time, place and status."""
+"""`stscore alarms`: list or export the stored alarms."""
 
 import argparse
 import io
@@ -76,7 +76,7 @@ def run(args: argparse.Namespace) -> None:
     _check_call(args)
     engine = store.connect(given.database_url)
     schema.require_current(engine)
-    # Printed once the transaction is over, which a slow reader such as a pager must not hold open.
+    # Buffer the output, so that a slow reader such as a pager does not hold the transaction open.
     out = io.StringIO()
     with queries.reading(engine) as connection:
         rows, matched = queries.find_alarms(connection, given.monitor, wanted)
@@ -112,7 +112,7 @@ def _write_alarms(
     args: argparse.Namespace,
     out: IO[str],
 ) -> str:
-    """Returns the closing line."""
+    """Write the alarms to `out`, and return the summary line for standard error."""
     from detector.alarms import wording
     from stream_app.exports import attention, cap, features, queries, revisions, tabular
     from stream_app.store import writes
@@ -143,7 +143,7 @@ def _write_alarms(
 
 
 def _write_events(connection: "Connection", alert: "Row", args: argparse.Namespace, out: IO[str]) -> str:
-    """Returns the closing line."""
+    """Write the alert's events to `out`, and return the summary line for standard error."""
     from stream_app.exports import features, queries, tabular
 
     own = queries.find_alert_events(connection, alert)

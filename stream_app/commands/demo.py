@@ -1,4 +1,4 @@
-"""stscore demo"""
+"""`stscore demo`: run the whole pipeline on a simulated stream."""
 
 import argparse
 from pathlib import Path

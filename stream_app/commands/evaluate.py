@@ -1,4 +1,4 @@
-"""`stscore evaluate`: what the model would catch in this catalog, beside simple rivals."""
+"""`stscore evaluate`: count the simulated changes that a model finds, compared with simpler detectors."""
 
 import argparse
 import gc
@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> None:
     if not 0 <= args.seed < 1 << 63:
         raise UsageError(f"--seed must be between 0 and 2^63, not {args.seed}")
     model, events, _, warm = watching.from_args(args)
-    gc.freeze()  # the catalog stays to the end, and every collection would walk through it
+    gc.freeze()  # the catalog lives until exit, so the garbage collector need not scan it
     say = partial(print, file=sys.stderr)
     options = {"seed": args.seed, "plants": args.plants, "shuffles": args.shuffles}
     result = evaluate(model, events, warm=warm, progress=say, **options)

@@ -1,4 +1,4 @@
-"""`stscore notify`: a message to people for each alert that is news."""
+"""`stscore notify`: send each notification to people."""
 
 import argparse
 import os
@@ -67,7 +67,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "STSCORE_NOTIFY_PING, which keeps it out of the process list)",
     )
     add("--test", action="store_true", help="send a sample message to each destination, then exit")
-    add("stray", nargs="*", help=argparse.SUPPRESS)  # argparse would print a URL that lacks its --to
+    add("stray", nargs="*", help=argparse.SUPPRESS)  # or argparse's error would print a secret URL
     settings.add_options(parser)
 
 

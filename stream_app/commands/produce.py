@@ -136,7 +136,7 @@ def _follow(args: argparse.Namespace, options: Options, connection: settings.Set
     source = plan.query.url if plan.query else feed
     assert source
     signs = SignSender(None if args.no_signs_of_life else sign_for(source, plan.interval, args.name))
-    # Progress is saved only after delivery, so any moment is a good one to stop.
+    # Progress is saved only after delivery, so it is safe to exit at any moment.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     signal.signal(signal.SIGINT, lambda *_: sys.exit(130))  # asyncio's own handler would wait for a delivery
     try:
@@ -144,4 +144,4 @@ def _follow(args: argparse.Namespace, options: Options, connection: settings.Set
     except SystemExit:
         signs.send_last()
         raise
-    signs.send_last()  # --end has passed. A feeder that fails sends none, so that it is missed
+    signs.send_last()  # --end has passed. After a failure none is sent, so the monitor reports it

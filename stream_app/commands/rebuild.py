@@ -1,4 +1,4 @@
-"""`stscore rebuild`: brings the alarms in line with all stored events, those that came too late included."""
+"""`stscore rebuild`: recompute the alarms from all stored events, including late ones."""
 
 import argparse
 import os
@@ -12,7 +12,6 @@ from stream_app.commands import rules_option
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Declare the options."""
     parser.add_argument(
         "--from",
         dest="since",

@@ -19,7 +19,7 @@ OPTIONS = (
 
 
 def read(args: argparse.Namespace) -> "SchemaRegistry | None":
-    """The registry that the options name. It is first asked when a message needs it."""
+    """The registry that the options name, or None. It is not contacted until a message needs a schema."""
     username, password = args.schema_registry_username, os.environ.get(PASSWORD)
     if not args.schema_registry:
         if username or args.schema_registry_ca:

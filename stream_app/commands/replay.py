@@ -58,7 +58,7 @@ def run(args: argparse.Namespace) -> None:
     basemap = serve.basemap_from_args(args) if args.report else None
     model, events, clock, warm = watching.from_args(args)
     rules = rules_option.read(args.rules, model)
-    gc.freeze()  # the catalog stays to the end, and every collection would walk through it
+    gc.freeze()  # the catalog lives until exit, so the garbage collector need not scan it
     outcome = replay.run(model, events, clock, monitor, warm, rules)
     sys.stdout.writelines(alert.to_json().decode() + "\n" for alert in outcome.alerts)
     print(_summary(model, events, outcome.alerts), file=sys.stderr)

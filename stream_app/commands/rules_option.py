@@ -1,4 +1,4 @@
-"""`--rules FILE`, as `replay`, `worker` and `rebuild` take it."""
+"""The `--rules FILE` option of `replay`, `worker` and `rebuild`."""
 
 import argparse
 import os
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def add(parser: argparse.ArgumentParser, text: str, *, is_variable: bool = True) -> None:
-    """`text` says what the command does with the file."""
+    """Add --rules. `text` is appended to its help, and `is_variable` lets STSCORE_RULES set it."""
     default = (os.environ.get("STSCORE_RULES") or None) if is_variable else None
     described = f"a TOML file of zones and rules{text}{' [STSCORE_RULES]' * is_variable}"
     parser.add_argument("--rules", metavar="FILE", default=default, help=described)
@@ -23,7 +23,7 @@ def _say(caution: str) -> None:
 
 
 def read(path: str | None, model: "Model", warn: Callable[[str], None] = _say) -> "Rules | None":
-    """The file's rules, checked against the model. `warn` is told of each likely mistake."""
+    """Read the rules and check them against the model. `warn` is called for each likely mistake."""
     from detector.rules.feasibility import cautions
     from detector.rules.file import read_rules
 

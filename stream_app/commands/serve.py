@@ -40,7 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def add_basemap_options(parser: argparse.ArgumentParser) -> None:
-    """For the page and for reports."""
+    """Add --basemap and --basemap-credit, which the page and the reports share."""
     parser.add_argument(
         "--basemap",
         metavar="URL",
@@ -57,7 +57,7 @@ def add_basemap_options(parser: argparse.ArgumentParser) -> None:
 
 
 def basemap_from_args(args: argparse.Namespace) -> "Basemap | None":
-    """What those options ask for."""
+    """The basemap that --basemap names, or None."""
     if not args.basemap:
         return None
     from stream_app.page.document import Basemap

@@ -1,4 +1,4 @@
-"""The files that commands write."""
+"""Checks on the files that commands write."""
 
 import os
 from pathlib import Path

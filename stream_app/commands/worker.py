@@ -1,4 +1,4 @@
-"""stscore worker"""
+"""`stscore worker`: run a monitor."""
 
 import argparse
 import os
@@ -14,14 +14,14 @@ from stream_app.commands import registry_option, rules_option
 
 
 def partition_count(text: str) -> int:
-    """The value of --partitions."""
+    """Parse the value of --partitions."""
     if not text.isdecimal() or not 1 <= int(text) <= 1000:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 1000")
     return int(text)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Declare the options, each of which is also a variable."""
+    """Add the options. Each can also be set by a STSCORE_* variable."""
 
     def option(flag: str, metavar: str, text: str, default: str | None = None, **more: object) -> None:
         variable = "STSCORE_" + flag[2:].upper().replace("-", "_")
@@ -76,7 +76,7 @@ def run(args: argparse.Namespace) -> None:
     registry = registry_option.read(args)
     stopping = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: os._exit(0))  # loading an old model can compile, and stores nothing
+        signal.signal(number, lambda *_: os._exit(0))  # nothing is stored yet, and loading can be slow
 
     from detector.model import Model
     from stream_app.service.health import logs, status

@@ -36,7 +36,7 @@ def _row(feature: Mapping[str, Any], stored_at: int) -> dict[str, Any]:
 
 
 def store_alerts(connection: Connection, features: Sequence[Mapping[str, Any]]) -> None:
-    """Takes GeoJSON features in the order of publication. A revision cannot be stored twice."""
+    """Store alerts, given as GeoJSON features in publication order. A revision cannot be stored twice."""
     if features:
         stored_at = now()
         rows = [_row(feature, stored_at) for feature in features]
@@ -45,7 +45,7 @@ def store_alerts(connection: Connection, features: Sequence[Mapping[str, Any]]) 
 
 
 def is_storable(value: Any) -> bool:
-    """Whether a value from outside is an alert, with all that the tables require and of their types."""
+    """Whether an untrusted value is an alert that has every required column, with the right types."""
     try:
         row = _row(value, 0)
         region = row.pop("region")
@@ -61,14 +61,14 @@ def is_storable(value: Any) -> bool:
 
 
 def latest_alerts(connection: Connection, monitor: str, alarm_ids: Collection[str]) -> dict[str, Row]:
-    """The `revision` and `status` of those of these alarms that are stored."""
+    """The latest `revision` and `status` of each of these alarms. Unknown alarms are left out."""
     query = select(alarms.c.alarm_id, alarms.c.revision, alarms.c.status).filter_by(monitor=monitor)
     named = among(connection, alarms.c.alarm_id, alarm_ids)
     return {row.alarm_id: row for some in named for row in connection.execute(query.where(some))}
 
 
 def stored_ids(connection: Connection, monitor: str, features: Sequence[Mapping[str, Any]]) -> set[str]:
-    """The ids of those alerts whose alarm has come at least as far as their revision."""
+    """The ids of the alerts that are already stored, judged by their alarm's latest revision."""
     latest = latest_alerts(connection, monitor, {one["properties"]["alarm_id"] for one in features})
     alerts = ((one["id"], one["properties"]["revision"], one["properties"]["alarm_id"]) for one in features)
     return {
@@ -87,7 +87,7 @@ def _key(feature: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def backdate(connection: Connection, monitor: str, times: Sequence[tuple[Mapping[str, Any], int]]) -> None:
-    """Date alerts that were stored again by when they were first published."""
+    """Set `stored_at` back to the time of first publication, for alerts stored again after a restore."""
     rows = [_key(feature) | {"first": time} for feature, time in times]
     for table in (alarm_revisions, alarms) if rows else ():
         first = bindparam("first", type_=Time)

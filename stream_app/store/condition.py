@@ -1,4 +1,7 @@
-"""Whether a monitor is watching. That takes a working path to the alerts topic, and events that count."""
+"""Judges whether a monitor is watching, quiet, blind or stopped.
+
+A monitor is watching if usable events arrive, and the path from the events topic to the alerts topic works.
+"""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -12,17 +15,21 @@ from stream_app.store.tables import monitors
 from stream_app.store.writes import now
 
 WATCHING, QUIET, BLIND, STOPPED = "watching", "quiet", "blind", "stopped"
-WATCHED = "watched"  # what becomes of a new event, unless it is left out for one of these causes:
+WATCHED = "watched"  # the outcome for a new event that is scanned. The next line has the other outcomes
 REFUSED, FILTERED, OUTSIDE, OLD, REPEATED = "refused", "filtered", "outside", "old", "repeated"
-BROKER, TRANSACTION, STALLED, UNPUBLISHED = "broker", "transaction", "stalled", "unpublished"  # of the path
+BROKER, TRANSACTION, STALLED, UNPUBLISHED = "broker", "transaction", "stalled", "unpublished"  # path faults
 SILENT, FEW, FEEDER = "silent", "few", "feeder"  # causes of a quiet feed
 
 WORKER_SILENCE = 60 * SECOND  # six missed heartbeats
-UNCONFIRMED = 90 * SECOND  # long enough for a failover, and short enough to be told within two minutes
-WITNESSES = 3  # the judgement is about the time since the third-latest watched event, so three clear it
-SHORTFALL = 50  # events expected in that time. At a third of the mean rate, 1 event in 100,000 comes so late
-IN_A_ROW = 20  # events refused or from before the reference, which no sound feed sends
-SOME = 10  # left out during a shortfall: enough to be its cause
+UNCONFIRMED = 90 * SECOND  # how long the path may go unconfirmed: enough for a failover, yet under 2 minutes
+# The feed is judged on the time since the third-latest watched event, so three new events clear a fault.
+WITNESSES = 3
+# The feed is short of events once the model expects this many in that time. Even at a third of the mean rate,
+# chance causes this for only 1 event in 100,000.
+SHORTFALL = 50
+# This many refused or pre-reference events, with no watched event between them, make a monitor blind.
+IN_A_ROW = 20
+SOME = 10  # if this many events were left out during a shortfall, the monitor is blind, not quiet
 
 BLIND_CAUSES = (REFUSED, FILTERED, OUTSIDE, OLD, BROKER, TRANSACTION, STALLED, UNPUBLISHED)
 LEFT_OUT = {
@@ -35,7 +42,7 @@ LEFT_OUT = {
 
 
 class Fault(NamedTuple):
-    """What a worker has found wrong on the path. Its probe keeps it in the monitor's row."""
+    """A fault that a worker's probe has found on the path to the alerts topic. It is stored in `monitors`."""
 
     cause: str
     words: str
@@ -56,7 +63,7 @@ class FeederSign:
 
 @dataclass
 class Stretch:
-    """From one new watched event to the next: when it began, and how many were left out for each cause."""
+    """The interval between two new watched events: its start, and the events left out in it, by cause."""
 
     wall_time: int
     stream_time: int
@@ -65,20 +72,21 @@ class Stretch:
 
 @dataclass
 class Intake:
-    """What became of the latest events. The router keeps it in the monitor's row."""
+    """Statistics on the latest incoming events. The router stores them in `monitors`."""
 
-    mean_gap: float  # the model's milliseconds between events
-    stretches: list[Stretch] = field(default_factory=list)  # the latest `WITNESSES`
-    totals: dict[str, int] = field(default_factory=dict)  # of all messages: `WATCHED`, and each cause
+    mean_gap: float  # the mean time between events in the reference, in ms
+    stretches: list[Stretch] = field(default_factory=list)  # the last `WITNESSES` of them
+    totals: dict[str, int] = field(default_factory=dict)  # all-time counts of `WATCHED` and of each cause
     twins: str | None = None  # a warning that the feed reports earthquakes twice
     overdue: int = 0  # events that came after the horizon and wait for a rebuild
     overdue_from: int | None = None  # the time of the earliest
-    filtered: list[int] = field(default_factory=list)  # times of the latest, since the last watched event
+    # Times of the last few events filtered since the last watched one.
+    filtered: list[int] = field(default_factory=list)
     feeders: dict[str, FeederSign] = field(default_factory=dict)  # by source
 
     @classmethod
     def of(cls, monitor: Row) -> "Intake":
-        """The one in a row of `monitors`, as `dataclasses.asdict` left it there, or else an empty one."""
+        """The intake that is stored in a row of `monitors`, or an empty one."""
         plain = monitor.intake or {"mean_gap": 0.0, "stretches": []}
         fields: dict[str, Any] = plain | {"stretches": [Stretch(**one) for one in plain["stretches"]]}
         fields["feeders"] = {source: FeederSign(**one) for source, one in plain.get("feeders", {}).items()}
@@ -86,9 +94,10 @@ class Intake:
 
 
 class Condition(NamedTuple):
-    """A monitor's state, with its cause, and both in words.
+    """A monitor's state, its cause, and a sentence that describes both.
 
-    `cause` is None while it is watching. The counts are since the third-latest watched event.
+    `cause` is None while the monitor is watching. `watched` and `expected` count the events since the
+    third-latest watched event.
     """
 
     state: str  # watching, quiet, blind or stopped
@@ -120,7 +129,7 @@ def judge(row: Row, time: int) -> Condition:
 
 
 def _judge_path(row: Row, time: int) -> Condition | None:
-    """None only while workers keep showing that they read the feed, and that the path works."""
+    """The blind or stopped condition, or None if workers are reading and the path was confirmed lately."""
     fault = Fault(**row.fault) if row.fault and time - row.fault["seen_at"] <= WORKER_SILENCE else None
     unconfirmed = time - (row.confirmed_at or time)
     is_unread = row.heartbeat is None or time - row.heartbeat > WORKER_SILENCE
@@ -166,16 +175,16 @@ def _missed(source: str, sign: FeederSign, time: int) -> str:
 
 
 def _weigh(row: Row, intake: Intake) -> Condition:
-    """Compare the events that were watched lately with the number that the model expects.
+    """Compare the number of events watched lately with the number that the model expects.
 
-    Time counts by the stream's clock or the wall's, whichever ran further: a backfill moves only the first,
-    and a feed that repeats itself only the second. Blasts do not move the stream's clock, so the times of
-    filtered events count too.
+    The elapsed time is the longer of stream time and wall time. A backfill advances only stream time, and a
+    feed that repeats itself only wall time. Filtered events such as blasts do not advance the stream's clock,
+    so their times count too.
     """
     first, last = intake.stretches[0], intake.stretches[-1]
     filtered = (
         min(intake.filtered) if len(intake.filtered) == WITNESSES else None
-    )  # one may have a wrong year
+    )  # the earliest of three, since one may have a wrong year
     passed = (
         (row.clock, first.stream_time),
         (filtered, first.stream_time),

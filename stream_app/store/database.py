@@ -1,4 +1,4 @@
-"""Opening the database, and saying what is wrong with it without giving its password away."""
+"""Opens the database, and reports its errors without revealing the password."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ _PERMANENT = ("authentication failed", "no password supplied", "does not exist",
 
 
 class DatabaseUnavailable(StscoreError):
-    """The database does not answer now. It may later."""
+    """The database is not answering. A retry may succeed."""
 
 
 def _parse(text: str) -> URL:
@@ -69,7 +69,7 @@ def _prepare_postgresql(connection: Any, _: object) -> None:
 
 
 def _drop_read_only_sessions(context: ExceptionContext) -> None:
-    """A session stays read-only, or with a former primary, after the database takes writes again."""
+    """Reconnect after a read-only error, since the session may be stuck on a former primary."""
     if getattr(context.original_exception, "pgcode", None) == errorcodes.READ_ONLY_SQL_TRANSACTION:
         context.is_disconnect = True  # which also renews the pool's other sessions
 

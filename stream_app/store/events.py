@@ -54,7 +54,7 @@ def load_records(
 def all_records(
     connection: Connection, monitor: str, since: int | None = None
 ) -> Iterator[tuple[str, EventRecord]]:
-    """Each name in the registry with its record. Nothing is read until the first is asked for."""
+    """Yield each name in the registry with its record. The query runs on the first iteration."""
     query = select(identities).where(identities.c.monitor == monitor)
     for row in connection.execute(query if since is None else query.where(identities.c.time >= since)):
         yield row.name, EventRecord.from_bytes(row.record)
@@ -77,7 +77,7 @@ def store_overdue(connection: Connection, monitor: str, by_name: Mapping[str, Ev
 
 
 def forget_records(connection: Connection, monitor: str, before: int) -> None:
-    """Delete the registry's records of times before this one, but for the lasting ones."""
+    """Delete the registry's records from before this time, except those marked `lasting`."""
     old = identities.delete().where(identities.c.monitor == monitor, identities.c.time < before)
     connection.execute(old.where(text("NOT lasting")))  # worded as in the index, or SQLite ignores it
 
@@ -89,7 +89,7 @@ def recall_records(
     registry: Mapping[str, EventRecord],
     router: Router,
 ) -> dict[str, EventRecord]:
-    """By name, records for those of the items that the registry has forgotten and `events` still holds."""
+    """Recreate from `events` the records of those items that have expired from the registry, by name."""
     unknown = {name for item in items for name in names(item) if name not in registry}
     known = {record.key for record in registry.values()} if unknown else ()
     return {
@@ -103,6 +103,6 @@ def recall_records(
 
 
 def as_record(key: str, event: Event, router: Router) -> EventRecord:
-    """What the registry would hold of a stored event. Of its aliases only the first is known."""
+    """The registry record for a row of `events`. Only its first id and its current id are known."""
     known_as = tuple(sorted({key, event.id or key}))
     return EventRecord(key, known_as, event, router.watched(event) is not None, event.time)

@@ -1,4 +1,4 @@
-"""Each tile's highest W/γ by the hour, as rows of `levels`."""
+"""The `levels` table. A level is a tile's highest ratio of statistic to threshold, W/γ, in one hour."""
 
 from collections.abc import Iterable
 
@@ -12,14 +12,14 @@ Peak = tuple[int, int, float]  # an hour, a tile and its level
 
 
 class LevelChanges:
-    """What some folds of the ledger do to the stored levels."""
+    """Collects the changes to `levels` from several batches, to write them together."""
 
     def __init__(self) -> None:
         self._start: int | None = None
         self._peaks: list[Peak] = []
 
     def replace(self, since: int, peaks: Iterable[Peak]) -> None:
-        """These peaks, in time order, take the place of all tiles' from the hour of `since` on."""
+        """Replace the peaks of all tiles from the hour of `since` on. `peaks` must be in time order."""
         hour = since // HOUR * HOUR
         while self._peaks and self._peaks[-1][0] >= hour:
             self._peaks.pop()
@@ -39,6 +39,6 @@ class LevelChanges:
 
 
 def replace_levels(connection: Connection, monitor: str, since: int, peaks: Iterable[Peak]) -> None:
-    """Store these peaks in the place of all from the hour of `since` on, however many those are."""
+    """Delete all levels from the hour of `since` on, and store these peaks instead."""
     connection.execute(levels.delete().filter_by(monitor=monitor).where(levels.c.time > since - HOUR))
     upsert_plain(connection, levels, monitor, list(peaks))

@@ -89,7 +89,7 @@ def migrations_folder() -> Path:
 
 
 def upgrade(engine: Engine, to: str = HEAD) -> str | None:
-    """All or nothing, and safe beside other upgrades. Returns the revision that was there before."""
+    """Upgrade in one transaction, locking out other upgrades. Returns the previous revision."""
     from alembic import command
     from alembic.config import Config
 

@@ -1,4 +1,4 @@
-"""What it takes a monitor to notify, as its row of `sensitivities`."""
+"""The `sensitivities` table: the smallest change that would make a monitor notify."""
 
 from typing import Any
 
@@ -9,12 +9,12 @@ from stream_app.store.writes import upsert
 
 
 def store_sensitivity(connection: Connection, monitor: str, described: dict[str, Any]) -> None:
-    """Takes the figures and words of `wording.sensitivity`."""
+    """Store the result of `wording.sensitivity`."""
     upsert(connection, sensitivities, [described | {"monitor": monitor}])
 
 
 def read_sensitivity(connection: Connection, monitor: str) -> dict[str, Any] | None:
-    """The figures and words. None until this release has set the monitor up, or upgraded it."""
+    """The stored sensitivity, or None until this release has set up or upgraded the monitor."""
     row = connection.execute(select(sensitivities).filter_by(monitor=monitor)).first()
     if row is None:
         return None

@@ -59,7 +59,7 @@ def _alert_table(name: str, *, every_revision: bool) -> Table:
         Column("notified_at", Time),
         Column("priority", Double),
         Column("interval_days", Double),
-        Column("longitude", Double),  # of the point that names the alarm
+        Column("longitude", Double),  # of the point by which the alarm's place is named
         Column("latitude", Double),
         Column("recent_max_mag", Double),
         Column("last_event_at", Time),
@@ -88,16 +88,16 @@ def _alert_table(name: str, *, every_revision: bool) -> Table:
 alarms = _alert_table("alarms", every_revision=False)
 alarm_revisions = _alert_table("alarm_revisions", every_revision=True)
 
-# How far each alarm has been seen. A trigger logs the rows that other programs write.
+# The last acknowledged revision of each alarm. A trigger copies other programs' writes to `desk_log`.
 acknowledgements = _table(
     "acknowledgements",
     Column("alarm_id", Text, primary_key=True),
-    Column("revision", Integer, nullable=False),  # the one that was seen
+    Column("revision", Integer, nullable=False),
     Column("acknowledged_at", Time, nullable=False),  # by the wall clock
     Column("note", Text),
 )
 
-# What people have done about each notification. Rows are only added.
+# The acknowledgements and notes on each notification. Rows are never changed or deleted.
 desk_log = Table(
     "desk_log",
     metadata,
@@ -112,10 +112,10 @@ desk_log = Table(
     Index("desk_log_by_notification", "monitor", "alarm_id", "revision"),
 )
 
-# The final version of each event that the model watches.
+# The latest version of each event that the model watches.
 events = _table(
     "events",
-    Column("key", Text, primary_key=True),  # stays the same through revisions; events without an id have one
+    Column("key", Text, primary_key=True),  # stable across revisions, and set even if there is no id
     Column("id", Text),
     Column("time", Time, nullable=False),
     Column("latitude", Double, nullable=False),
@@ -138,7 +138,7 @@ levels = _table(
     Column("level", Double, nullable=False),
 )
 
-# What it takes to notify at the ledger's present thresholds. See `detector.scanning.sensitivity`.
+# The smallest change that would notify at the current thresholds. See `detector.scanning.sensitivity`.
 sensitivities = _table(
     "sensitivities",
     Column("magnitude", Double),
@@ -163,19 +163,20 @@ monitors = _table(
     Column("lost", BigInteger, nullable=False, default=0),
     Column("next_batch", BigInteger, nullable=False, default=0),
     Column("router", LargeBinary),
-    Column("open_from", Time),  # the router's floor: earlier events wait in `overdue`
+    Column("open_from", Time),  # the floor: events from before this time go to `overdue`
     Column("pruned_before", Time),  # earlier levels, and events outside alarms, have been deleted
-    Column("stalled_since", Time),  # unused. Earlier workers read it with `format`, which tells them to exit
-    Column("intake", JSON(none_as_null=True)),  # what became of the latest events; see `condition`
-    Column("confirmed_at", Time),  # by the wall clock: the whole path to the alerts topic worked until then
-    Column("fault", JSON(none_as_null=True)),  # what a worker has found wrong on that path since
+    # Unused, but earlier workers select it along with `format`, from which they learn that they must exit.
+    Column("stalled_since", Time),
+    Column("intake", JSON(none_as_null=True)),  # a `condition.Intake`
+    Column("confirmed_at", Time),  # when the path to the alerts topic last worked, by the wall clock
+    Column("fault", JSON(none_as_null=True)),  # a `condition.Fault` found on that path since then
     Column("events_topic_id", Text),  # Kafka's id of the topic that `offsets` refer to
 )
 
-# The file of the model that the workers run, for `rebuild` and for `migrate` to compare with.
+# The model file that the workers run. `rebuild` uses it, and `migrate` compares a new model with it.
 models = _table("models", Column("model", Text, nullable=False), Column("file", LargeBinary, nullable=False))
 
-# How far `stscore notify` has brought each destination. Kafka forgets that after some days without it.
+# The progress of `stscore notify` for each destination. Kafka's own copy expires after some idle days.
 deliveries = _table(
     "deliveries",
     Column("destination", Text, primary_key=True),  # a hash of its URL
@@ -184,7 +185,7 @@ deliveries = _table(
     Column("progress", Text, nullable=False),
 )
 
-# What follows is the workers' own.
+# The remaining tables are the workers' internal state.
 
 offsets = _table(
     "offsets",
@@ -192,19 +193,20 @@ offsets = _table(
     Column("next_offset", BigInteger, nullable=False),
 )
 
-# What the router knows of recent events, and of older ones that are `lasting`, under each of their names.
+# The registry: the router's record of each recent or `lasting` event, with one row for each of its ids.
 identities = _table(
     "identities",
     Column("name", Text, primary_key=True),
     Column("time", BigInteger),
     Column("record", Text, nullable=False),
-    Column("lasting", Boolean, nullable=False, server_default=false()),  # `events` could not stand in for it
+    # Never expires; see `router.registry`.
+    Column("lasting", Boolean, nullable=False, server_default=false()),
     Index(
         "identities_to_forget", "time", postgresql_where=text("NOT lasting"), sqlite_where=text("NOT lasting")
     ),
 )
 
-# Events, revisions and withdrawals that came after the horizon, in the same form. `rebuild` takes them up.
+# Events, revisions and withdrawals that came after the horizon, as registry records. `rebuild` applies them.
 overdue = _table(
     "overdue",
     Column("name", Text, primary_key=True),
@@ -251,12 +253,12 @@ ledgers = _table(
     Column("next_batch", BigInteger, nullable=False),
     Column("checkpoint", BigInteger, nullable=False),  # `snapshot` holds all batches before this one
     Column("snapshot", LargeBinary),
-    Column("rule_changes", Integer),  # a ledger in memory is out of date once this has changed
+    Column("rule_changes", Integer),  # counts changes of rules, so that workers know to reload the ledger
 )
 
 relays = _table(
     "relays",
-    Column("next_batch", BigInteger, nullable=False),  # the broker has taken all before this one
+    Column("next_batch", BigInteger, nullable=False),  # Kafka has acknowledged all earlier batches
 )
 
 outbox = Table(

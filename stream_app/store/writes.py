@@ -24,7 +24,7 @@ def insert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.I
 
 
 def upsert(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
-    """Each row replaces the one with its primary key. No two may have the same."""
+    """Insert the rows, replacing any with the same primary key. The keys in `rows` must be distinct."""
     if rows:
         statement = insert(connection, table)
         keys = [column.name for column in table.primary_key]
