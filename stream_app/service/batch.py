@@ -1,4 +1,4 @@
-"""A batch: what one step of the router changes. Each tiles partition gets its share, even an empty one."""
+"""A batch: the changes from one step of the router. Every tiles partition gets a share, even if empty."""
 
 import struct
 import zlib
@@ -11,14 +11,17 @@ from detector.engine.router import BEGINNING
 from stream_app.store.tables import batches
 
 FORMAT = 2  # of a record of the tiles topic
-LARGEST_PAYLOAD = 500_000  # bytes; a larger one stays in the database, and its record only points there
+LARGEST_PAYLOAD = 500_000  # bytes; a larger share is left out of its Kafka record, and read from the database
 
 _SHARE = struct.Struct("<qq")
 _RECORD = struct.Struct("<BQI")
 
 
 class Batch(NamedTuple):
-    """Changes to tiles, with the stream's clock and floor after them."""
+    """Changes to tiles, with the stream's clock and floor after them.
+
+    The floor is the time before which events can no longer be added or revised.
+    """
 
     changes: dict[int, TileChange]
     clock: int | None

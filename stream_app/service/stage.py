@@ -1,4 +1,7 @@
-"""A thread that works from the database's last commit, and goes back to it after any failure."""
+"""The base class of the worker's threads.
+
+After any failure, a stage resumes from its last database commit.
+"""
 
 import logging
 import threading
@@ -18,7 +21,7 @@ class Superseded(Exception):
 
 
 class Mismatch(StscoreError):
-    """This worker must not touch the monitor's state."""
+    """The stored state does not match this worker's model, format or partitions, so the worker must exit."""
 
 
 class Stage(ABC):
@@ -30,8 +33,8 @@ class Stage(ABC):
     def __init__(self, engine: Engine, wake: threading.Event) -> None:
         self.engine, self.wake = engine, wake
         self.failures = 0
-        self.failure: str | None = None  # why it has not worked since
-        self.broken_since: float | None = None  # each failure since then was one that nothing explains
+        self.failure: str | None = None  # the last error, until the stage works again
+        self.broken_since: float | None = None  # the start of the current run of unexpected errors
         self.stepped_at = time.monotonic()  # when the last step ended
         self.mismatch: Mismatch | None = None
         self.busy_seconds = 0.0
@@ -45,7 +48,7 @@ class Stage(ABC):
 
     @abstractmethod
     def forget(self) -> None:
-        """Drop whatever memory holds that may not have been committed."""
+        """Drop all in-memory state that may not have been committed."""
 
     def start(self) -> None:
         """Take steps in a thread of its own, until `stop`."""

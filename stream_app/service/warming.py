@@ -15,13 +15,13 @@ from detector.scanning.scored import SCORED
 from detector.scores.history import longest_silence
 from detector.units import DAY
 
-_SHOCKS = 3.0, 4.0  # magnitudes above the least that can be news
+_SHOCKS = 3.0, 4.0  # how far the two made-up shocks exceed the least magnitude that can notify
 
 
 def warm_up(model: Model) -> None:
-    """Rehearse an alarm on made-up events, and throw it away.
+    """Run an alarm on made-up events, so that numba compiles the detector, and discard the result.
 
-    numba compiles a function anew for each kind of array, so all takes the worker's route, through bytes.
+    numba compiles a function once for each array layout. So the data is packed and unpacked as in the worker.
     """
     start, ledger = model.reference_end + 1, Ledger(model)
     tiles: dict[int, bytes] = {}
@@ -40,18 +40,18 @@ def warm_up(model: Model) -> None:
 
 
 def _compile_for_alarms() -> None:
-    """The loops that only a crossing reaches. Under some models the rehearsal has none."""
+    """Compile the loops that run only after a threshold is crossed, which the made-up events may not do."""
     hits = np.zeros(0, peaks.HIT)
     peaks.sift(hits, hits, 0, np.zeros((0, 0)), np.zeros(0, np.uint8))
     longest_silence(1.0, 0.0)
-    for count in (1, 2):  # to numba, a field of one record is contiguous, and a field of more is not
+    for count in (1, 2):  # numba treats a field of one record as contiguous, and of two as strided
         events = np.zeros(count, SCORED)
         rates.between(events["x"], events["y"], 0.0, 0.0, 0.0, 0.0)
         rates.total(events["weight"])
 
 
 def _bursts(model: Model) -> list[list[Event]]:
-    """Each begins with a larger shock, and is long enough for a tile to take a checkpoint."""
+    """Two made-up bursts, the second with a larger shock. Each is long enough for a tile checkpoint."""
     (longitude, latitude), least = model.grid.origin, model.parameters.least_shock
     day, count, bursts = round(model.day * DAY), 2 * SPACING, []
     for number, excess in enumerate(_SHOCKS, 1):

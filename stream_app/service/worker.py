@@ -1,4 +1,4 @@
-"""One worker process: waits for Kafka and the database, runs the agents and stages, and drains when told."""
+"""A worker process: it waits for Kafka and the database, runs the stages, and drains them on shutdown."""
 
 import asyncio
 import contextlib
@@ -33,11 +33,11 @@ from stream_app.store import schema
 from stream_app.store.database import DatabaseUnavailable
 from stream_app.topics import Topics
 
-DRAIN_SECONDS = 6  # for what is routed to become alerts, after SIGTERM
+DRAIN_SECONDS = 6  # time allowed after SIGTERM for routed events to become alerts
 EXIT_SECONDS = 9  # Docker allows 10 after SIGTERM
-COLLECT_AFTER = 10_000  # new objects between runs of the garbage collector. A longer run delays alerts
-QUIET_GAPS = 20  # by default a feed is quiet after so many of the reference's mean gaps between events
-QUIET_AT_LEAST = 15 * 60_000  # ms: even a busy agency publishes in bursts
+COLLECT_AFTER = 10_000  # new objects between garbage collections. Rarer ones would pause alerts for longer
+QUIET_GAPS = 20  # the default --quiet-after, as a multiple of the reference's mean time between events
+QUIET_AT_LEAST = 15 * 60_000  # the least such default, in ms, since even a busy agency publishes in bursts
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class WorkerOptions:
 
     horizon: int
     quiet_after: int | None = None
-    keep: int | None = None  # how long events and levels are kept; None is for good
+    keep: int | None = None  # how long events and levels are kept; None keeps them forever
     partitions: int | None = None  # of the tiles topic, if it has to be created
     model_file: bytes | None = None  # is stored with the monitor, for `stscore rebuild`
     rules: Rules | None = None  # None leaves the monitor's rules as they are
@@ -116,7 +116,7 @@ class Worker:
                 registration.keep_model(connection, name, self._model, options.model_file)
 
     def _set_up_unless_stopped(self) -> None:
-        """In a thread, since nothing interrupts a compilation or a wait for a rebuild's lock."""
+        """Set up in a thread, since a signal cannot interrupt a compilation or a wait for a lock."""
         outcome = in_background(self._set_up)
         while not wait([outcome], 0.1).done:
             if self._stopping.is_set():  # no event has been taken yet, so nothing is left undone
@@ -141,7 +141,7 @@ class Worker:
 
     def _warm_up(self) -> None:
         warm_up(self._model)
-        # The collector would walk through all the libraries' objects again for every batch of events.
+        # Freeze the libraries' objects, or the garbage collector would scan them again for every batch.
         gc.collect()
         gc.freeze()
         gc.set_threshold(COLLECT_AFTER)
@@ -168,7 +168,7 @@ class Worker:
             raise failure
 
     def _drain(self, seconds: float) -> None:
-        """Take no more events, and see those already routed through to the alerts topic."""
+        """Stop reading events, and wait until the alerts for those already routed are published."""
         deadline = time.monotonic() + seconds
         self.probe.stop(0)
         self.routing.stop(seconds)

@@ -15,15 +15,16 @@ from stream_app.service.admin import registration
 from stream_app.store.tables import events
 
 AREA_SETTINGS = ("bbox", "region", "exclude")
-# A refit in the same area moves a few percent of the activity to other tiles. Another area moves most of it.
+# If a greater share of the activity lies in other tiles, the model watches another area. A refit moves only a
+# few percent.
 MOST_ELSEWHERE = 1 / 3
-SAMPLE = 5000  # of the latest events, which show the area where the old model's file is not stored
+SAMPLE = 5000  # how many recent events outline the monitor's area if its model file is not stored
 
 Points = tuple[np.ndarray, np.ndarray, np.ndarray]  # longitude, latitude and weight
 
 
 class Differences(NamedTuple):
-    """A line for each thing that differs, and whether the area is among them."""
+    """One line of text for each difference, and whether the watched area differs."""
 
     lines: list[str]
     area: bool
@@ -54,7 +55,7 @@ def compare(connection: Connection, name: str, new: Model) -> Differences:
 
 
 def _outgoing_model(connection: Connection, name: str) -> Model | None:
-    """The monitor's model, loaded without the advice to refit, which would seem to be about the new one."""
+    """Load the monitor's model with its refit warning muted, as that would seem to be about the new model."""
     earlier_models.log.disabled = True
     try:
         return registration.stored_model(connection, name)
@@ -88,7 +89,7 @@ def _latest_events(connection: Connection, name: str) -> Points:
 
 
 def _elsewhere(model: Model, points: Points, others: Points) -> float:
-    """The share of the points' weight in tiles that see none of the others."""
+    """The share of the weight of `points` that lies in tiles which none of `others` reaches."""
     longitude, latitude, weights = points
     if not weights.sum():
         return 0.0

@@ -1,4 +1,4 @@
-"""Deletes old events and levels, a stretch at a time. Alarms are kept, with the events of every revision."""
+"""Deletes old events and levels in small steps. Alarms are kept, with the events of every revision."""
 
 import threading
 from collections import defaultdict
@@ -17,12 +17,12 @@ from stream_app.service.stage import Stage, Superseded
 from stream_app.store.events import store_events
 from stream_app.store.tables import alarm_revisions, alarms, events, identities, levels, monitors, overdue
 
-ROWS_AT_ONCE = 5000  # events; the router waits for each such step
-LEAD_IN = 0.25  # of an alarm's length: the time before it that the page shows
+ROWS_AT_ONCE = 5000  # events per step; the router is blocked during a step
+LEAD_IN = 0.25  # the page shows this share of an alarm's length before its onset, so those events are kept
 
 
 class Pruning(Stage):
-    """The stage that runs with `--keep`. It moves the monitor's `pruned_before` on."""
+    """The stage that runs with `--keep`. It advances the monitor's `pruned_before`."""
 
     name = "pruner"
     idle_seconds = 600
@@ -37,7 +37,7 @@ class Pruning(Stage):
 
     @override
     def step(self) -> bool:
-        """Prune the next stretch that has grown old enough. True if another is due."""
+        """Prune the next chunk of old rows. True if more are due."""
         with self.engine.begin() as connection:
             monitor = registration.load(connection, self._monitor)
             more = monitor.open_from is not None and self._prune(connection, monitor)
@@ -74,7 +74,7 @@ class Pruning(Stage):
         return more
 
     def _unneeded(self, connection: Connection, monitor: Row, rows: Sequence[Row]) -> Iterator[str]:
-        """The keys of those events, which are in time order, that no alarm's view counts."""
+        """The keys of the events that no alarm's page view shows. `rows` must be in time order."""
         planar = bool(monitor.settings["plane"])
         time, longitude, latitude = np.array([row[1:] for row in rows]).T
         needed = np.zeros(len(rows), bool)

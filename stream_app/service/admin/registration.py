@@ -1,4 +1,4 @@
-"""A monitor's row ties its stored state to one model and one number of tiles partitions."""
+"""Creates and checks a monitor's row, which ties its state to one model and one count of tiles partitions."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,8 +14,8 @@ from stream_app.store.sensitivity import store_sensitivity
 from stream_app.store.tables import ledgers, models, monitors, relays, shards
 from stream_app.store.writes import insert, now, upsert
 
-FORMAT = 6  # of the monitor's stored state. A worker exits once it sees a later one
-EARLIER_DETECTOR = 2  # its last format. Later ones are read as they are
+FORMAT = 6  # the format of a monitor's stored state. A worker exits if it sees a later one
+EARLIER_DETECTOR = 2  # state up to this format must be scanned again; later formats are read as they are
 
 
 def describe(model: Model) -> dict[str, object]:
@@ -32,7 +32,7 @@ def register(
     ledger = Ledger(model, name)
     sensitivity = wording.sensitivity(
         ledger.sensitivity(), model.interval_days
-    )  # may compile, so not under locks
+    )  # this may compile, so do it before taking locks
     with engine.begin() as connection:
         if connection.execute(insert(connection, monitors).values(row).on_conflict_do_nothing()).rowcount:
             start = {"monitor": name, "next_batch": 0}
@@ -47,7 +47,7 @@ def register(
         require_partitions(name, stored_partitions(connection, name), partitions)
         mine = monitors.update().filter_by(monitor=name, model=model.fingerprint)
         connection.execute(mine.values(options))
-        # The probes move it on from here. A restart must not, or it would hide a fault.
+        # Set only once, and then advanced by the probes. Resetting it on a restart would hide a fault.
         connection.execute(mine.filter_by(confirmed_at=None).values(confirmed_at=now()))
 
 

@@ -21,7 +21,7 @@ from stream_app.store.tables import alarms, ledgers, monitors, reports
 
 
 class Replacement(NamedTuple):
-    """The fingerprint of the former model, the events that were scanned, and the alarms carried over."""
+    """The former model's fingerprint, and the counts of events scanned and of alarms carried over."""
 
     former_model: str
     events: int
@@ -43,12 +43,12 @@ def replace_model(
 
 
 def upgrade_monitor(engine: Engine, name: str, model: Model) -> Replacement | None:
-    """Bring an earlier format's state to this one, under its own model. None if there was nothing to do."""
+    """Upgrade a monitor's state to the current format, keeping its model. None if it is current already."""
     with engine.connect() as connection:
         if name not in registration.outdated(connection):
             return None
         old = takeover.seize(connection, name)
-        if old.format == registration.FORMAT:  # another process was first. Leaving undoes the seizure
+        if old.format == registration.FORMAT:  # another process upgraded it; returning rolls back
             return None
         registration.require(connection, name, model)
         upgrade = _take_over if old.format <= registration.EARLIER_DETECTOR else _raise_format
@@ -58,7 +58,7 @@ def upgrade_monitor(engine: Engine, name: str, model: Model) -> Replacement | No
 
 
 def _raise_format(connection: Connection, old: Row, model: Model) -> Replacement:
-    """Keep the state of a seized monitor, and the work in hand. Workers of the earlier format then exit."""
+    """Mark a locked monitor's state as the current format, without a rescan. Older workers then exit."""
     name, router = old.monitor, Router.restore(model, old.router)
     skipped, partitions = (
         Batch({}, router.clock, router.floor),
@@ -71,9 +71,9 @@ def _raise_format(connection: Connection, old: Row, model: Model) -> Replacement
 
 
 def _take_over(connection: Connection, old: Row, model: Model, partitions: int | None = None) -> Replacement:
-    """Make the state of a seized monitor anew. Workers of another model or format then exit.
+    """Rebuild the state of a locked monitor. Workers of another model or format then exit.
 
-    1. Scan the stored events after the model's reference, in the place of the tiles and all work in hand.
+    1. Scan the stored events after the model's reference, replacing the tiles and all pending batches.
     2. Carry the alarms over into a new ledger, with the events that the old one had seen.
     3. Fold the events that were still on their way to it, and queue the alerts.
     4. Store the ledger, the levels since the floor, the router, and the model's fingerprint and settings.
@@ -105,7 +105,10 @@ def _take_over(connection: Connection, old: Row, model: Model, partitions: int |
 
 
 def _former_ledger(connection: Connection, name: str) -> tuple[bytes, int]:
-    """Its snapshot, and the time up to which it has folded events. Any batches between had no alert."""
+    """The stored ledger's snapshot, and the time up to which the monitor has processed events.
+
+    That time may be later than the snapshot's, but the batches in between produced no alert.
+    """
     ledger = connection.execute(select(ledgers).filter_by(monitor=name)).one()
     clock = connection.scalar(select(reports.c.clock).filter_by(monitor=name, number=ledger.next_batch - 1))
     return ledger.snapshot, max(carrying.spoken_until(ledger.snapshot), or_beginning(clock))

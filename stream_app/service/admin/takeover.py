@@ -1,4 +1,4 @@
-"""Takes a monitor's state away from its workers for one transaction, so that it can be made anew."""
+"""Locks the workers out of a monitor's state for one transaction, so that the state can be rebuilt."""
 
 from operator import attrgetter
 
@@ -38,7 +38,7 @@ def seize(connection: Connection, name: str) -> Row:
 def scan(
     connection: Connection, monitor: Row, router: Router, catalog: list[Event], partitions: int | None = None
 ) -> list[Report]:
-    """Scan and store one tile after another, in the place of the stored ones. `partitions` may change."""
+    """Scan the catalog tile by tile, and replace the stored tiles. `partitions` sets a new count."""
     _clear_tiles(connection, monitor, partitions)
     found = []
     for number, change in changes_by_tile(router.model, catalog, []).items():
@@ -51,7 +51,7 @@ def scan(
 
 
 def _clear_tiles(connection: Connection, monitor: Row, partitions: int | None) -> None:
-    """Delete the tiles and all work in hand."""
+    """Delete the tiles, and all batches and reports in progress."""
     name = monitor.monitor
     former = connection.execute(select(shards).filter_by(monitor=name))
     offsets = {row.partition: {"next_offset": row.next_offset, "topic_id": row.topic_id} for row in former}
@@ -66,7 +66,7 @@ def _clear_tiles(connection: Connection, monitor: Row, partitions: int | None) -
 
 
 def store_ledger(connection: Connection, monitor: Row, ledger: Ledger) -> None:
-    """Have the workers go on from this ledger, under its model and in this release's format."""
+    """Store the ledger with its model and the current format, for the workers to resume from."""
     name, model = monitor.monitor, ledger.model
     start = {
         "next_batch": monitor.next_batch,
@@ -95,7 +95,7 @@ def watch_anew(connection: Connection, monitor: Row, router: Router) -> dict[str
     query = select(events).filter_by(monitor=name).where(events.c.time > router.model.reference_end)
     versions = {row.key: stored.as_event(row) for row in connection.execute(query)}
     recent = {record.key: record.version for record in records.values()}
-    first = or_beginning(monitor.pruned_before)  # what is left of earlier times is only for the page
+    first = or_beginning(monitor.pruned_before)  # older events were kept only for the page
     return {
         key: event
         for key, version in (versions | recent).items()

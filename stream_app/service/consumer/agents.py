@@ -21,7 +21,7 @@ class _WithoutProducer(BootStrategy):
 
 
 class Agents(faust.App):
-    """Two agents, which put what is fetched of the events and the tiles topics into their inboxes."""
+    """Two agents, which put the records fetched from the events and tiles topics into their inboxes."""
 
     BootStrategy = _WithoutProducer
 
@@ -51,7 +51,7 @@ class Agents(faust.App):
 
     @property
     def failure(self) -> str | None:
-        """Why the consumer has stopped for good, if it has."""
+        """Why the consumer has stopped permanently, or None if it has not."""
         assert isinstance(self.transport, Transport)
         return repr(self.crash_reason) if self.crash_reason else self.transport.failure
 

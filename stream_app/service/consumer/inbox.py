@@ -1,7 +1,7 @@
-"""Where a topic's records wait between Faust and the stage that commits them.
+"""A buffer for a topic's records, between Faust and the stage that commits them.
 
-The stage says where each partition starts, and the inbox takes only what follows on without a hole. So
-nothing that Faust drops or repeats in a rebalance can be lost or counted twice.
+The stage sets each partition's starting offset, and the inbox accepts only contiguous offsets from there. So
+records that Faust drops or repeats in a rebalance are neither lost nor counted twice.
 """
 
 import threading
@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-MAX_BYTES = 1 << 20  # waiting of one partition, above which no more of it is fetched
+MAX_BYTES = 1 << 20  # fetching of a partition pauses while this much of it is buffered
 RECORD_OVERHEAD = 200  # bytes that Python spends on a record beside its value
 
 
@@ -24,13 +24,13 @@ class Record(NamedTuple):
 
 @dataclass(frozen=True)
 class Fetched:
-    """All that a partition holds in [start, end). Transactions and compaction leave offsets unused."""
+    """A partition's records with offsets in [start, end). Transactions and compaction leave gaps."""
 
     partition: int
     start: int
     end: int
     records: list[Record]
-    highwater: int | None  # None until the broker has said
+    highwater: int | None  # the partition's end offset, or None until the broker reports it
     at: float  # time.monotonic()
     lost: bool = False  # the broker no longer has `start`, and reading goes on at `end`
 
@@ -51,9 +51,9 @@ class Inbox:
     def __init__(self) -> None:
         self.assigned: frozenset[int] = frozenset()
         self.changed = threading.Event()
-        self.polled_at: float | None = None  # when the consumer, as a member of the group, last asked
+        self.polled_at: float | None = None  # time.monotonic() of the consumer's last poll
         self.refusal: str | None = None  # why Kafka will not let the consumer read, while that lasts
-        self.note = ""  # goes to the consumer group with the offsets
+        self.note = ""  # metadata that is committed with the offsets
         self._cursors: dict[int, _Cursor] = {}
         self._committed: dict[int, int] = {}
         self._lock = threading.Lock()
@@ -89,7 +89,7 @@ class Inbox:
             return list(cursors), seeks
 
     def put(self, fetches: Iterable[Fetched]) -> None:
-        """Accept the fetches that follow on from what is here, and wake the stage."""
+        """Buffer the fetches that continue from the accepted offsets, and wake the stage."""
         with self._lock:
             for fetched in fetches:
                 if cursor := self._cursors.get(fetched.partition):
@@ -102,7 +102,7 @@ class Inbox:
         if cursor.position is None and fetched.lost and fetched.start == 0:
             fetched = replace(fetched, lost=False)  # deleted before the monitor began, so no loss
         elif cursor.position is None and fetched.end == 0 and fetched.highwater:
-            # The highwater is from before the seek, so the beginning is yet unknown.
+            # The highwater mark dates from before the seek, so the first offset is still unknown.
             fetched = replace(fetched, highwater=None)
         if fetched.start != position:
             if fetched.lost or not fetched.start < position <= fetched.end:

@@ -36,7 +36,7 @@ from stream_app.service.consumer.inbox import Fetched, Inbox, Record
 from stream_app.settings import Settings
 
 POLL_MS = 100  # the longest wait for records, and so for a seek that a stage has asked for
-PACE_SECONDS = 0.03  # between fetches from a broker. Each makes a batch, whose fixed costs are milliseconds
+PACE_SECONDS = 0.03  # between fetches from a broker, since each makes a batch, which costs some ms
 GROUP_CHECK_SECONDS = 1  # between attempts to join a group that refuses
 REFUSAL_SECONDS = 3  # without a further error, before /health stops naming the last one
 
@@ -47,7 +47,7 @@ vars(aiokafka.client)["MetadataRequest"] = partial(MetadataRequest, allow_auto_t
 
 
 class Assignor(RoundRobinPartitionAssignor):
-    """Gives all events partitions to one worker, which merges them by time. Deals out the tiles."""
+    """Gives all events partitions to one worker, to merge by time. Tiles partitions go round-robin."""
 
     name = "stscore-1"
 
@@ -77,14 +77,14 @@ def _explain(error: Exception, group: str) -> str:
 
 
 def _pace(fetcher: Any) -> None:
-    """Hold back aiokafka's requests. To hold back their answers instead would double a record's wait."""
+    """Space aiokafka's fetch requests by `PACE_SECONDS`. Delaying the answers would double the latency."""
     fetch, answered_at = fetcher._proc_fetch_request, dict[int, float]()
 
     async def paced(assignment: Any, broker: int, request: Any) -> Any:
         try:
             await asyncio.sleep(answered_at.get(broker, 0) + PACE_SECONDS - time.monotonic())
             return await fetch(assignment, broker, request)
-        except asyncio.CancelledError:  # as aiokafka's own does, since closing awaits an answer
+        except asyncio.CancelledError:  # aiokafka does the same, since closing awaits the result
             return False
         finally:
             answered_at[broker] = time.monotonic()
@@ -192,7 +192,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         now = time.monotonic()
         fetches = {}
         for tp, start in starts.items():
-            # A record without a value marks a deleted key, and says nothing.
+            # Skip tombstones, which only mark a deleted key.
             records = [Record(r.offset, r.value, r.headers) for r in found.get(tp, ()) if r.value is not None]
             fetches[tp] = Fetched(tp.partition, start, states[tp].position, records, states[tp].lso, now)
         return fetches
@@ -217,7 +217,7 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
         }
 
     async def _watch_group(self) -> None:
-        """Collect the group's errors. After each, aiokafka waits for that before it tries to join again.
+        """Collect the consumer group's errors, since aiokafka does not rejoin until each has been collected.
 
         Polling would collect them too, but Faust does not poll while it has no partitions.
         """

@@ -1,4 +1,4 @@
-"""Finds and words what keeps events from becoming published alerts."""
+"""Finds and describes the faults that keep events from becoming published alerts."""
 
 from collections.abc import Collection
 
@@ -7,11 +7,11 @@ from stream_app.settings import Settings
 from stream_app.store import condition
 from stream_app.topics import TopicState, TopicUnusable
 
-RIGHTS = {"events": ("READ",), "tiles": ("READ", "WRITE"), "alerts": ("WRITE",)}  # of the topics on the path
+RIGHTS = {"events": ("READ",), "tiles": ("READ", "WRITE"), "alerts": ("WRITE",)}  # the ACLs that are needed
 
 
 def require_usable(settings: Settings, stream: str, state: TopicState, tiles_partitions: int) -> None:
-    """Raise `TopicUnusable` if the topic would fail the next event, so that this is known on a calm day."""
+    """Raise `TopicUnusable` if the topic could not carry an event. This finds the fault while idle, too."""
     topic = settings.topic(stream)
     for right in RIGHTS[stream]:
         if state.rights is not None and right not in state.rights:
@@ -22,14 +22,14 @@ def require_usable(settings: Settings, stream: str, state: TopicState, tiles_par
 
 
 def of_kafka(error: Exception) -> tuple[str, str]:
-    """The cause and the words for a failed request to Kafka."""
+    """The cause and the description of a failed request to Kafka."""
     if isinstance(error, TopicUnusable) and error.stream == "alerts":
         return condition.UNPUBLISHED, f"No alert can be published. {error}."
     return condition.BROKER, f"No event can be scanned. {error}."
 
 
 def of_stall(settings: Settings, stalled: Collection[Share], is_recovering: bool) -> tuple[str, str] | None:
-    """The cause and the words for work that does not move. Of several, the one that holds up the others."""
+    """The cause and the description of a stall, or None. Of several, it picks the one blocking the rest."""
     stages = {stage for stage, _ in stalled}
     if TRANSACTION in stages:
         words = f"A producer's open transaction holds back the events on {settings.topic('events')}."

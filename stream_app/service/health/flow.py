@@ -1,23 +1,23 @@
-"""Whether work moves: for each share of it, how long it has waited in one place."""
+"""Detects stalls, by timing how long each stage's pending work has stayed at the same position."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
 from stream_app.service.health.reading import Reading
 
-Share = tuple[str, int | str]  # a stage, with its partition or its stream
+Share = tuple[str, int | str]  # a unit of work: a stage, with its partition or topic
 TRANSACTION, ROUTER, DETECTOR, LEDGER, RELAY = "transaction", "router", "detector", "ledger", "relay"
 
 
 class Ends(NamedTuple):
-    """The end of each events partition. They differ while a producer's transaction is open."""
+    """The end offsets of each events partition. The two differ while a producer's transaction is open."""
 
     committed: Mapping[int, int]
     written: Mapping[int, int]
 
 
 def waiting_work(reading: Reading, ends: Ends) -> dict[Share, object]:
-    """The shares that have work, each with the place that it has reached."""
+    """The position, such as an offset or a batch number, of each share that has work pending."""
     last = reading.monitor.next_batch
     places: dict[Share, object] = {
         (TRANSACTION, at): end for at, end in ends.committed.items() if end < ends.written[at]
@@ -35,18 +35,18 @@ def waiting_work(reading: Reading, ends: Ends) -> dict[Share, object]:
 class _Wait(NamedTuple):
     place: object
     since: float
-    has_worked: bool  # it was seen idle, or somewhere else, just before
+    has_worked: bool  # the previous check saw it idle or at another position
 
 
 class Flow:
-    """Compares each look at the waiting work with the one before. Times are in seconds."""
+    """Compares each check of the pending work with the previous check. Times are in seconds."""
 
     def __init__(self) -> None:
         self._waits: dict[Share, _Wait] = {}
         self._looked_at: float | None = None
 
     def note(self, places: Mapping[Share, object], moment: float) -> None:
-        """Take another look."""
+        """Record the positions at this check."""
         self._waits = {
             share: wait
             if (wait := self._waits.get(share)) and wait.place == place
@@ -56,14 +56,14 @@ class Flow:
         self._looked_at = moment
 
     def stalled(self, seconds: float) -> set[Share]:
-        """The shares that had waited for longer than this at the last look."""
+        """The shares that had not moved for more than `seconds` at the last check."""
         moment = self._looked_at or 0
         return {share for share, wait in self._waits.items() if moment - wait.since > seconds}
 
     def worked_until(self) -> float | None:
-        """The latest time up to which every share on the way to an alert is known to have worked.
+        """The latest time at which every share on the path to an alert is known to have worked.
 
-        Work that has waited ever since the first look proves nothing, so a restart cannot hide a stall.
+        None if any work has been stuck since the first check, so that a restart cannot hide a stall.
         """
         waits = [wait for share, wait in self._waits.items() if share != (RELAY, "rejected")]
         if not all(wait.has_worked for wait in waits):

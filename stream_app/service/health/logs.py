@@ -34,7 +34,7 @@ class _JsonFormatter(logging.Formatter):
 
 
 class _Throttle(logging.Filter):
-    """The Kafka clients complain many times a second while a broker is away."""
+    """Limits repeated log lines, since the Kafka clients log many times a second while a broker is down."""
 
     def __init__(self) -> None:
         super().__init__()

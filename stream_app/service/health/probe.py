@@ -27,11 +27,12 @@ from stream_app.topics import Topics
 
 STALL_SECONDS = 60  # long enough for a failover
 REPORT_SECONDS = 10  # between writes to the monitor's row, unless the cause changes
-HELD_UP_SECONDS = 20  # between two steps. The probe was then kept waiting, and so were the stages
+# A longer gap between steps means that the stages were blocked too, so the stall timers restart.
+HELD_UP_SECONDS = 20
 
 
 class Probe(Stage):
-    """The stage that takes readings for /health and /metrics, and tells the monitor's row what it finds."""
+    """The stage that takes readings for /health and /metrics, and stores its findings in `monitors`."""
 
     name = "probe"
     idle_seconds = 2
@@ -45,7 +46,7 @@ class Probe(Stage):
         self._started = now()
         self._reported_at, self._confirmed = -math.inf, -math.inf
         self._reported: tuple[str, str] | None = None
-        self._blind_for: str | None = None  # as last logged
+        self._blind_for: str | None = None  # the cause of blindness that was last logged
         self.reading: Reading | None = None
         self.read_at = time.monotonic()
         self.lag: dict[int, int] = {}
@@ -55,12 +56,12 @@ class Probe(Stage):
 
     @property
     def condition(self) -> Condition | None:
-        """The monitor's, as of now. So it does not stay `watching` when no further reading comes."""
+        """The monitor's condition, judged at the current time, so that an old reading turns `stopped`."""
         return judge(self.reading.monitor, now()) if self.reading else None
 
     @override
     def forget(self) -> None:
-        """Restart the timers of stalls, so that the time in which a server was away does not count."""
+        """Restart the stall timers, so that a server's downtime does not count as a stall."""
         self._flow, self.stalled = Flow(), set[Share]()
         self.sound_since: float | None = None  # both servers have answered every step since then
 
@@ -90,7 +91,8 @@ class Probe(Stage):
         """Raise `BrokerUnavailable` unless the leader of every partition on the path answers."""
         states = {stream: self._topics.describe(stream) for stream in faults.RIGHTS}
         self.tiles_topic_id = states["tiles"].id
-        # The written ends first, so that an event between the two requests looks like no transaction.
+        # Read the written ends first. Otherwise an event between the two requests would look like an open
+        # transaction.
         written = self._topics.ends("events", states["events"], committed=False)
         self.lag = {at: max(0, end - reading.routed.get(at, 0)) for at, end in written.items()}
         for stream, state in states.items():
@@ -118,7 +120,7 @@ class Probe(Stage):
     def _store_findings(
         self, reading: Reading, fault: tuple[str, str] | None, worked_until: float | None
     ) -> None:
-        """Store the fault and how long the path has worked, if that is due. A rebuild makes this wait."""
+        """Store any fault, and when the path last worked, if a write is due. A rebuild blocks this."""
         moment, stored = time.monotonic(), reading.monitor.confirmed_at or 0
         values: dict[str, Any] = {}
         if worked_until is not None and worked_until > self._confirmed:

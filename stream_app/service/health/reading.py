@@ -1,4 +1,4 @@
-"""How far each stage of a monitor has come, as the database has it."""
+"""Reads the progress of each stage of a monitor from the database."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from stream_app.store.tables import alarms, events, ledgers, levels, offsets, ou
 
 @dataclass(frozen=True)
 class Reading:
-    """How far each stage has come. It describes the whole monitor, so every worker reads the same."""
+    """The progress of each stage. It covers the whole monitor, so every worker reads the same values."""
 
     monitor: Row
     routed: dict[int, int]  # the next offset of each events partition
@@ -21,7 +21,7 @@ class Reading:
     folded: int
     relayed: int
     outbox: int
-    first_in_outbox: dict[str, int]  # by stream, for those that have anything waiting
+    first_in_outbox: dict[str, int]  # the oldest id in the outbox, for each topic that has any
     open_alarms: int
     level: float
     newest_event: int | None

@@ -1,4 +1,4 @@
-"""Keeps an eye on the replication of a monitor's topics."""
+"""Monitors the replication of a monitor's topics."""
 
 import math
 import time
@@ -13,7 +13,7 @@ READ_SECONDS = 300  # seldom, since it lists all topics of the cluster
 
 
 class ReplicaWatch:
-    """`by_topic` is as last read. Each new risk is logged once."""
+    """Keeps each topic's last known replication in `by_topic`, and logs each new risk once."""
 
     def __init__(self, settings: Settings, topics: Topics) -> None:
         self._settings, self._topics = settings, topics

@@ -34,7 +34,7 @@ FEEDS = {WATCHING: "alive", QUIET: "quiet", BLIND: BLIND, STOPPED: "unknown"}
 
 
 def problems(worker: Worker) -> list[str]:
-    """What keeps this worker from its share of the work, in words. A quiet feed does not count."""
+    """Describe what keeps this worker from doing its work. A quiet feed is not a problem of the worker."""
     if worker.waiting:
         return [worker.waiting]
     found = [f"{stage.name}: {stage.failure}" for stage in worker.stages if stage.failure]
@@ -49,7 +49,7 @@ def problems(worker: Worker) -> list[str]:
         found.append(f"the database has not answered for over {STALL_SECONDS} s, or a rebuild has locked it")
     stalled = [stage.name for stage in _stalled_here(worker)]
     streams = sorted(str(stream) for stage, stream in worker.probe.stalled if stage == RELAY)
-    if worker.recovery.is_holding:  # on purpose
+    if worker.recovery.is_holding:  # alerts are held on purpose after a restore
         streams = [stream for stream in streams if stream != "alerts"]
     stalled += [f"relay to {worker.settings.topic(stream)}" for stream in streams]
     return found + [f"{stage}: work has waited for over {STALL_SECONDS} s" for stage in stalled]
@@ -71,7 +71,7 @@ def _stalled_here(worker: Worker) -> list[Stage]:
 
 
 def needs_restart(worker: Worker) -> bool:
-    """Whether the trouble lies in this process. A restart does not help with servers, rights or long jobs."""
+    """Whether the fault is in this process. A restart would not fix a server, an ACL or a slow job."""
     if worker.waiting:
         return False
     if any(_is_long_ago(stage.broken_since) for stage in worker.stages):
@@ -80,7 +80,8 @@ def needs_restart(worker: Worker) -> bool:
     is_all_well_outside = _is_long_ago(probe.sound_since) and not _is_long_ago(probe.read_at)
     if not is_all_well_outside or inbox.refusal or any(stage.failure for stage in worker.stages):
         return False
-    # A stage that is inside one long step computes, or waits for a lock. An idle one gets no records.
+    # A stalled stage that still takes steps is getting no records. One that takes none is busy or waits for a
+    # lock.
     is_starved = any(time.monotonic() - stage.stepped_at < IDLE_SECONDS for stage in _stalled_here(worker))
     return is_starved or inbox.polled_at is None or _is_long_ago(inbox.polled_at)
 

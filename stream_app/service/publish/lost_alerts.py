@@ -1,4 +1,4 @@
-"""Stores the alerts that were published after a backup, and queues what is left to tell after them."""
+"""After a restore, stores the alerts that the backup lacks, and queues the new ones still needed."""
 
 from collections.abc import Collection, Sequence
 
@@ -24,7 +24,10 @@ from stream_app.store.writes import among
 def store_lost(
     connection: Connection, monitor: str, model: Model, published: Sequence[OnTopic], made: Sequence[Feature]
 ) -> None:
-    """`made` are the stored alerts that were not published. They must have been taken out of the outbox."""
+    """Store the `published` alerts from the topic, and queue what `made` adds to them.
+
+    `made` are the unpublished alerts stored since the restore. The caller has removed them from the outbox.
+    """
     lost = sorted((one.feature for one in published), key=lambda one: said(one, "revision"))
     stored.unstore_alerts(connection, monitor, made)
     before = _before(connection, monitor, {said(one, "alarm_id") for one in (*lost, *made)})
@@ -41,10 +44,10 @@ def store_lost(
     rules = {rule.name: rule for rule in carrying.rules_of(snapshot).present.rules}
     try:
         news = Retelling(model, rules, Support(connection, monitor), Account(before, lost), ledger).alerts()
-    except (LookupError, TypeError, ValueError):  # another try would fail too, and hold all alerts for good
+    except (LookupError, TypeError, ValueError):  # a retry would fail too, and block all alerts forever
         log.exception("the lost alerts could not be compared with the new ones, which are all published")
         news = list(ledger.since)
-    # An alarm that has a new id starts anew, and `add_alerts` numbers the others.
+    # Revision 1 is right for an alarm with a new id. `add_alerts` renumbers the others.
     add_alerts(
         connection, monitor, [one | {"properties": one["properties"] | {"revision": 1}} for one in news]
     )
@@ -53,7 +56,7 @@ def store_lost(
 
 
 def _limit_acknowledgements(connection: Connection, monitor: str, alarm_ids: Collection[str]) -> None:
-    """One that was made while the outbox was held must not cover the revisions that are yet to come."""
+    """Cap acknowledgements at the stored revision, so that none covers an alert that is yet to come."""
     seen = acknowledgements.c
     own = select(alarms.c.revision).where(alarms.c.monitor == monitor, alarms.c.alarm_id == seen.alarm_id)
     latest = func.coalesce(own.scalar_subquery(), 0)
@@ -63,7 +66,7 @@ def _limit_acknowledgements(connection: Connection, monitor: str, alarm_ids: Col
 
 
 def _before(connection: Connection, monitor: str, alarm_ids: Collection[str]) -> list[Feature]:
-    """Of these alarms and the open ones, the alerts that notify, that take back, or that are the latest."""
+    """For these alarms and all open ones: the notifications, the corrections and the latest alert."""
     still_open = connection.scalars(
         select(alarms.c.alarm_id).filter_by(monitor=monitor).where(alarms.c.status.in_(OPEN))
     )

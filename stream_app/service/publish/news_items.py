@@ -1,4 +1,4 @@
-"""What a run of alerts has told people, item by item, and which items of two runs say the same."""
+"""Splits notifications into items, and finds the items that two series of alerts have in common."""
 
 import re
 from bisect import bisect, bisect_left
@@ -20,17 +20,20 @@ from detector.severities import CRITICAL
 from detector.units import DAY
 from stream_app.exports.features import Feature
 
-_SHOCK = re.compile(r": M(-?\d+\.\d) shock")  # only the summary has the magnitude that was told
+_SHOCK = re.compile(r": M(-?\d+\.\d) shock")  # only the summary has the magnitude that was reported
 
 
 def said(alert: Feature, name: str) -> Any:
-    """A property, or None if the alert's release did not have it."""
+    """An alert's property, or None if the release that wrote the alert lacked it."""
     return alert["properties"].get(name)
 
 
 @dataclass(eq=False)
 class NewsItem:
-    """One part of a notification: a fixed rule's trip, or else the detector's shock or rise."""
+    """One thing that a notification reports: a rule that tripped, a shock, or a rise in activity.
+
+    `stands` is false once a later alert has taken it back.
+    """
 
     alert: Feature
     rule: str | None
@@ -44,7 +47,7 @@ class NewsItem:
 
 
 def news_items(alerts: Iterable[Feature]) -> list[NewsItem]:
-    """All that these alerts tell, and whether it still stands after them. Each alarm's must be in order."""
+    """The items of all notifications among these alerts. Each alarm's alerts must be in revision order."""
     by_alarm: dict[str, list[NewsItem]] = {}
     for alert in alerts:
         items = by_alarm.setdefault(said(alert, "alarm_id"), [])
@@ -65,7 +68,7 @@ def news_items(alerts: Iterable[Feature]) -> list[NewsItem]:
 
 
 def meet(model: Model, one: Feature, other: Feature) -> bool:
-    """Whether two alerts' regions come within δ of each other. A regional one meets no local one."""
+    """Whether two alerts' regions are within δ of each other. False for a regional and a local alert."""
     if (said(one, "kind") == REGIONAL) != (said(other, "kind") == REGIONAL):
         return False
     first, second = (shapely.geometry.shape(alert["geometry"]) for alert in (one, other))
@@ -73,14 +76,17 @@ def meet(model: Model, one: Feature, other: Feature) -> bool:
 
 
 def _reach(model: Model, rules: Mapping[str, FixedRule], item: NewsItem) -> float:
-    """How far late and revised events can move it in time."""
+    """How far late and revised events can shift the item's time, in ms."""
     if (rule := rules.get(item.rule or "")) and rule.count:
         return rule.within
     return SAME_SHOCK if item.rule or item.shock is not None else FRESH * model.day * DAY
 
 
 def _repeats(model: Model, rules: Mapping[str, FixedRule], new: NewsItem, told: NewsItem) -> bool:
-    """For two within reach. In doubt it does not: to tell news twice does less harm than not to tell it."""
+    """Whether `new` repeats `told`, which is close in time.
+
+    A doubtful case counts as new, since a duplicate notification does less harm than a missing one.
+    """
     if new.rule != told.rule or (new.shock is None) != (told.shock is None):
         return False
     if (rule := rules.get(new.rule or "")) and rule.count:
@@ -99,7 +105,10 @@ def _repeats(model: Model, rules: Mapping[str, FixedRule], new: NewsItem, told: 
 def pair(
     model: Model, rules: Mapping[str, FixedRule], made: Sequence[NewsItem], told: Sequence[NewsItem]
 ) -> dict[NewsItem, NewsItem]:
-    """For each item in `told`, the one in `made` that repeats it: one that stands if any, and the nearest."""
+    """Map items in `told` to the items in `made` that repeat them, one to one.
+
+    An item that has not been taken back is preferred, and then the nearest in time.
+    """
     time, pairs = attrgetter("time"), []
     told = sorted(told, key=time)
     for new in made:

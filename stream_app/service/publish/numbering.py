@@ -1,4 +1,4 @@
-"""Gives alerts ids that follow on from the stored ones. After a restore the ledger's own may not."""
+"""Numbers alerts to follow the stored revisions. After a restore, the ledger's own numbers may differ."""
 
 import hashlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -16,7 +16,7 @@ def _successor(alarm_id: str) -> str:
 
 
 def new_ids(connection: Connection, monitor: str, alarm_ids: Collection[str]) -> dict[str, str]:
-    """The ids under which those of these alarms go on that are stored as retracted, which is final."""
+    """New ids for those alarms that are stored as retracted, since a retracted id is never used again."""
     found: dict[str, str] = {}
     pending = {alarm_id: alarm_id for alarm_id in alarm_ids}
     while pending:
@@ -36,7 +36,7 @@ def _as(feature: Mapping[str, Any], **changes: Any) -> Feature:
 
 
 def renamed(features: Iterable[Mapping[str, Any]], ids: Mapping[str, str]) -> list[Feature]:
-    """The alerts with other ids for these alarms, and for the heirs that they name."""
+    """The alerts with `alarm_id` and `merged_into` replaced according to `ids`."""
     names = ("alarm_id", "merged_into")
     return [
         _as(one, **{name: ids[old] for name in names if (old := one["properties"].get(name)) in ids})
@@ -45,17 +45,17 @@ def renamed(features: Iterable[Mapping[str, Any]], ids: Mapping[str, str]) -> li
 
 
 def numbered(connection: Connection, monitor: str, features: Sequence[Mapping[str, Any]]) -> list[Feature]:
-    """Each alert as the revision after its alarm's stored one."""
+    """The alerts, each renumbered as the next revision of its alarm."""
     named = {one["properties"][name] for one in features for name in ("alarm_id", "merged_into")} - {None}
     ids = new_ids(connection, monitor, named)
     stored = latest_alerts(connection, monitor, {ids.get(name, name) for name in named})
     latest = {alarm_id: row.revision for alarm_id, row in stored.items()}
     own = {one["properties"]["alarm_id"] for one in features}
-    ids = {old: new for old, new in ids.items() if old in own or new in latest}  # an heir must exist
+    ids = {old: new for old, new in ids.items() if old in own or new in latest}  # `merged_into` must exist
     found = []
     for feature in renamed(features, ids):
         alarm_id, status = feature["properties"]["alarm_id"], feature["properties"]["status"]
-        # An alarm whose rows someone has deleted goes on from the ledger's count.
+        # If someone has deleted an alarm's rows, use the ledger's revision number.
         first = 1 if alarm_id in ids.values() else feature["properties"]["revision"]
         revision = latest[alarm_id] = latest.get(alarm_id, first - 1) + 1
         if status in (OPENED, UPDATED):

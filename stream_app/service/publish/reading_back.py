@@ -1,4 +1,4 @@
-"""Reads back the latest alerts of the alerts topic, which knows what was published better than a backup."""
+"""Reads the latest alerts back from the alerts topic. After a restore, only the topic has all of them."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -16,7 +16,7 @@ from stream_app.store.alerts import is_storable
 from stream_app.store.writes import now
 
 ANSWER_SECONDS = 5
-FIRST_READ, GROWTH = 8, 8  # offsets from a partition's end, and how much further each next read goes back
+FIRST_READ, GROWTH = 8, 8  # read the last 8 offsets of a partition, then 64, then 512, and so on
 
 _CONSUMER = {
     "enable.auto.commit": False,
@@ -64,7 +64,7 @@ class TopicReader:
         """The first offset and the end of each partition of one of the monitor's topics."""
         topic, consumer = self._settings.topic(stream), self._consumer
         with self._explained(topic):
-            while consumer.poll(0) is not None:  # hands the client's log on, and drops stale errors
+            while consumer.poll(0) is not None:  # forward the client's log, and drop stale errors
                 pass
             found = consumer.list_topics(topic, ANSWER_SECONDS).topics[topic]
             if found.error:
@@ -75,7 +75,10 @@ class TopicReader:
             }
 
     def since_known(self, after_known: Callable[[list[OnTopic]], list[OnTopic]]) -> list[OnTopic]:
-        """Each partition's alerts after the last that is known. `after_known` cuts a list there."""
+        """The alerts after the last one that the database knows, in each partition.
+
+        `after_known` takes a list of alerts, and returns the part after the last known one.
+        """
         found = []
         for partition, (first, end) in self.extents("alerts").items():
             tail = self._tails.get(partition)
@@ -114,7 +117,7 @@ class TopicReader:
         raise KafkaException(KafkaError(KafkaError._TIMED_OUT))
 
     def _alert(self, message: Message) -> OnTopic | None:
-        """None for what another program has put on the topic."""
+        """The message as an alert of this monitor, or None if another program wrote it."""
         try:
             feature = orjson.loads(message.value() or b"")
         except ValueError:

@@ -1,8 +1,9 @@
-"""Keeps a database that has gone back in time, as to a backup, in step with the alerts topic.
+"""Reconciles the database with the alerts topic after the database has been restored from a backup.
 
-The workers then read the events again, and may tell another story under the same ids. So the outbox is held
-until they have caught up. Then the topic's alerts are stored, and only what is news is queued after them.
-Nothing else is stored for this: a worker that takes over finds the same difference, and holds too.
+The workers then read the events again, and may produce different alerts under ids that are already published.
+So the outbox is held until the workers have caught up. Then the topic's alerts are stored, and only alerts
+that add something are queued. A recovery has no stored state: a worker that takes over finds the same
+mismatch.
 """
 
 import math
@@ -27,7 +28,7 @@ LOCK_HOLD = "10min"  # the transaction is idle while the alerts of a long time a
 
 
 class Recovery:
-    """What the relay of alerts does before it publishes. `is_holding` is true while it may not."""
+    """The check that the alerts' relay makes before it publishes. `is_holding` is true while it must wait."""
 
     def __init__(
         self, engine: Engine, settings: Settings, model: Model, lock_topic: Callable[[Connection], None]
@@ -43,12 +44,12 @@ class Recovery:
         return TopicReader(self._settings)
 
     def forget(self) -> None:
-        """Drop how far the workers have to come, since the database may have gone back again."""
-        self._ends: dict[int, int] = {}  # of the events topic, when the loss was found
-        self._batch: int | None = None  # the next one, when the router had reached them
+        """Forget the catch-up targets, since the database may have been restored again."""
+        self._ends: dict[int, int] = {}  # the events topic's end offsets when the loss was found
+        self._batch: int | None = None  # the next batch number when the router reached those offsets
 
     def clears(self) -> bool:
-        """Whether the outbox may be published. Mends the database first, if that is needed and it is time."""
+        """Whether the outbox may be published. If the topic is ahead, try to repair the database first."""
         tail = self._read_tail()
         if tail and not self._mend(tail, is_caught_up=self.is_holding and self._is_caught_up()):
             if not self.is_holding:
@@ -99,7 +100,7 @@ class Recovery:
         return alerts[last + 1 :]
 
     def _is_caught_up(self) -> bool:
-        """Whether all events that Kafka had when the loss was found have become alarms."""
+        """Whether the ledger has processed every event that Kafka held when the loss was found."""
         extents = self._reader.extents("events")
         self._ends = self._ends or {at: end for at, (_, end) in extents.items()}
         with self._engine.connect() as connection:
@@ -118,7 +119,7 @@ class Recovery:
     def _mend(self, tail: list[OnTopic], is_caught_up: bool) -> bool:
         """Make the database agree with the topic's tail, in one transaction. False if it is too early.
 
-        Where the outbox holds the very same alerts, as after a crash of a relay, they are only taken out.
+        If the outbox holds identical alerts, as after a relay's crash, they are simply removed from it.
         """
         if self.is_holding and not is_caught_up:
             return False
@@ -130,7 +131,7 @@ class Recovery:
             queued = {row.id: orjson.loads(row.value) for row in self._waiting(connection, outbox.c.value)}
             waiting = {one["id"]: one for one in queued.values()}
             for alert_id in stored.stored_ids(connection, self._monitor, [one.feature for one in tail]):
-                if alert_id not in waiting:  # another worker has been first
+                if alert_id not in waiting:  # another worker has already stored it
                     del published[alert_id]
             if all(waiting.get(alert_id) == one.feature for alert_id, one in published.items()):
                 self._dequeue(connection, [at for at, one in queued.items() if one["id"] in published])
@@ -143,7 +144,7 @@ class Recovery:
         return True
 
     def _lock_ledger(self, connection: Connection) -> None:
-        """Whoever makes alerts holds this lock."""
+        """Lock the ledger's row, so that no worker can add alerts meanwhile."""
         if connection.dialect.name == "postgresql":
             connection.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = '{LOCK_HOLD}'")
         unchanged = ledgers.update().values(next_batch=ledgers.c.next_batch)  # SQLite has no FOR UPDATE

@@ -1,4 +1,4 @@
-"""Publishes what the other stages have committed, and marks it only once the broker has taken it."""
+"""Publishes what the other stages have committed, and marks it as sent once the broker acknowledges it."""
 
 import threading
 import zlib
@@ -122,7 +122,7 @@ class OutboxRelay(Relay):
 
 
 class AlertRelay(OutboxRelay):
-    """Publishes alerts only while the database knows of all that the topic holds."""
+    """Publishes alerts, but only while the database has every alert that is on the topic."""
 
     def __init__(self, engine: Engine, settings: Settings, model: Model) -> None:
         super().__init__(engine, settings, "alerts")

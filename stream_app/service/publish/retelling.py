@@ -20,24 +20,25 @@ from stream_app.service.publish.support import Support
 
 _SILENT: dict[str, Any] = {"notify": False, "reason": REVISED, "rules": [], "takes_back": None}
 _SILENT |= {"rules_taken_back": [], "takes_back_partly": False}
-_OF_THE_ROUTE = {"revision", "status", "summary", *_SILENT}  # these depend on how an alarm came to be
+_OF_THE_ROUTE = {"revision", "status", "summary", *_SILENT}  # ignored when comparing an alarm's states
 
 
 class Account(NamedTuple):
-    """The alarms as one side tells them.
+    """The history of the alarms according to one side: the alerts topic, or the ledger.
 
-    `before` has the backup's alerts that notify, that take back, or that are an alarm's latest.
+    `before` has the backup's notifications, its corrections and each alarm's latest alert. `since` has that
+    side's alerts after the backup.
     """
 
     before: Sequence[Feature]
     since: Sequence[Feature]
 
     def latest(self) -> dict[str, Feature]:
-        """The last word on each alarm."""
+        """The latest alert of each alarm."""
         return {said(one, "alarm_id"): one for one in (*self.before, *self.since)}
 
     def items(self) -> list[NewsItem]:
-        """All that it has told."""
+        """The items of all its notifications."""
         return news_items((*self.before, *self.since))
 
 
@@ -61,7 +62,7 @@ def _says_the_same(one: Feature, other: Feature) -> bool:
 
 
 class Retelling:
-    """Leads from what the topic says to what the ledger now says, and tells nobody the same news twice."""
+    """Computes the alerts that bring the topic's alarms to the ledger's state, without notifying twice."""
 
     def __init__(
         self, model: Model, rules: Mapping[str, FixedRule], support: Support, topic: Account, ledger: Account
@@ -77,23 +78,23 @@ class Retelling:
         }
         self._final = self._published | self._present | self._dismissals
         self._heard_of = {one.alarm_id for one in told}
-        # A retraction takes back all that its alarm has told.
+        # A retraction takes back all notifications of its alarm.
         self._told = [one for one in told if _state(self._final[one.alarm_id]) != RETRACTED]
         self._repeats = pair(model, rules, made, self._told)
         repeating = set(self._repeats.values())
-        self._untold: dict[str, list[NewsItem]] = defaultdict(list)  # by the id of their alert
+        self._untold: dict[str, list[NewsItem]] = defaultdict(list)  # items never published, by alert id
         for item in made:
             if item.stands and item not in repeating:
                 self._untold[item.alert["id"]].append(item)
 
     def alerts(self) -> list[Feature]:
-        """In the order of publication, for `add_alerts` to number.
+        """The alerts to publish, in order, for `add_alerts` to number.
 
-        1. The ledger's alerts since the backup that are news, or that come after the topic's.
-        2. News from before the backup that the topic has taken back, and the ledger has not.
-        3. The ledger's last word on each alarm, where the topic would be left with another.
+        1. The ledger's alerts since the backup that report something new, or are later than the topic's.
+        2. Notifications from before the backup that the topic has taken back, and the ledger has not.
+        3. The ledger's latest state of each alarm, if the topic would otherwise end on a different one.
         4. The end of each alarm that the ledger does not have.
-        5. A correction of each notification that the events no longer bear out.
+        5. A correction of each notification that the events no longer support.
         """
         alerts = list(filter(None, map(self._retold, self._made)))
         made = {one["id"] for one in self._made}
@@ -105,14 +106,15 @@ class Retelling:
             if alarm_id not in latest or not _says_the_same(latest[alarm_id], present):
                 alerts.append(self._quiet(present))
         for alarm_id, dismissal in self._dismissals.items():
-            # Those who were told of an open alarm are to hear all that follows of its heir.
+            # Place the merge early, so that an open alarm's recipients get the later alerts of the alarm that
+            # absorbs it.
             heir = said(dismissal, "merged_into") if _state(self._published[alarm_id]) == UPDATED else None
             after_heir = (at for at, one in enumerate(alerts, 1) if said(one, "alarm_id") == heir)
             alerts.insert(next(after_heir, len(alerts)), dismissal)
         return [*alerts, *self._corrections()]
 
     def _changed(self, alert: Feature, about: Sequence[NewsItem] = (), **changes: Any) -> Feature:
-        """The alert with these changes, worded for these items. It is silent unless the changes say so."""
+        """The alert with these changes, and a summary of the items `about`. By default it does not notify."""
         properties = alert["properties"] | _SILENT | changes
         if properties["status"] not in OPEN:
             properties |= Present()._asdict()
@@ -123,14 +125,14 @@ class Retelling:
         return alert | {"properties": properties}
 
     def _trip(self, item: NewsItem) -> Trip:
-        """As much of it as the alert and the rule still tell."""
+        """Reconstruct a rule's trip, as far as the alert and the rule allow."""
         name, place = str(item.rule), (said(item.alert, "longitude"), said(item.alert, "latitude"))
         if rule := self._rules.get(name):
             return Trip(item.time, name, rule.severity, place, None, None, rule.count, rule.within)
         return Trip(item.time, name, said(item.alert, "severity"), place, None, None)
 
     def _telling(self, alert: Feature, items: Sequence[NewsItem]) -> Feature:
-        """The alert, notifying of these items of one notification."""
+        """The alert, turned into a notification of these items. They must come from one notification."""
         first, rules = items[0], [one.rule for one in items if one.rule]
         reason = RULE if first.rule else said(first.alert, "reason") or NEW
         severities = (self._trip(one).severity for one in items)
@@ -139,7 +141,7 @@ class Retelling:
         return self._changed(alert, items, severity=severity, **told)
 
     def _retold(self, alert: Feature) -> Feature | None:
-        """A new alert as it is to be published. None if it is no news, and the topic has gone past it."""
+        """A ledger's alert in the form to publish. None if it adds nothing and the topic has a later one."""
         if items := self._untold.get(alert["id"]):
             return alert if len(items) == len(news_items([alert])) else self._telling(alert, items)
         last = self._published.get(said(alert, "alarm_id"))
@@ -148,13 +150,16 @@ class Retelling:
         return self._quiet(alert)
 
     def _told_again(self, items: Sequence[NewsItem]) -> Feature | None:
-        """Not if the events that took it back may be waiting for a rebuild."""
+        """Notify again of items that the topic took back, if their alarm is still open.
+
+        None if events from that time may be missing, since those may be why the items were taken back.
+        """
         present, time = self._present[items[0].alarm_id], items[0].time
         is_due = _state(present) == UPDATED and self._support.has_all(time - SAME_SHOCK, time + SAME_SHOCK)
         return self._telling(present, items) if is_due else None
 
     def _quiet(self, alert: Feature) -> Feature:
-        """The alert without what people are sent, apart from an end or a retraction that is new to them."""
+        """The alert without its notification or correction. An end or a retraction that is new is kept."""
         alarm_id, state = said(alert, "alarm_id"), _state(alert)
         if state == RETRACTED:
             return self._changed(alert, reason=RETRACTED if alarm_id in self._heard_of else REVISED)
@@ -163,11 +168,17 @@ class Retelling:
         return self._changed(alert) if is_old or said(alert, "notify") or said(alert, "takes_back") else alert
 
     def _is_gone(self, told: NewsItem) -> bool:
-        """By the ledger's word if it has made that news again, and else by the events."""
+        """Whether a published item no longer holds.
+
+        The ledger decides if it has the item, or else the events.
+        """
         return not self._repeats[told].stands if told in self._repeats else self._lacks_events(told)
 
     def _lacks_events(self, told: NewsItem) -> bool:
-        """For news that the ledger has not made again. A rise may have been overtaken, so it stands."""
+        """Whether the events contradict an item that the ledger did not repeat.
+
+        This is never so for a rise, which another notification may have replaced.
+        """
         if told.shock is not None:
             return self._support.has_lost_shock(told.alert, told.time, told.shock)
         rule = self._rules.get(told.rule or "")
@@ -192,7 +203,9 @@ class Retelling:
         return max(_time(alert), self._support.clock) if _state(alert) == UPDATED else _time(alert)
 
     def _heir(self, lost: Feature) -> str | None:
-        """The ledger's alarm that was going on at the same time and place, and opened nearest in time."""
+        """The id of the ledger's alarm that overlaps `lost` in time and place, and was detected nearest to
+        it.
+        """
         heirs = (
             (abs(_time(one, "detected_at") - _time(lost, "detected_at")), alarm_id)
             for alarm_id, one in self._present.items()
@@ -204,9 +217,10 @@ class Retelling:
         return min(heirs, default=(0, None))[1]
 
     def _dismissal(self, last: Feature, told: Sequence[NewsItem]) -> Feature | None:
-        """The last alert of an alarm that the ledger does not have, or None if it can stay as it is.
+        """The final alert for an alarm that the ledger does not have, or None if none is needed.
 
-        It is merged if another holds its events, retracted if it has lost some, and else closed.
+        The alarm is merged if another alarm overlaps it, retracted if it has lost events, and otherwise
+        closed.
         """
         if _state(last) in (MERGED, RETRACTED):
             return None

@@ -1,4 +1,4 @@
-"""Whether the stored events still bear out an alert that the database had lost."""
+"""Checks whether the stored events still support an alert that a restored database had lost."""
 
 import shapely.geometry
 from sqlalchemy import Connection, Row, func, select
@@ -12,7 +12,7 @@ from stream_app.store.tables import events, monitors, overdue
 
 
 class Support:
-    """An event counts as gone only where the workers can have read all events again."""
+    """Compares alerts with the stored events. An event counts as gone only if its period is complete."""
 
     def __init__(self, connection: Connection, monitor: str) -> None:
         self._connection, self._monitor = connection, monitor
@@ -22,7 +22,7 @@ class Support:
         self._seen_from = None if row.lost or first is None else max(first, row.pruned_before or first)
 
     def has_all(self, start: int, end: int) -> bool:
-        """False if Kafka or pruning may have deleted events of this time, or some wait for a rebuild."""
+        """Whether the period is complete: no events were lost by Kafka, pruned, or left for a rebuild."""
         if self._seen_from is None or start < self._seen_from:
             return False
         waiting = select(overdue.c.name).filter_by(monitor=self._monitor)
@@ -35,7 +35,7 @@ class Support:
         return queries.find_within(self._connection, self._monitor, region, start, end)
 
     def has_lost_events(self, alert: Feature) -> bool:
-        """Whether some that it counted have been withdrawn or moved, or its largest has been downgraded."""
+        """Whether events that the alert counted were withdrawn or moved, or its largest was downgraded."""
         said = alert["properties"]
         found = self._events(alert, moment(said["change_time"]), moment(said["time"]))
         if found is None:
@@ -45,7 +45,7 @@ class Support:
         return len(found) < (said.get("observed") or 0) or is_downgraded
 
     def has_lost_shock(self, alert: Feature, time: int, magnitude: float) -> bool:
-        """Whether no event is left that could be the shock which it told of."""
+        """Whether no stored event could be the shock that the alert reported."""
         found = self._events(alert, time - SAME_SHOCK, time + SAME_SHOCK)
         return found is not None and not any(
             one.mag is not None and one.mag > magnitude - FAR for one in found

@@ -1,4 +1,4 @@
-"""Finds the notifications whose evidence a rebuild has taken away."""
+"""Finds the notifications that the events no longer support after a rebuild."""
 
 import re
 from collections import Counter, defaultdict
@@ -20,44 +20,44 @@ from detector.units import DAY
 from stream_app.store.tables import alarm_revisions, events
 
 _EVENT = np.dtype([("time", "i8"), ("x", "f8"), ("y", "f8"), ("mag", "f8")])
-_MAGNITUDE = re.compile(r"[^:]*: M(-?\d+\.\d) shock")  # only the summary has the magnitude that was told
+_MAGNITUDE = re.compile(r"[^:]*: M(-?\d+\.\d) shock")  # only the summary has the reported magnitude
 
 
 class StandingNews(NamedTuple):
-    """Stored alerts whose news stands."""
+    """The stored notifications that have not been taken back."""
 
-    notices: list[Row]  # the detector's
-    trips: list[tuple[str, Row]]  # with the name of a rule
+    notices: list[Row]  # those raised by the detector
+    trips: list[tuple[str, Row]]  # those raised by a rule, each with the rule's name
 
 
 class Losses(NamedTuple):
-    """By the ids of published alarms."""
+    """What a rebuild takes back, by published alarm id."""
 
     taken_back: dict[str, list[TakenBack]]
-    void: set[str]  # these have no notification left
-    tripped: set[str]  # these have told of fixed rules
+    void: set[str]  # alarms with no notification left
+    tripped: set[str]  # alarms that have notified for a rule
 
 
 def stored_events(connection: Connection, monitor: str) -> np.ndarray:
-    """Their times, places and magnitudes, in time order."""
+    """The times, positions and magnitudes of the stored events, in time order."""
     query = select(events.c.time, events.c.longitude, events.c.latitude, events.c.mag)
     rows = connection.execute(query.filter_by(monitor=monitor).order_by(events.c.time))
     return np.fromiter(map(tuple, rows), _EVENT)
 
 
 def find_told(connection: Connection, monitor: str) -> StandingNews:
-    """What the stored alerts have notified of, and have not taken back."""
+    """The stored notifications that no later alert has taken back."""
     alert = alarm_revisions.c
     query = select(alarm_revisions).where(
         alert.monitor == monitor, alert.notify | alert.takes_back.is_not(None)
     )
-    standing: dict[tuple[str, int, str | None], Row] = {}  # the last of a key is a rule, or None
+    standing: dict[tuple[str, int, str | None], Row] = {}  # by alarm, time and rule (None: the detector)
     for row in connection.execute(query.order_by(alert.alarm_id, alert.revision)):
         if row.notify:
             parts = [*(row.rules or ()), *[None] * (row.reason != RULE)]
             standing |= {(row.alarm_id, row.notified_at, part): row for part in parts}
             continue
-        # A partial correction that names rules leaves the detector's news, if there was any.
+        # A partial correction that names rules leaves the detector's part of the notification in force.
         parts = [
             *(row.rules_taken_back or ()),
             *[None] * (not (row.takes_back_partly and row.rules_taken_back)),
@@ -75,7 +75,10 @@ def find_losses(
     replayed: Sequence[Alert],
     lost_trips: Mapping[str, list[Trip]],
 ) -> Losses:
-    """What the catalog bore out before the rebuild, if neither it nor the `replayed` alerts now do."""
+    """Find the notifications that the events supported before the rebuild, and no longer support.
+
+    `catalogs` holds the events before and after. A rise that the `replayed` alerts repeat is not lost.
+    """
     before, after = catalogs
     told = [one for row in standing.notices if (one := _with_evidence(model, row, before))]
     rises = [_notification(one) for one in replayed if one.notify and one.reason not in (MAIN_SHOCK, RULE)]
@@ -123,7 +126,7 @@ def _notification(alert: Alert | Row) -> Notification:
 
 
 def _with_evidence(model: Model, row: Row, catalog: np.ndarray) -> Notification | None:
-    """None for a shock that the catalog lacks."""
+    """The stored notification with its evidence from the catalog. None for a shock that is not there."""
     told = _notification(row)._replace(place=(row.longitude, row.latitude))
     if not (named := _MAGNITUDE.match(row.summary or "")):
         return told.counted(model, catalog, row.expected if told.is_opening else row.recent_expected)

@@ -36,7 +36,7 @@ class Rebuilt(NamedTuple):
 
     since: int  # later than was asked for, if the reference ends later or earlier events were pruned
     taken_up: int  # events, revisions and withdrawals that had come after the horizon
-    left: int  # of those, from before `since`
+    left: int  # late messages that still wait, because they are from before `since`
     scanned: int
     outcome: Outcome
 
@@ -52,11 +52,11 @@ def rebuild(
 
     1. Lock the monitor. Its workers wait, and afterwards start again from the database.
     2. Move what came after the horizon into `events`.
-    3. Set the clock and the floor by the events that now stand.
+    3. Set the clock and the floor from the current events.
     4. Scan every tile from the end of the reference, and store it.
     5. Fold them into a new ledger, give its alarms the stored ones' ids, and queue what differs.
 
-    `rules_for` gives any fixed rules that are to take the place of the monitor's from `since` on.
+    `rules_for` gives any rules that are to replace the monitor's from `since` on.
     """
     with engine.begin() as connection:
         monitor = takeover.seize(connection, name)
@@ -110,7 +110,7 @@ def rebuild(
 
 
 def _take_up_overdue(connection: Connection, name: str, router: Router, since: int) -> int:
-    """Let each kept version from `since` on take the place of the stored one. Returns how many there were."""
+    """Apply the overdue versions from `since` on, unless the stored one is newer. Returns their count."""
     due = (overdue.c.monitor == name) & (overdue.c.time >= since)
     texts = connection.scalars(select(overdue.c.record).where(due).distinct())
     waiting = [EventRecord.from_bytes(text) for text in texts]
@@ -163,7 +163,7 @@ def _hide_twins(connection: Connection, name: str, watched: dict[str, Event], ca
 
 
 def _store_router(connection: Connection, monitor: Row, router: Router) -> int:
-    """Store the router, and have the status judged afresh. Returns how many events are still overdue."""
+    """Store the router, and reset the intake statistics. Returns how many events are still overdue."""
     intake = replace(Intake.of(monitor), mean_gap=router.model.mean_gap, stretches=[])
     review_stored(intake, connection, monitor.monitor, router.model)
     state = {

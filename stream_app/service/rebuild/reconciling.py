@@ -37,11 +37,11 @@ class Scope(NamedTuple):
     seen_from: int  # alarms detected before this lie outside the scan
     pruned_before: int  # alarms that began before this have lost events
     clock: int
-    news_from: int  # an open alarm's notification is still worth sending if it is no older
+    news_from: int  # a notification from before this time is too old to send
 
 
 class Outcome(NamedTuple):
-    """The alerts to publish, what `Ledger.rename` needs, and how many alarms met each fate."""
+    """The alerts to publish, the ids and revisions for `Ledger.rename`, and the alarms counted by outcome."""
 
     alerts: list[Alert]
     names: dict[str, tuple[str, int]]
@@ -49,7 +49,7 @@ class Outcome(NamedTuple):
 
 
 class Reconciler:
-    """Pairs each alarm of the new scan with the published one that is most like it, whose id it takes."""
+    """Pairs each alarm of the new scan with the most similar published alarm, and gives it that id."""
 
     def __init__(
         self,
@@ -62,8 +62,8 @@ class Reconciler:
     ) -> None:
         """`published` are rows of `alarms`. The ids in `replayed` must differ from all of theirs.
 
-        The trips of fixed rules in `replayed` are those that people are yet to be told of.
-        `events_of` gives the stored events of an alert, in time order.
+        `replayed` must hold only those trips of rules that are still to be notified. `events_of` gives the
+        stored events of an alert, in time order.
         """
         self._model, self._scope, self._losses, self._events_of = model, scope, losses, events_of
         self._old = {row.alarm_id: self._as_alert(row) for row in published if row.status != RETRACTED}
@@ -71,7 +71,7 @@ class Reconciler:
         for alert in replayed:
             self._histories[alert.alarm_id].append(alert)
         self._new = {alarm_id: history[-1] for alarm_id, history in self._histories.items()}
-        self._ids = self._pair()  # published ids, by those of the new scan
+        self._ids = self._pair()  # maps the new scan's ids to published ids
 
     def reconcile(self) -> Outcome:
         """Revise the alarms that survive, announce the new ones, and dismiss the rest."""
@@ -92,7 +92,7 @@ class Reconciler:
             if self._may_change(old := self._old[alarm_id]) and (alerts := self._dismiss(old)):
                 outcome.alerts.extend(alerts)
                 outcome.fates["revised" if alerts[-1].status == CLOSED else alerts[-1].status] += 1
-        outcome.alerts.sort(key=lambda alert: alert.status == MERGED)  # each follows its heir
+        outcome.alerts.sort(key=lambda alert: alert.status == MERGED)  # a merge follows the alarm it names
         return outcome
 
     def _as_alert(self, row: Row) -> Alert:
@@ -157,7 +157,7 @@ class Reconciler:
         return with_trips(replace(alert, merged_into=heir, notify=False, reason=reason), alert.trips)
 
     def _news(self, new: Alert, after: float = -math.inf) -> Alert | None:
-        """The detector's latest notification, if it is open, and that is recent and later than `after`."""
+        """The detector's latest notification for an open alarm, if it is recent and later than `after`."""
         told = [
             alert
             for alert in self._histories[new.alarm_id]
@@ -171,7 +171,7 @@ class Reconciler:
         return [alert if alert is news else self._silenced(alert) for alert in self._histories[new.alarm_id]]
 
     def _revise(self, old: Alert, new: Alert) -> list[Alert]:
-        """Any corrections and untold trips, and then what else it takes to turn `old` into `new`."""
+        """The alerts that turn `old` into `new`: corrections, unsent rule trips, then the new state."""
         news = self._news(new, after=old.time)
         tripped = [
             one if one is news else self._silenced(one) for one in self._histories[new.alarm_id] if one.trips
@@ -208,13 +208,14 @@ class Reconciler:
         ]
 
     def _is_over(self, old: Alert) -> bool:
-        """Whether it ended so long ago that only a false shock or trip is worth telling of."""
+        """Whether the alarm ended so long ago that only a false shock or rule trip deserves a correction."""
         return not _is_open(old) and old.time < self._scope.news_from
 
     def _dismiss(self, old: Alert) -> list[Alert]:
-        """The last alerts of an alarm that the new scan lacks. None if it has only been merged already.
+        """The final alerts for an alarm that the new scan lacks. It gets only corrections if already merged.
 
-        It is merged if another alarm holds its evidence, closed if that was not scanned, and else retracted.
+        The alarm is merged if another alarm holds its evidence, closed if its events were not all scanned,
+        and otherwise retracted.
         """
         heirs = (
             self._ids.get(one.alarm_id, one.alarm_id)
@@ -236,7 +237,7 @@ class Reconciler:
         if status != RETRACTED:
             return self._corrections(old, last) or [last]
         named = max(lost, key=lambda one: one.magnitude, default=None)
-        # With nothing lost, an alarm of the kind `rule` has gone because the rules are others.
+        # If a `rule` alarm has lost no notification, it is gone only because the rules were changed.
         is_old_news = (
             not named
             if old.kind == RULE
@@ -245,7 +246,7 @@ class Reconciler:
         return [replace(last, taken_back=named, reason=REVISED if is_old_news else RETRACTED)]
 
     def _recounted(self, alert: Alert) -> Alert:
-        """The alert with the counts of the events that now stand, unless some may have been pruned."""
+        """The alert with its counts taken from the current events. Unchanged if some may have been pruned."""
         if alert.change_time < self._scope.pruned_before:
             return alert
         own = self._events_of(alert)
@@ -275,7 +276,7 @@ def _says_the_same(old: Alert, new: Alert) -> bool:
         return old.merged_into == new.merged_into
     before, after = (one.to_feature()["properties"] for one in (old, new))  # rounded as they are stored
     compared = after.keys() - ORDER_DEPENDENT
-    if old.recurrence_is_bound is None:  # stored before schema 0004. To gain its properties is no revision
+    if old.recurrence_is_bound is None:  # stored before schema 0004: new properties are no change
         compared -= {"last_event_at", "recurrence_is_bound", *Present._fields}
     if old.severity is None:  # likewise before 0005
         compared -= {"severity"}

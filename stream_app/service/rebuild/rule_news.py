@@ -1,4 +1,4 @@
-"""Compares the fixed rules' notifications with a rebuild's events: which are lost, and which are untold."""
+"""Finds the rules' notifications that a rebuild must take back, and those that it has yet to send."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -19,10 +19,10 @@ from detector.rules.trips import RuleHistory
 
 
 class RuleNews:
-    """It judges by the rules that held before the rebuild, so that other rules neither tell nor take back."""
+    """Checks notifications against the rules in force before the rebuild, so new rules change nothing."""
 
     def __init__(self, model: Model, rules: RuleHistory, events: np.ndarray, seen_from: int) -> None:
-        """`events` are all that were scanned, as `SCORED`. None is missing from the time `seen_from` on."""
+        """`events` are the scanned events, as `SCORED` records. They are complete from `seen_from` on."""
         self._model, self._rules, self._seen_from = model, rules, seen_from
         self._evidence = RuleEvidence(model, rules, lambda rule: rule.meeting(model, events)["time"])
         self._trips: dict[str, list[Trip]] = defaultdict(list)
@@ -30,7 +30,7 @@ class RuleNews:
             self._trips[trip.rule].append(trip)
 
     def _standing_for(self, name: str, row: Row) -> list[Trip]:
-        """The trips that may be those which a stored alert told of."""
+        """The trips of this rule that could be the one which the stored alert reported."""
         trips, time, grid = self._trips[name], row.notified_at, self._model.grid
         first, stop = (bisect_left(trips, (time + shift,)) for shift in (-SAME_SHOCK, SAME_SHOCK + 1))
         return [
@@ -42,7 +42,7 @@ class RuleNews:
         ]
 
     def lost(self, told: Sequence[tuple[str, Row]]) -> dict[str, list[Trip]]:
-        """By alarm, the trips that were told and have gone. Of each only the rule and the time are known."""
+        """The notified trips that no longer occur, by alarm. Only the rule and the time of each are known."""
         lost = defaultdict(list)
         for name, row in told:
             time, rule = row.notified_at, self._rules.rule(name, row.notified_at)
@@ -58,7 +58,7 @@ class RuleNews:
     def untold_only(
         self, replayed: Sequence[Alert], told: Sequence[tuple[str, Row]], since: int
     ) -> list[Alert]:
-        """The alerts with only those of their trips that are from `since` on, and that nobody was told of."""
+        """The alerts, keeping only the trips from `since` on that were never notified."""
         untold = {(trip.rule, trip.time, trip.place) for trips in self._trips.values() for trip in trips}
         untold -= {(trip.rule, trip.time, trip.place) for one in told for trip in self._standing_for(*one)}
         return [
@@ -75,7 +75,7 @@ class RuleNews:
 
 
 def with_trips(alert: Alert, trips: Sequence[Trip]) -> Alert:
-    """The alert with these trips in the place of its own. If it then has no news, it does not notify."""
+    """The alert with its trips replaced by these. It stops notifying if its trips were the only reason."""
     if not (alert.trips or trips):
         return alert
     alert = replace(alert, trips=tuple(trips), rules=tuple(dict.fromkeys(trip.rule for trip in trips)))

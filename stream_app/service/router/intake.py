@@ -1,4 +1,4 @@
-"""Notes what became of each batch's events, for `store.condition` to judge."""
+"""Records which events of each batch were watched or left out, for `store.condition` to judge."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -20,11 +20,12 @@ from stream_app.store.condition import FeederSign, Intake, Stretch
 from stream_app.store.events import as_event
 from stream_app.store.tables import events, overdue
 
-TWINS_AMONG = 500  # the latest events, which are searched for second reports of one earthquake
-MOST_FEEDERS = 20  # that are remembered, the latest heard
-FEEDER_MISSED = DAY  # a dead feeder is reported for so long while others go on, and then taken to be retired
+TWINS_AMONG = 500  # how many recent events are searched for duplicate reports of one earthquake
+MOST_FEEDERS = 20  # only this many feeders are remembered: those seen most recently
+# While other input arrives, an overdue feeder is reported for this long and then forgotten.
+FEEDER_MISSED = DAY
 
-# By the router's outcome, or `astray`: see `_mark_astray`.
+# Maps the router's outcomes to causes. For `astray`, see `_mark_astray`.
 _CAUSES = {"refused": condition.REFUSED, "before_reference": condition.OLD, "astray": condition.OUTSIDE}
 
 
@@ -36,14 +37,14 @@ def note_batch(
     clock: int | None,
     wall_time: int,
 ) -> None:
-    """Bring `intake` up to date with a batch. `clock` is the stream's before it."""
+    """Update `intake` with a batch. `clock` is the stream's clock before the batch."""
     items = [item for message in messages for item in message.items]
     totals = Counter(intake.totals)
     totals.update(
         condition.WATCHED if outcome == "new" else _cause(model, item, outcome)
         for item, outcome in zip(items, routed.outcomes, strict=True)
     )
-    unusable: Counter[int] = Counter()  # by the number of items before them
+    unusable: Counter[int] = Counter()  # counts of refused entries, by their position among the items
     position = 0
     for message in messages:
         position += len(message.items)
@@ -61,7 +62,8 @@ def note_batch(
         if outcomes[at] != "new":
             left_out[_cause(model, items[at], outcomes[at])] += 1
             continue
-        # A stretch begins at the stream's time when its event came, which for a late event is not its own.
+        # A stretch starts at the stream's clock on the event's arrival, which is after a late event's own
+        # time.
         reached = min(max(_times(items[: at + 1])), or_beginning(routed.clock))
         stream_time = max(or_beginning(clock), reached, *_times([items[at]]))
         fresh.insert(0, Stretch(wall_time, stream_time, dict(+left_out)))
@@ -92,7 +94,7 @@ def _note_filtered(intake: Intake, items: Sequence[Item], outcomes: Sequence[str
 
 
 def note_signs(intake: Intake, messages: Sequence[Message], wall_time: int) -> None:
-    """Note the feeders' signs of life. Whatever still feeds the monitor has replaced those that retired."""
+    """Record the feeders' signs of life. New input drops the feeders that stopped or are a day overdue."""
     feeders = intake.feeders
     for message in messages:
         sign = message.sign
@@ -122,9 +124,9 @@ def review_stored(intake: Intake, connection: Connection, monitor: str, model: M
 
 
 def _mark_astray(model: Model, items: Sequence[Item], outcomes: Sequence[str]) -> list[str]:
-    """The outcomes, with `astray` for each new event in a tile that saw none of the reference.
+    """The outcomes, with `astray` for each new event in a tile that had no events in the reference.
 
-    A model without a box scans such events too. But they do not show that its own area is being watched.
+    A model without --bbox scans such events too, but they do not prove that its own area is being fed.
     """
     marked = list(outcomes)
     new = {at: item for at, item in enumerate(items) if outcomes[at] == "new" and isinstance(item, Event)}

@@ -1,8 +1,8 @@
-"""Takes the messages of several events partitions in the order of their events' times.
+"""Merges the messages of several events partitions in the order of event time.
 
-A message is held back while another partition has a backlog in Kafka that is not fetched yet. A live one is
-never held back for messages that are yet to be produced. One from before the horizon waits `GRACE_SECONDS`,
-because the producer of a backfill reaches its partitions at slightly different times.
+A message is held back while another partition has a backlog in Kafka that is not fetched yet. A live message
+never waits for messages that are yet to be produced. A message older than the horizon waits `GRACE_SECONDS`,
+because a backfill reaches its partitions at slightly different times.
 """
 
 import math
@@ -14,7 +14,7 @@ from detector.identity import Item
 from stream_app.service.publish.outbox import Rejection
 from stream_app.sign_of_life import SignOfLife
 
-GRACE_SECONDS = 0.15  # that a backfill's message waits for a fetch of the other partitions
+GRACE_SECONDS = 0.15  # how long a backfill's message waits for a fetch of the other partitions
 PATIENCE_SECONDS = 10  # the longest wait for a partition's backlog, since its leader may be down
 
 
@@ -24,7 +24,7 @@ class Message(NamedTuple):
     offset: int
     items: list[Item]
     rejections: list[Rejection]
-    earliest: float  # the times of its events; -inf if it has none
+    earliest: float  # the time of its first event, and below of its last; -inf if it has none
     latest: float
     arrived: float  # time.monotonic()
     sign: SignOfLife | None = None
@@ -51,7 +51,7 @@ class Lane:
         return self.highwater is None or (self.end or 0) < self.highwater
 
     def head(self, horizon: int) -> float:
-        """The time that decides the lane's turn: its first message's, unless that is far ahead."""
+        """The sort key: the first message's time, or the second's if the first is a `horizon` later."""
         first = self.messages[0].earliest
         if len(self.messages) > 1 and -math.inf < self.messages[1].earliest < first - horizon:
             return self.messages[1].earliest

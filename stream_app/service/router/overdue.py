@@ -1,4 +1,4 @@
-"""Keeps what came after the horizon, until `stscore rebuild` takes it up."""
+"""Keeps the messages that came after the horizon, until `stscore rebuild` applies them."""
 
 from collections import ChainMap
 from collections.abc import Sequence

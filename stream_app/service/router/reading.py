@@ -22,7 +22,7 @@ ToJson = Callable[[bytes, messages.Headers], bytes]
 
 
 class DroppedField(Rejection):
-    """A rejection of one field. Its event stands, so it is no sign that the monitor is blind."""
+    """A rejection of one field only. The event is accepted, so it does not count towards `blind`."""
 
 
 def read_record(record: Record, fetched: Fetched, latest: float, to_json: ToJson | None = None) -> Message:
@@ -68,14 +68,15 @@ def _parse(
 
 
 def count_refused(message: Message) -> int:
-    """How many of the message's rejections are of something that was left out whole."""
+    """How many of the message's rejections dropped a whole entry, not just a field."""
     return sum(not isinstance(one, DroppedField) for one in message.rejections)
 
 
 def drop_future_updates(records: dict[str, EventRecord], wall_time: int) -> None:
-    """Take the `updated` off stored versions that an earlier release let in with one in the future.
+    """Remove an `updated` in the future from stored versions. Earlier releases accepted such dates.
 
-    A withdrawal is dated 1970, as it would else be final. So any dated version replaces either kind.
+    A withdrawal gets the date 1970 instead, since an undated one is final. Any dated version can then replace
+    either kind.
     """
     latest = wall_time + updates.TOLERANCE
     for name, record in records.items():

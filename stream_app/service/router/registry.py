@@ -1,7 +1,8 @@
-"""Chooses what the registry keeps of a batch, and for how long.
+"""Chooses which of a batch's records the registry keeps, and for how long.
 
-Past the horizon, an event's row in `events` stands in for its record. That row cannot tell of aliases, of
-twins, or of a version that withdrew the event or put it outside the filters. Such records are *lasting*.
+Past the horizon, a record can usually be recreated from the event's row in `events`. That row does not show
+aliases, twins, or a version that withdrew the event or put it outside the filters. Records with those are
+*lasting*: they do not expire.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The router: messages in; events, rejections, a batch and next offsets out, in one transaction."""
+"""The router stage: reads messages, and commits their events, rejections, batch and offsets together."""
 
 import math
 import time
@@ -31,12 +31,12 @@ from stream_app.store.tables import ledgers, monitors, offsets, overdue
 from stream_app.store.writes import now, upsert_plain
 from stream_app.topics import Topics
 
-BATCH_ITEMS = 20_000  # events in a batch, at most: enough to make its fixed costs small
-AHEAD_ITEMS = 40_000  # routed and not yet scanned, at most: a backlog waits in Kafka, where it shows as lag
-AHEAD_BATCHES = 100  # however small, before the router checks how many of them have been folded
+BATCH_ITEMS = 20_000  # the target limit on events in a batch: enough to make its fixed costs small
+AHEAD_ITEMS = 40_000  # the limit on events routed but not scanned. More wait in Kafka, visible as lag
+AHEAD_BATCHES = 100  # after this many batches, however small, the router checks the ledger's progress
 HEARTBEAT_SECONDS = 10  # between the heartbeats that an idle router leaves in the database
 FUTURE_TOLERANCE = HOUR  # for a producer whose clock is ahead of the worker's
-SETTLE_SECONDS = 30  # how long a silent partition keeps the horizon open for a backfill
+SETTLE_SECONDS = 30  # how long a silent partition holds back the floor, in case a backfill reaches it late
 RECREATED = (
     "lost: the events topic was deleted and created again, so it is read from its start. "
     "Any messages that the old one still held are gone"
@@ -110,7 +110,7 @@ class Routing(Stage):
         """Load the router and the offsets from the database, and have these partitions read from there."""
         self.forget()
         with self.engine.connect() as connection:
-            # Read first, so that anything committed after it fails this stage's next guard.
+            # Read this row first, so that any later commit by another worker fails our next `_claim`.
             row = registration.require(connection, self._monitor, self._model)
             read = connection.execute(select(offsets).where(offsets.c.monitor == self._monitor)).all()
             self._shards = registration.stored_partitions(connection, self._monitor)
@@ -155,7 +155,7 @@ class Routing(Stage):
         return False
 
     def _folded(self) -> int:
-        """The number of the first batch that has not become alarms yet."""
+        """The number of the first batch that the ledger has not processed."""
         with self.engine.connect() as connection:
             query = select(ledgers.c.next_batch).where(ledgers.c.monitor == self._monitor)
             return connection.execute(query).scalar_one()
@@ -200,7 +200,7 @@ class Routing(Stage):
         """Make the next batch of these messages.
 
         1. Resolve them against what is stored of their events, which gives the changes to the tiles.
-        2. Note what became of them, for the status.
+        2. Record which were watched or left out, for the status.
         3. In one transaction: take the batch's number, and store the router, the offsets, the events, what
            came too late, the rejections and the batch.
         4. Tell the consumer group the offsets, and wake the relays.
@@ -276,10 +276,10 @@ class Routing(Stage):
             raise Superseded
 
     def _open_from(self, moment: float) -> int:
-        """The latest floor that shuts out no events partition.
+        """The latest floor at which no events partition would have its events refused as too late.
 
         A backfill may reach one partition later than the others, so the floor trails the slowest partition's
-        clock. A silent one holds it back for `SETTLE_SECONDS` at most.
+        clock. A silent partition holds it back for `SETTLE_SECONDS` at most.
         """
         if len(self._lanes) == 1:
             return self._router.floor

@@ -1,4 +1,7 @@
-"""Folds each batch's reports into alarms, once every partition has scanned that batch."""
+"""Passes each batch's scored events to the ledger, once every partition has scanned that batch.
+
+The ledger *folds* them: it applies them in time order to the alarms, which yields the alerts.
+"""
 
 import time
 from collections.abc import Iterator
@@ -21,7 +24,7 @@ from stream_app.store.sensitivity import store_sensitivity
 from stream_app.store.tables import ledgers, reports, shards
 
 BATCHES_AT_ONCE = 20  # so that the ledger's lock is soon free again
-# A checkpoint is written with every alert, and else when a successor would have this much to redo.
+# A checkpoint is written with every alert, and whenever a worker that took over would have this much to redo.
 REDO_SECONDS = 1
 REDO_BATCHES = 500
 
@@ -76,7 +79,10 @@ class Bookkeeper:
         return alerts
 
     def put_in_force(self, engine: Engine, rules: Rules | None, horizon: int) -> Rules:
-        """Have all workers judge later events by these rules. None keeps the monitor's, which it returns."""
+        """Put these rules in force for later events.
+
+        None keeps the current ones. Returns the rules in force.
+        """
         with engine.connect() as connection:
             snapshot = self._snapshot(connection)
         present = carrying.rules_of(snapshot).present
@@ -108,7 +114,7 @@ class Bookkeeper:
         return self._ledger
 
     def _redo(self, connection: Connection, ledger: Ledger, stored: Row) -> None:
-        """Fold what other workers have folded. They have stored all that follows from it."""
+        """Catch up with the batches that other workers have folded. Their alerts are already stored."""
         for batch in self._batches_until(connection, stored.next_batch):
             ledger.fold(*batch)
 
@@ -123,7 +129,7 @@ class Bookkeeper:
         self._redo_seconds = 0.0
 
     def _fold_new(self, connection: Connection, ledger: Ledger, stop: int) -> list[Alert]:
-        """Fold batches that nobody has yet. Stores the levels, and the sensitivity if the bar has moved."""
+        """Fold new batches. Store the levels, and the sensitivity if the thresholds have moved."""
         alerts, levels, thresholds = [], LevelChanges(), ledger.present_thresholds
         for found, clock, floor in self._batches_until(connection, stop):
             alerts += ledger.fold(found, clock, floor)

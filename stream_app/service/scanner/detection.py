@@ -1,4 +1,4 @@
-"""The detector: batches in; tile state, alarms, outbox and next offsets out, in one transaction."""
+"""The detector stage: scans batches, and commits tile state, alarms, outbox and offsets together."""
 
 import time
 from collections import deque
@@ -20,7 +20,7 @@ from stream_app.service.stage import Stage, log
 from stream_app.store.tables import batches, reports, shards
 
 STEP_SECONDS = 0.25  # of scanning between commits, which bounds an alert's wait in a backlog
-# A checkpoint is written when a successor would have this much to redo.
+# A checkpoint is written when a worker that took over would have this much to redo.
 REDO_SECONDS = 4
 REDO_BATCHES = 500
 
@@ -99,10 +99,10 @@ class Detection(Stage):
         return [shard for shard in unsaved if shard.next_batch - shard.checkpoint > REDO_BATCHES][:1]
 
     def _open(self, partitions: frozenset[int]) -> None:
-        """Take up these partitions from the database. A shard that nobody else has moved stays in memory."""
+        """Load these partitions from the database. A shard in memory is kept if its row is unchanged."""
         with self.engine.connect() as connection:
             rows = connection.execute(select(shards).where(shards.c.monitor == self._monitor)).all()
-            # Read last: a model that is replaced after this fails the guard on those rows.
+            # Check the model last. If it is replaced after this, the next claim on those rows fails.
             registration.require(connection, self._monitor, self._model)
         registration.require_partitions(
             self._monitor, len(rows), max(len(rows), max(partitions, default=0) + 1)
@@ -121,7 +121,7 @@ class Detection(Stage):
         log.info("scanning", extra={"partitions": list(self._shards)})
 
     def _follow_topic(self) -> None:
-        """Read a topic that was created again from its start. The database has what the old one held."""
+        """If the tiles topic was recreated, read it from its start. The database has the old batches."""
         found = self._topic_id()
         stale = [shard for shard in self._shards.values() if found not in (None, shard.topic_id)]
         if not stale:

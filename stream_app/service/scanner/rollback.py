@@ -1,4 +1,4 @@
-"""Notices that the database has gone back in time under a running worker, as in a failover."""
+"""Detects that the database has lost recent commits under a running worker, as in a failover."""
 
 from sqlalchemy import Engine, select
 
@@ -8,7 +8,7 @@ from stream_app.store.tables import shards
 
 
 def require_not_rolled_back(engine: Engine, shard: Shard) -> None:
-    """Raise `Superseded` if the shard's row is behind it. It would skip new batches as repeats."""
+    """Raise `Superseded` if the stored row is behind the shard, which would skip new batches as repeats."""
     query = select(shards.c.next_batch).filter_by(monitor=shard.monitor, partition=shard.partition)
     with engine.connect() as connection:
         if (connection.scalar(query) or 0) < shard.stored_batch:

@@ -16,7 +16,7 @@ from stream_app.service.stage import Superseded
 from stream_app.store.tables import batches, tiles
 from stream_app.store.writes import among, upsert
 
-CACHED_TILES = 500  # beyond this, a checkpoint lets go of those that have not changed since the last
+CACHED_TILES = 500  # with more tiles in memory, a checkpoint evicts those unchanged since the last one
 
 
 class Shard:
@@ -105,7 +105,7 @@ def claim(connection: Connection, moved: Sequence[Shard], saving: Collection[Sha
 
 @cache
 def _claim(count: int) -> TextClause:
-    """One statement, since the driver would make a round trip for each row of many."""
+    """One UPDATE for `count` shards, since the driver would make a round trip for each row."""
     rows = (", ".join(f":v{at}_{column}" for column in range(6)) for at in range(count))
     return text(
         "UPDATE shards SET next_batch = column4, checkpoint = column5, next_offset = column6 "
