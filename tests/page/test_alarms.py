@@ -16,7 +16,7 @@ from stream_app import cli
 from stream_app.exports.cap import ATOM, CAP
 from tests.page import scene
 from tests.page.scene import CLOSED, MERGED, OPEN, RETRACTED
-from tests.page.tools import ALERT, ROOT
+from tests.page.tools import ALARM_IN_MANUAL, ALERT, ROOT
 
 NAMES = {"": CAP, "atom": ATOM}
 
@@ -185,7 +185,8 @@ def test_an_open_alarms_events_are_its_latest_alerts_unless_more_are_asked_for(a
 
 
 def test_the_commands_of_the_manual_print_something(alarms):
-    commands = re.findall(r"^    stscore alarms (.*)", (ROOT / "docs/messages.md").read_text(), re.MULTILINE)
+    page = (ROOT / "docs/messages.md").read_text().replace(ALARM_IN_MANUAL, OPEN)
+    commands = re.findall(r"^    stscore alarms (.*)", page, re.MULTILINE)
     assert len(commands) == 6
     for command in commands:
         assert ("earthquake" if "--events" in command else OPEN) in alarms(*shlex.split(command)).out

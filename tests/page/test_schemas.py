@@ -20,8 +20,10 @@ def test_the_schemas_are_well_formed_and_name_every_property():
 
 def test_the_manual_has_valid_examples_and_every_field():
     page = (ROOT / "docs/messages.md").read_text()
-    *events, alert = re.findall(r"```json\n(.*?)```", page, re.DOTALL)
+    *events, alert, rejected = re.findall(r"```json\n(.*?)```", page, re.DOTALL)
     ALERT.validate(json.loads(alert))
+    report = json.loads(rejected)
+    assert [one.reason for one in messages.parse(report["message"].encode())[1]] == [report["reason"]]
     for text in events:
         EVENT.validate(json.loads(text))
         assert [len(part) for part in messages.parse(text.encode())] == [1, 0]

@@ -16,6 +16,7 @@ from jsonschema import Draft202012Validator
 from playwright.sync_api import sync_playwright
 
 ROOT = Path(__file__).parents[2]
+ALARM_IN_MANUAL = "20190704-537240791b"  # the id in the examples of docs/messages.md and docs/sql.md
 STSCORE = [sys.executable, "-m", "stream_app"]
 EVENT, ALERT = (
     Draft202012Validator(json.loads((files("stream_app") / "schemas" / f"{name}.schema.json").read_bytes()))
