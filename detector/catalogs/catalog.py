@@ -11,6 +11,7 @@ from itertools import groupby
 from operator import attrgetter
 from typing import Any
 
+from detector.catalogs.assumptions import describe_assumptions
 from detector.catalogs.cases import name_cases, with_standard_types
 from detector.catalogs.formats import satscan
 from detector.catalogs.formats.dataframes import is_frame, read_frame
@@ -194,7 +195,7 @@ def read_all(paths: Sequence[Any], options: Options) -> Contents:
     contents = Contents(
         seismic=is_seismic(judged) if options.seismic is None else options.seismic,
         interval_days=min((rows.interval_days for rows in parts if rows.items), default=0),
-        taken=_describe_columns(parts, options),
+        taken=_describe_columns(parts, options) + describe_assumptions(parts, options),
         notes=list(_describe_lost(parts)),
     )
     for rows in parts if contents.seismic else ():

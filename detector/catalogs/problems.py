@@ -58,6 +58,8 @@ class Rows:
     columns: dict[str, str] = field(default_factory=dict)  # that were taken for each field
     format: str = ""  # the name of one that has no columns to choose
     interval_days: float = 0
+    zones_used: set[str] = field(default_factory=set)  # see `TimeReader.zones_used`
+    passed_over: list[str] = field(default_factory=list)  # the documents beside the table in a zip
     is_list_of_cases: bool = False  # a table that dates no versions, so rows may share an id
     warnings: list[str] = field(default_factory=list)
 

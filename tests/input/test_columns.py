@@ -318,7 +318,8 @@ def test_a_bad_optional_value_costs_only_itself(read, columns, field, reason):
 def test_the_columns_are_printed_and_a_correct_file_has_no_note(read):
     catalog = read(table({"Day of fire": ISO, "ML": FAR} | POSITION))
     assert catalog.summary().splitlines()[1:] == [
-        "Columns: time=Day of fire (dates), latitude=lat, longitude=lon, mag=ML"
+        "Columns: time=Day of fire (dates), latitude=lat, longitude=lon, mag=ML",
+        "Time zone: UTC is assumed for times that name none; --timezone sets another",
     ]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 
-from detector.catalogs.columns.contents import NUMBERS, Column, Kind, MissingColumns
+from detector.catalogs.columns.contents import Column, Kind, MissingColumns
 from detector.catalogs.columns.place_columns import (
     GEOMETRY_CRS,
     Where,
@@ -20,20 +20,16 @@ from detector.catalogs.columns.time_columns import (
     named_time,
     unnamed_parts,
 )
+from detector.catalogs.columns.zone_columns import heading_zone, zone_column
 from detector.catalogs.options import FIELDS, Options
 from detector.catalogs.problems import shown
 from detector.catalogs.values import scalars
 from detector.catalogs.values.time_parts import When
-from detector.catalogs.values.zones import find_zone
-from detector.errors import InputError
 from detector.event_types import type_name
 from detector.events import is_impossible_magnitude
 
 _OPTIONAL = ("depth", "id", "type", "updated", "deleted", "status", "aliases", "count")
 _SCALE = re.compile(r"m([wlbsdjc][a-z_]{0,3})?", re.IGNORECASE)  # of magnitudes
-_OTHER_ZONE = re.compile(
-    r"[(\[](?:[A-Z]{2,3}T|(?!(?i:origin|event|date|universal))[A-Z][a-z]+(?: [A-Z]\w+)? [Tt]ime)[)\]]"
-)
 _ROUNDED = {1: "dates", MONTH_DAYS: "months", YEAR_DAYS: "years"}
 
 
@@ -159,32 +155,6 @@ def _optional_column(field: str, columns: Sequence[Column], free: Sequence[int],
     return min(found, key=order, default=None)
 
 
-def _zone_column(columns: Sequence[Column], free: Sequence[int]) -> int | None:
-    for i in free:
-        about = columns[i].heading
-        is_named = about.field == "zone" or about.has("tz") or "timezone" in "".join(about.words)
-        is_named |= about.has("utc", "gmt") and about.has("offset") and columns[i].kind in NUMBERS
-        if is_named and columns[i].fill:
-            return i
-    return next((i for i in free if columns[i].kind is Kind.ZONE), None)
-
-
-def _heading_zone(columns: list[Column], has_zone: bool) -> tzinfo | None:
-    for column in reversed(columns):  # the time of day's counts for more than the date's
-        label = column.label or column.name
-        if label.startswith("地震の発生"):  # the JMA's tables do not say so
-            return find_zone("JST")
-        offset = re.search(r"(?:UTC|GMT) ?[-+][\d:]+", label, re.IGNORECASE)
-        for word in [offset[0]] if offset else [word for word in column.heading.words if len(word) > 2]:
-            if zone := find_zone(word):
-                return zone
-        says_zone = column.present and re.search(r":\d\d(\.\d+)?[-+][\d:]+$", str(column.present[0]))
-        is_local = column.heading.has("local", "cst", "ist", "bst", "ast") or _OTHER_ZONE.search(label)
-        if is_local and not has_zone and not says_zone:
-            raise InputError(f"the column {shown(label)} is in local time: name the zone with --timezone")
-    return None
-
-
 def _place(
     columns: Sequence[Column], free: Sequence[int], index: dict[str, int], options: Options
 ) -> tuple[Where | None, set[int]]:
@@ -223,7 +193,7 @@ def find_layout(
     mags = [] if "mag" in given else _magnitude_columns(columns, free)
     parent = columns[when.day[0]].heading.parent if when else ""
     found = {field: _optional_column(field, columns, free, parent) for field in (*_OPTIONAL, "category")}
-    found |= {"mag": next(iter(mags), None), "zone": _zone_column(columns, free)}
+    found |= {"mag": next(iter(mags), None), "zone": zone_column(columns, free)}
     category = found.pop("category")
     if (mag := index.get("mag", found["mag"])) is not None and columns[mag].fill:
         found["count"] = None  # beside a magnitude it counts stations or phases
@@ -240,7 +210,6 @@ def find_layout(
 
     north, east = (where.north, where.east) if where and where.north != where.east else (None, None)
     north, east = (east, north) if options.swap_coordinates else (north, east)
-    has_zone = bool(options.zone) or "zone" in index
     return ColumnRoles(
         names,
         when,
@@ -248,7 +217,9 @@ def find_layout(
         index,
         other_mags=tuple(mags[1:]),
         passed_over=frozenset(lost_times | lost_places),
-        zone=_heading_zone([columns[i] for i in when.columns], has_zone) if when else None,
+        zone=heading_zone([columns[i] for i in when.columns], options.zone, "zone" in index)
+        if when
+        else None,
         depth_in_metres=says(index.get("depth"), "m", "metres", "meters"),
         west_positive=says(east, "w", "west") and not says(east, "e", "east"),
         south_positive=says(north, "s", "south") and not says(north, "n", "north"),

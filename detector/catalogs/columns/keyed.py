@@ -133,6 +133,7 @@ def read_records(
                 if name not in rows.columns.setdefault(field, name):
                     rows.columns[field] += f" or {name}"
     rows.interval_days = min(intervals, default=0)
+    rows.zones_used |= reader.zones_used
 
 
 def read_listed(records: list[Placed], options: Options, rows: Rows) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from datetime import UTC
 from typing import Any
 
 from detector.catalogs import limits
@@ -49,9 +48,10 @@ class RowReader:
     ):
         self._options = options
         self._every_row = every_row
-        zone = options.zone or UTC
+        zone = options.zone
         self._times = TimeReader(zone, options.date_order, options.time_unit, options.time_origin)
         self._updates = TimeReader(zone, options.date_order, options.time_unit, options.time_origin)
+        self.zones_used = self._times.zones_used
         if every_row:
             self._times.column = lambda: self._column(updates=False)
             self._updates.column = lambda: self._column(updates=True)
@@ -69,7 +69,7 @@ class RowReader:
 
     def read(self, layout: ColumnRoles, cells: Cells) -> ParsedRow:
         row = {field: cells[i] for field, i in layout.index.items()}
-        self._times.zone = self._updates.zone = layout.zone or self._options.zone or UTC
+        self._times.stated = self._updates.stated = layout.zone
         lost: Lost = []
         event_id = scalars.label(row["id"], "id") if "id" in row else None
         aliases = read_aliases(row.get("aliases"), event_id)
@@ -96,7 +96,7 @@ class RowReader:
             raise (error if has_date else BadRow(str(error))) from None
         if not layout.zone and not scalars.is_missing(row.get("zone")):
             on_globe = None if self._options.plane else longitude
-            self._times.zone = row_zone(row["zone"], self._options.zone, on_globe)
+            self._times.stated = row_zone(row["zone"], self._options.zone, on_globe)
         time = self._time(layout.when, cells, lost)
         mag = _optional(lost, "mag", scalars.magnitude, row.get("mag"))
         if not mag and layout.other_mags:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import compress, islice, repeat
-from operator import or_
+from operator import attrgetter, or_
 
 from detector.catalogs import limits
 from detector.catalogs.columns.choosing import ColumnRoles, find_layout
@@ -62,6 +62,7 @@ class Table:
         for window in self._windows():
             start = max(at - window.before, 0)
             at = window.before + self._read_lines(window, start, window.own, sizes)
+        rows.zones_used |= self._reader.zones_used
 
     def _windows(self) -> Iterator[LineWindow]:
         for window in self._text.windows():
@@ -201,7 +202,7 @@ class Table:
         if not lines:
             return
         columns = self._columns(lines)
-        times = self._iso_times(columns[layout.when.day[0]])
+        times, lacks_zone = self._iso_times(columns[layout.when.day[0]])
         count = len(times)
         # With ids, a version outside the period may replace one inside.
         if "id" not in layout.index and not (options.spans(min(times)) and options.spans(max(times))):
@@ -227,13 +228,15 @@ class Table:
             self._optional_numbers(field["depth"], NO_DEPTH, math.inf) if "depth" in field else nothing,
             [scalars.label(text, "id") for text in field["id"]] if "id" in field else nothing,
             map(types.get, field["type"]) if types else nothing,
-            self._iso_times(field["updated"]) if times and "updated" in field else nothing,
+            self._iso_times(field["updated"])[0] if times and "updated" in field else nothing,
             repeat(()),
             strict=False,
         )
         self.rows.items.extend(map(tuple.__new__, repeat(Event), fields))
         self.rows.marks.extend(map(hash, lines))
         self.rows.outside += count - len(times)
+        if lacks_zone:
+            self.rows.zones_used.add(str(layout.zone or ""))
 
     def _optional_numbers(
         self, texts: Sequence[str], absent: frozenset[float], limit: float
@@ -259,16 +262,19 @@ class Table:
             raise ValueError
         return list(zip(*rows, strict=True))
 
-    def _iso_times(self, texts: Sequence[str]) -> list[int]:
+    def _iso_times(self, texts: Sequence[str]) -> tuple[list[int], bool]:
+        """The times, and whether any is written without an offset."""
         if not all(map(is_iso, texts)):
             raise ValueError
         zone = self.layout.zone or self.options.zone or UTC
-        moments = [m if m.tzinfo else m.replace(tzinfo=zone) for m in map(datetime.fromisoformat, texts)]
+        moments = list(map(datetime.fromisoformat, texts))
+        if lacks_zone := not all(map(attrgetter("tzinfo"), moments)):
+            moments = [moment if moment.tzinfo else moment.replace(tzinfo=zone) for moment in moments]
         # The extra half microsecond rounds ties upwards, as `from_datetime` does.
         times = [math.floor(seconds * 1000 + 0.5005) for seconds in map(datetime.timestamp, moments)]
         if min(times) < EARLIEST or max(times) > LATEST:
             raise ValueError
-        return times
+        return times, lacks_zone
 
 
 def _numbers(texts: Sequence[str], limit: float) -> list[float]:

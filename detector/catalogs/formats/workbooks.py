@@ -54,7 +54,7 @@ def read_workbook(file: File, name: str, options: Options) -> Iterator[Rows]:
         _check_size(file)
         file.seek(0)
         book = CalamineWorkbook.from_filelike(file)
-        sheets = {title: book.get_sheet_by_name(title) for title in book.sheet_names}
+        sheets = {title: book.get_sheet_by_name(title, load_merged_cells=False) for title in book.sheet_names}
     except PasswordError:
         raise InputError("the workbook has a password: save it without one") from None
     except (CalamineError, zipfile.BadZipFile) as error:

@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 
 from detector.catalogs.problems import BadRow, shown
 from detector.catalogs.values.scalars import is_missing, number, tidy
-from detector.catalogs.values.zones import find_zone
+from detector.catalogs.values.zones import find_zone, stated_zone
 from detector.errors import InputError
 from detector.units import DAY, from_datetime, to_datetime
 
@@ -138,11 +138,14 @@ class TimeReader:
     1500
     """
 
-    zone: tzinfo = UTC
+    zone: tzinfo | None = None  # from `--timezone`
     date_order: str | None = None
     unit: int | None = None  # ms in one unit of a numeric time
     origin: int = 0
     column: Callable[[], Iterable[object]] | None = None
+    stated: tzinfo | None = None  # the zone that the heading or the current row names
+    # The names of the zones that were applied to times without an offset. "" means that the file named none.
+    zones_used: set[str] = field(default_factory=set, init=False)
     _days: dict[str, datetime] = field(default_factory=dict, init=False, repr=False)  # read so far
 
     def read(self, value: object, what: str = "time") -> int:
@@ -171,8 +174,14 @@ class TimeReader:
             return self._numeric(text, what)
         return self._written(compact(text) or text)
 
-    def _placed(self, moment: datetime) -> int:
-        return from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=self.zone))
+    def _placed(self, moment: datetime, zone: tzinfo | None = None) -> int:
+        """Milliseconds since 1970. `zone` is one that the value itself names."""
+        if moment.tzinfo:
+            return from_datetime(moment)
+        zone = zone or self.stated
+        time = from_datetime(moment.replace(tzinfo=zone or self.zone or UTC))
+        self.zones_used.add(str(zone or ""))
+        return time
 
     def _written(self, text: str) -> int:
         day, clock, zone_name = _split(text)
@@ -188,14 +197,11 @@ class TimeReader:
             if clock[4] and hour <= 12:
                 hour = hour % 12 + 12 * (clock[4].lower() == "p")
             moment += timedelta(hours=hour, minutes=minute, seconds=second)
-        zone = find_zone(zone_name) if zone_name else None
-        if zone_name and not zone:
-            if self.zone is UTC or not zone_name.isalpha():
-                raise BadRow(
-                    f"the zone {shown(zone_name)} is unknown or has several meanings: see --timezone"
-                )
-            zone = self.zone
-        return self._placed(moment.replace(tzinfo=zone))
+        if not zone_name:
+            return self._placed(moment)
+        if not zone_name.replace(".", "").isalpha() and not find_zone(zone_name):
+            raise BadRow(f"the zone {shown(zone_name)} is unknown")
+        return self._placed(moment, stated_zone(zone_name, self.zone or self.stated))
 
     def _date(self, day: str) -> date:
         if re.fullmatch(r"\d{1,6}", day):
