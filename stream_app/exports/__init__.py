@@ -1,1 +1,1 @@
-"""Stored alarms and events for people and for other programs."""
+"""Queries and output formats for the stored alarms and events, and the log of acknowledgements."""

@@ -1,4 +1,7 @@
-"""Marking notifications as seen. `acknowledgements` says how far each alarm is, and the log who and when."""
+"""Acknowledges notifications.
+
+`acknowledgements` has each alarm's last acknowledged revision, and `desk_log` has who did it and when.
+"""
 
 from collections.abc import Collection, Mapping
 
@@ -13,7 +16,7 @@ from stream_app.store.writes import among, insert
 
 
 def find_acknowledgements(connection: Connection, monitor: str, alarm_ids: Collection[str]) -> dict[str, Row]:
-    """The latest of each of these alarms that has one."""
+    """The latest acknowledgement of each of these alarms that has one."""
     query = select(acknowledgements).where(acknowledgements.c.monitor == monitor)
     return {
         row.alarm_id: row
@@ -23,14 +26,14 @@ def find_acknowledgements(connection: Connection, monitor: str, alarm_ids: Colle
 
 
 def is_acknowledged(notification: ToldAlert, seen: Mapping[str, Row]) -> bool:
-    """`seen` is as from `find_acknowledgements`."""
+    """Whether an acknowledgement in `seen`, from `find_acknowledgements`, covers the notification."""
     return notification.alarm_id in seen and notification.revision <= seen[notification.alarm_id].revision
 
 
 def _shown(
     connection: Connection, latest: Row, revision: int | None, merged: Mapping[str, int] | None
 ) -> dict[str, int]:
-    """Up to which revision the person has seen the alarm, and each one that it has taken in."""
+    """The last revision that the person has seen, of this alarm and of each alarm merged into it."""
     joined_at = find_merged(connection, latest.monitor, latest.alarm_id)
     if strangers := [one for one in merged or () if one not in joined_at]:
         raise UsageError(f"alarm {strangers[0]!r} is not merged into {latest.alarm_id!r}")
@@ -54,10 +57,10 @@ def acknowledge(
     name: str | None = None,
     merged: Mapping[str, int] | None = None,
 ) -> list[ToldAlert] | None:
-    """Marks an alarm as seen up to `revision`, or else its latest, and returns the notifications so cleared.
+    """Acknowledge an alarm up to `revision`, or its latest. Returns the notifications that this clears.
 
-    `merged` gives the revisions that were seen of the alarms that it has taken in. Without it, all that it
-    had taken in by `revision` count as seen. The result is None if there is no such alarm.
+    `merged` has the revision seen of each alarm that was merged into this one. Without it, all alarms merged
+    by `revision` count as seen. Returns None if there is no such alarm.
     """
     name, note = desk_log.checked(name, note)
     if (latest := find_alert(connection, monitor, alarm_id)) is None:
@@ -80,7 +83,7 @@ def acknowledge(
     for one in sorted(moved):
         row = {"revision": shown[one], "acknowledged_at": time, "note": note}
         statement = insert(connection, acknowledgements).values(monitor=monitor, alarm_id=one, **row)
-        is_not_stale = acknowledgements.c.revision <= shown[one]  # a colleague may have seen more
+        is_not_stale = acknowledgements.c.revision <= shown[one]  # never undo a later acknowledgement
         connection.execute(
             statement.on_conflict_do_update(
                 index_elements=["monitor", "alarm_id"], set_=row, where=is_not_stale

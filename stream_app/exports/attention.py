@@ -1,4 +1,4 @@
-"""Which notifications wait for a person, and which alarms matter most."""
+"""Finds the notifications that wait to be acknowledged, and ranks alarms by urgency."""
 
 import math
 from collections import defaultdict
@@ -16,14 +16,14 @@ from stream_app.exports.criteria import OPEN
 from stream_app.exports.notifications import WHOLLY, ToldAlert
 from stream_app.store.tables import acknowledgements, alarm_revisions, alarms, monitors
 
-FRESH = 3 * DAY  # of the stream's time, a weekend: so long an unseen notification goes before older ones
+FRESH = 3 * DAY  # in stream time, enough for a weekend. A waiting notification this recent ranks first
 PRIORITY_HALF_LIFE = 7 * DAY
 
-Waiting = dict[str, list[ToldAlert]]  # by the alarm under which they wait, the gravest first
+Waiting = dict[str, list[ToldAlert]]  # by the alarm under which they are listed, most severe first
 
 
 class Fate(NamedTuple):
-    """What has become of an alarm."""
+    """An alarm's current status, and the alarm that it was merged into, if any."""
 
     status: str
     merged_into: str | None
@@ -42,10 +42,10 @@ def _last_heir(alarm_id: str, fates: Mapping[str, Fate]) -> str:
 
 
 def waiting_among(unacknowledged: Iterable[ToldAlert], fates: Mapping[str, Fate], clock: int) -> Waiting:
-    """Those that wait. A merged alarm leaves its own to the alarm that carries on.
+    """The unacknowledged notifications that still wait. Those of a merged alarm pass to its successor.
 
-    Those of a closed alarm wait while they are `FRESH`. One that was wholly taken back does not, unless it
-    opened an alarm that is still open.
+    A closed alarm's notifications wait until they are `FRESH` old. One that was wholly taken back does not
+    wait, unless it opened an alarm that is still open.
     """
     found = defaultdict(list)
     for one in sorted(unacknowledged, key=attrgetter("gravity"), reverse=True):
@@ -60,7 +60,7 @@ def waiting_among(unacknowledged: Iterable[ToldAlert], fates: Mapping[str, Fate]
 
 
 def find_waiting(connection: Connection, monitor: str) -> Waiting:
-    """The notifications that wait to be acknowledged. The alarm with the gravest comes first."""
+    """The notifications that wait to be acknowledged, by alarm. The most severe come first."""
     told, seen, clock = alarm_revisions.c, acknowledgements.c, stream_clock(connection, monitor)
     query = (
         notifications.select_alerts(monitor)
@@ -78,15 +78,17 @@ def find_waiting(connection: Connection, monitor: str) -> Waiting:
 
 
 def find_unseen(connection: Connection, monitor: str) -> dict[str, int]:
-    """The alarms under which a notification waits, and the time of the latest such."""
+    """The time of the latest waiting notification, for each alarm that has one."""
     waiting = find_waiting(connection, monitor)
     return {alarm_id: max(one.time for one in news) for alarm_id, news in waiting.items()}
 
 
 def rank(priority: float | None, time: int, unseen_at: int | None, clock: int) -> tuple[int, float]:
-    """Sorts alarms, the one that matters most first: fresh news, other unseen news, then the rest.
+    """A sort key that puts the most urgent alarm first.
 
-    Within each, `priority` fades from the alert's `time` on. `unseen_at` is as from `find_unseen`.
+    Alarms with a fresh waiting notification come first, then those with an older one, then the rest. Within
+    each group they go by `priority`, which halves every 7 days from the alert's `time`. `unseen_at` comes
+    from `find_unseen`.
     """
     tier = 2 if unseen_at is None else 0 if clock - unseen_at <= FRESH else 1
     return tier, (clock - time) / PRIORITY_HALF_LIFE - math.log2(max(priority or 0, 1e-9))

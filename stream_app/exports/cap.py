@@ -30,7 +30,7 @@ def _add(parent: Element, tag: str, **children: object) -> Element:
 
 
 def _fill(element: Element, **children: object) -> None:
-    """CAP fixes the order of elements, which is that of the keywords."""
+    """Add a child for each keyword that is not None. Pass them in the order that CAP requires."""
     for tag, value in children.items():
         if value is not None:
             SubElement(element, tag).text = str(value)
@@ -60,7 +60,10 @@ def _headline(alert: wording.Properties) -> str:
 
 
 def message(row: Row, revisions: Sequence[Row]) -> Element:
-    """`revisions` are the alarm's, with `revision`, `stored_at` and `max_mag`. It supersedes the earlier."""
+    """The alert as a CAP message that references the alarm's earlier revisions.
+
+    Each of `revisions` needs the columns `revision`, `stored_at` and `max_mag`.
+    """
     sender, properties = _sender(row.monitor), alert_properties(row)
     earlier = [one for one in revisions if one.revision < row.revision]
     alert = Element("alert", xmlns=CAP)
@@ -84,7 +87,7 @@ def message(row: Row, revisions: Sequence[Row]) -> Element:
         event="Fixed rule met" if row.kind == RULE else "Change in activity",
         responseType="Assess" if row.status in OPEN else "None",
         urgency="Past" if row.status not in OPEN else "Expected" if row.notify else "Unknown",
-        severity="Unknown",  # CAP's is the harm to expect, and the alert's only how soon to look
+        severity="Unknown",  # in CAP this is the expected harm, which we do not estimate
         certainty="Unlikely" if row.status == "retracted" else "Observed",
         onset=_time(row.change_time),
         headline=_headline(properties),
@@ -101,7 +104,7 @@ def message(row: Row, revisions: Sequence[Row]) -> Element:
                 )
     place = towns.position(*Bounds.around(row.region).centre())
     area = _add(info, "area", areaDesc=f"{wording.amount(row.area_km2)} km² around {place}")
-    for polygon in row.region.geoms:  # CAP has no holes
+    for polygon in row.region.geoms:  # CAP polygons cannot have holes
         _fill(area, polygon=" ".join(f"{y:.6f},{x:.6f}" for x, y in polygon.exterior.coords))
     return alert
 
@@ -128,6 +131,6 @@ def feed(monitor: str, rows: Sequence[Row], messages: Sequence[Element], now: in
 
 
 def to_xml(root: Element) -> str:
-    """In ASCII, which is also the UTF-8 that it declares, whatever the terminal's encoding."""
+    """Serialize as ASCII, which is valid UTF-8 and prints safely in any terminal's encoding."""
     indent(root)
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root).decode()

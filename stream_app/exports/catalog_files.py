@@ -1,4 +1,4 @@
-"""Writes a catalog that reads back as the same events, and a trace."""
+"""Writes catalogs that stscore reads back unchanged, and the CSV file of `replay --trace`."""
 
 import csv
 import gzip
@@ -22,7 +22,7 @@ _COLUMNS = ("time", "latitude", "longitude", "depth", "mag", "id", "type", "upda
 
 
 def spreadsheet_cell(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula."""
+    """Prefix an apostrophe to text that a spreadsheet would run as a formula."""
     return "'" + value if isinstance(value, str) and value.startswith(FORMULA_MARKS) else value
 
 
@@ -38,7 +38,7 @@ def _write(events: list[Event], file: IO[str], as_json: bool) -> None:
 
 @contextmanager
 def _replacing(path: Path) -> Iterator[IO[str]]:
-    """A file is replaced only once the new one is whole."""
+    """Write to a temporary file, and replace `path` only once the writing has succeeded."""
     draft = path.with_name(path.name + ".new")
     opener = gzip.open if path.suffix == ".gz" else open
     with opener(draft, "wt", encoding="utf-8", newline="") as file:

@@ -1,4 +1,4 @@
-"""Which alarms or events are wanted, from the flags of `stscore alarms` or the page's query strings."""
+"""Filters for alarms and events, from the flags of `stscore alarms` or the page's query strings."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -55,7 +55,7 @@ class Criteria:
 
     @property
     def boxes(self) -> list[Bounds]:
-        """What is wanted touches each of these."""
+        """The boxes that a matching region must all intersect."""
         return [box for box in (self.box, self.circle and self.circle.box) if box]
 
     def spans(self, time: int) -> bool:
@@ -104,7 +104,7 @@ def _limit(text: str, name: str) -> int:
 
 
 def parse(given: Mapping[str, str | None], prefix: str = "") -> Criteria:
-    """`prefix` goes before a name in an error."""
+    """Parse filters given as text. `prefix`, such as "--", goes before a filter's name in errors."""
     start, end = (parse_moment(given.get(name), prefix + name) for name in ("start", "end"))
     status, bbox, near, within, limit = map(given.get, ("status", "bbox", "near", "within", "limit"))
     if start is not None and end is not None and start >= end:

@@ -13,7 +13,7 @@ from stream_app.store.writes import among, now
 ACKNOWLEDGED, NOTED = "acknowledged", "noted"
 NOTE_CHARACTERS, NAME_CHARACTERS = 1000, 100
 
-Key = tuple[str, int]  # of a notification: its alarm and its revision
+Key = tuple[str, int]  # identifies a notification: its alarm's id and its revision
 
 
 def _one_line(text: str | None, what: str, most: int) -> str | None:
@@ -34,14 +34,14 @@ def append(
     """Adds the same entry to each of these notifications, and returns its time."""
     time = now()
     entry = {"monitor": monitor, "action": action, "time": time, "name": name, "note": note}
-    # Without RETURNING, which a role that may only add entries could not use.
+    # No RETURNING, since that needs SELECT, and a role may have only INSERT.
     rows = [entry | {"alarm_id": alarm_id, "revision": revision} for alarm_id, revision in keys]
     connection.execute(desk_log.insert().inline(), rows)
     return time
 
 
 def latest_notification(connection: Connection, alert: Row) -> Key:
-    """The alarm's latest notification as of this alert. The alert stands in for it if there is none."""
+    """The key of the alarm's latest notification up to this alert, or of the alert if there is none."""
     query = select(func.max(alarm_revisions.c.revision)).filter_by(
         monitor=alert.monitor, alarm_id=alert.alarm_id
     )
@@ -57,7 +57,7 @@ def add_note(
     revision: int | None = None,
     name: str | None = None,
 ) -> Row | None:
-    """Adds it to the latest notification up to `revision`. Returns that, or None for an unknown alarm."""
+    """Add a note to the latest notification up to `revision`, and return that. None if no such alarm."""
     name, note = checked(name, note)
     if note is None:
         raise UsageError("the note is empty")

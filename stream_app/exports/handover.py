@@ -20,7 +20,7 @@ def entry_record(entry: Row) -> Record:
 
 
 def record(told: ToldAlert, waits: bool, acknowledged: bool = False, entries: Sequence[Row] = ()) -> Record:
-    """`entries` are its own in the log."""
+    """The handover's record of one notification. `entries` are that notification's rows in the log."""
     first = next((one for one in entries if acknowledged and one.action == desk_log.ACKNOWLEDGED), None)
     return {
         "alarm_id": told.alarm_id,
@@ -51,7 +51,7 @@ def waiting_ids(waiting: attention.Waiting) -> set[str]:
 def records(
     connection: Connection, monitor: str, told: Collection[ToldAlert], waiting: attention.Waiting
 ) -> list[Record]:
-    """These notifications in the same order, with what the database says of them."""
+    """The records of these notifications, in the same order, with their acknowledgements and notes."""
     ids, waits = {one.alarm_id for one in told}, waiting_ids(waiting)
     seen, entries = (
         find_acknowledgements(connection, monitor, ids),
@@ -71,7 +71,11 @@ def _during(time: Any, wanted: Criteria) -> ColumnElement[bool]:
 
 
 def _is_wanted(told: ToldAlert, wanted: Criteria, horizon: int) -> bool:
-    """Late news also belongs to the period in which it was published. A replay of old years does not."""
+    """Whether the notification passes the filters.
+
+    It belongs to the period of its own time. It also belongs to the period in which it was published, if that
+    was within the horizon. So a late notification is listed, and a backfill of past years is not.
+    """
     times = [told.time]
     if told.stored_at is not None and told.stored_at - told.time <= horizon:
         times.append(told.stored_at)

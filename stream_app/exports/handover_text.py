@@ -21,7 +21,7 @@ def _clock(time: str, timezone: str, interval: int = 0) -> str:
 
 
 def _later_entries(told: Record) -> list[Record]:
-    """All the log but a bare first acknowledgement, which has columns of its own."""
+    """The log's entries, except a first acknowledgement without a note, which has its own columns."""
     first = {
         "action": ACKNOWLEDGED,
         "time": told["acknowledged_at"],

@@ -1,4 +1,4 @@
-"""What people were told: each notification, how grave it is, and whether it was taken back."""
+"""Derives from the stored alerts each notification, its severity, and whether it was taken back."""
 
 import math
 import re
@@ -18,17 +18,17 @@ from stream_app.store.writes import among
 
 PARTLY, WHOLLY = "partly", "wholly"
 
-# An alert's figures are those of its alarm. Only the summary has the magnitude of the event that it tells of.
+# Finds the magnitude of the event that a summary reports. An alert's other figures are the whole alarm's.
 _ONE_EVENT = re.compile(r"[^:]*: (?:the )?M(-?\d+\.\d+) (?:shock|event)")
-_UNRATED = "warning"  # the rank of alerts that were stored without a severity
-_DETECTOR = None  # stands among the names of rules for what the detector itself has told
+_UNRATED = "warning"  # the severity assumed for alerts that were stored without one
+_DETECTOR = None  # in `Parts`, marks the part that the detector raised, not a rule
 _COLUMNS = (
     *("alarm_id", "revision", "status", "time", "stored_at", "notify", "reason", "summary", "notified_at"),
     *("max_mag", "recent_max_mag", "severity", "rules", "zones"),
     *("takes_back", "takes_back_partly", "rules_taken_back"),
 )
 
-Parts = set[str | None]  # of a notification: its rules, and perhaps the detector's news
+Parts = set[str | None]  # what a notification reports: the names of rules, and perhaps `_DETECTOR`
 Properties = Mapping[str, Any]  # of an alert, with `time` in milliseconds
 
 
@@ -44,7 +44,7 @@ class ToldAlert:
     heading: str
     summary: str
     severity: str | None
-    magnitude: float | None  # of its one event, or else the largest of the alarm's latest stretch
+    magnitude: float | None  # of the event that it reports, or else the alarm's recent maximum
     rules: tuple[str, ...]
     zones: tuple[str, ...]
     taken_back: str | None = None  # PARTLY or WHOLLY
@@ -70,12 +70,15 @@ class ToldAlert:
 
     @property
     def id(self) -> str:
-        """That of its alert."""
+        """The id of the alert, `ALARM:REVISION`."""
         return f"{self.alarm_id}:{self.revision}"
 
     @property
     def gravity(self) -> tuple:
-        """Higher for graver news: by severity, then by magnitude. A shock goes before the surge after it."""
+        """A sort key that is higher for a more serious notification: by severity, then by magnitude.
+
+        One that was wholly taken back ranks lowest. A shock ranks above the surge that follows it.
+        """
         severity = SEVERITIES.index(self.severity if self.severity in SEVERITIES else _UNRATED)
         magnitude = -math.inf if self.magnitude is None else round(self.magnitude, 1)
         stands = self.taken_back != WHOLLY
@@ -100,7 +103,7 @@ def _of_one_alarm(alerts: Iterable[Properties]) -> Iterable[ToldAlert]:
 def _what_stands(
     alert: Properties, standing: Mapping[int, Parts], notified_at: Mapping[int, Any]
 ) -> dict[int, Parts]:
-    """By revision, what is left of each earlier notification that the alert takes something back of."""
+    """The remaining parts of each earlier notification that this alert takes back, by revision."""
     is_retraction, time = alert["status"] == RETRACTED, alert.get("takes_back")
     if time is None and not is_retraction:
         return {}
@@ -124,14 +127,14 @@ def of_alerts(alerts: Iterable[Properties]) -> list[ToldAlert]:
 
 
 def select_alerts(monitor: str) -> Select:
-    """The alerts that `of_alerts` needs: those that notify, and those that take back."""
+    """Select the alerts that `of_alerts` needs: notifications, corrections and retractions."""
     told = alarm_revisions.c
     matters: ColumnElement[bool] = told.notify | told.takes_back.is_not(None) | (told.status == RETRACTED)
     return select(*(told[name] for name in _COLUMNS)).where(told.monitor == monitor, matters)
 
 
 def find_notifications(connection: Connection, monitor: str, alarm_ids: Collection[str]) -> list[ToldAlert]:
-    """All those of these alarms."""
+    """All notifications of these alarms."""
     return of_alerts(
         row._asdict()
         for named in among(connection, alarm_revisions.c.alarm_id, alarm_ids)

@@ -31,7 +31,7 @@ from stream_app.store.writes import among
 
 @contextmanager
 def reading(engine: Engine) -> Iterator[Connection]:
-    """A connection on which the database itself refuses to write, and which sees one state throughout."""
+    """A read-only transaction that sees one snapshot of the database."""
     with store.explained(engine), engine.connect() as connection:
         if engine.dialect.name == "postgresql":
             yield connection.execution_options(postgresql_readonly=True, isolation_level="REPEATABLE READ")
@@ -45,7 +45,7 @@ def reading(engine: Engine) -> Iterator[Connection]:
 
 
 def absent_monitor_note(connection: Connection, monitor: str) -> str | None:
-    """A mistyped name must not pass for a monitor with no alarms."""
+    """A warning if the database has no such monitor, so that a typo does not look like "no alarms"."""
     names = sorted(connection.scalars(select(monitors.c.monitor).union(select(alarms.c.monitor))))
     if monitor in names:
         return None
@@ -54,7 +54,7 @@ def absent_monitor_note(connection: Connection, monitor: str) -> str | None:
 
 
 def why_none(connection: Connection, monitor: str, wanted: Criteria) -> str | None:
-    """The name that may be mistyped, where a query has found nothing: the monitor's or the zone's."""
+    """Explain an empty result, if the name of the monitor or of the zone is unknown."""
     if (note := absent_monitor_note(connection, monitor)) or wanted.zone is None:
         return note
     lists = connection.scalars(select(alarm_revisions.c.zones).filter_by(monitor=monitor).distinct())
@@ -64,7 +64,7 @@ def why_none(connection: Connection, monitor: str, wanted: Criteria) -> str | No
 
 
 def interval_days(connection: Connection, monitor: str) -> float | None:
-    """The observation interval, if there is an alert to tell it."""
+    """The observation interval in days, taken from the alarms. None if there are none yet."""
     return connection.scalar(select(func.max(alarms.c.interval_days)).filter_by(monitor=monitor))
 
 
@@ -102,9 +102,9 @@ def _alarm_conditions(
 
 
 def find_alarms(connection: Connection, monitor: str, wanted: Criteria) -> tuple[Sequence[Row], int]:
-    """Open alarms first, then the others by detection; and their number without the limit.
+    """The matching alarms, and their count before the limit. Open ones come first, then the newest.
 
-    By priority, a closed alarm with news that nobody has seen is ranked among the open ones.
+    In priority order, a closed alarm with a waiting notification is ranked among the open ones.
     """
     conditions = list(_alarm_conditions(connection, monitor, wanted))
     unseen = attention.find_unseen(connection, monitor) if wanted.by_priority else {}
@@ -144,7 +144,7 @@ def event_conditions(monitor: str, wanted: Criteria) -> Iterator[ColumnElement[b
 def find_events(
     connection: Connection, monitor: str, wanted: Criteria, *columns: Any
 ) -> tuple[Sequence[Row], int]:
-    """The newest first; and how many there are without the limit."""
+    """The matching events, newest first, and their count before the limit."""
     conditions = list(event_conditions(monitor, wanted))
     query = select(*columns or [events]).where(*conditions).order_by(events.c.time.desc())
     rows = connection.execute(query.limit(wanted.limit)).all()

@@ -1,4 +1,4 @@
-"""An alarm's alerts, and the alarms that it has taken in."""
+"""Queries for an alarm's alerts, and for the alarms that were merged into it."""
 
 from collections.abc import Collection
 
@@ -43,9 +43,9 @@ def find_alert(
 
 
 def find_merged(connection: Connection, monitor: str, alarm_id: str) -> dict[str, int | None]:
-    """The alarms that this one has taken in, directly or through another.
+    """The alarms that were merged into this one, directly or indirectly.
 
-    With each comes the first of this alarm's revisions that was issued with or after the merger, if any was.
+    Each maps to this alarm's first revision at or after the merge, or to None if there is none yet.
     """
     own = alarm_revisions.c
     revisions = find_revisions(connection, monitor, [alarm_id], own.revision, own.stored_at, own.time)[
@@ -54,7 +54,7 @@ def find_merged(connection: Connection, monitor: str, alarm_id: str) -> dict[str
     query = select(alarms.c.alarm_id, alarms.c.merged_into, alarms.c.stored_at, alarms.c.time)
     query = query.where(alarms.c.monitor == monitor, alarms.c.merged_into.is_not(None))
     mergers = connection.execute(query).all()
-    joined: dict[str, tuple[int, ...]] = {alarm_id: ()}  # when each became part of it
+    joined: dict[str, tuple[int, ...]] = {alarm_id: ()}  # when each was merged in
     while found := [one for one in mergers if one.merged_into in joined and one.alarm_id not in joined]:
         joined |= {one.alarm_id: max(joined[one.merged_into], (one.stored_at, one.time)) for one in found}
     return {

@@ -17,7 +17,7 @@ _NUMBERS = {"km²", "events", "usual", "max M", "revision", "latitude", "longitu
 
 
 def printable(text: str) -> str:
-    """Control characters are spelt out, since a terminal would obey them."""
+    """Escape control characters, which a terminal would otherwise act on."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
 
 
@@ -31,7 +31,7 @@ def _number(value: float | None, form: str) -> str:
 
 
 def aligned(lines: Sequence[dict[str, str]]) -> list[str]:
-    """The headings, which all lines share, and then each line. A column with nothing in it is left out."""
+    """Format the rows as a table, with their keys as its heading. Empty columns are left out."""
     columns = []
     for heading in lines[0]:
         if any(cells := [printable(line[heading]) for line in lines]):
@@ -41,7 +41,7 @@ def aligned(lines: Sequence[dict[str, str]]) -> list[str]:
 
 
 def csv_cell(value: object) -> object:
-    """A property as a spreadsheet takes it. Names are listed with semicolons between."""
+    """A property as a CSV cell that is safe in a spreadsheet. Lists are joined with semicolons."""
     if isinstance(value, bool):
         return str(value).lower()
     return spreadsheet_cell("; ".join(value) if isinstance(value, list) else value)
@@ -79,7 +79,7 @@ def write_case_table(alarm: Row, cases: Sequence[Row], file: IO[str], timezone: 
     lines = [
         {
             f"time ({timezone})": _clock(case.time, alarm, timezone),
-            "id": "" if (case.id or "~").startswith("~") else case.id,  # made up, for identical rows
+            "id": "" if (case.id or "~").startswith("~") else case.id,  # hide generated ids
             "type": case.type or "",
             "latitude": f"{case.latitude:.5f}",
             "longitude": f"{case.longitude:.5f}",

@@ -12,9 +12,9 @@ from detector.identity import EventRecord, join, names, part_contested
 
 
 def in_sending_order(items: list[Item], options: Options) -> list[Item]:
-    """Events by time, with all versions of one together and in the files' order.
+    """Sort events by time, keeping all versions of an event together and in the files' order.
 
-    The standing version says whether an event is between --start and --end, as it does for `replay`.
+    As in `replay`, an event's final version decides whether it is between --start and --end.
     """
     alone, contested = part_contested(items)
     registry: dict[str, EventRecord] = {}
@@ -30,7 +30,7 @@ def in_sending_order(items: list[Item], options: Options) -> list[Item]:
             version for version in (registry[key].version, *reversed(group)) if isinstance(version, Event)
         )
         event = next(known, None)
-        if event is None:  # withdraws what was sent earlier, so it goes before the clock moves on
+        if event is None:  # a lone withdrawal goes first, before the clock advances
             timed += [(-math.inf, item) for item in group]
         elif options.spans(event.time):
             timed += [(event.time, item) for item in group]

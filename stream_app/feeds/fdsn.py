@@ -1,4 +1,4 @@
-"""A client of FDSN event services, which asks for little beyond what every one of them must offer."""
+"""A client for FDSN event services. It needs little beyond the standard's mandatory parameters."""
 
 import re
 from collections.abc import AsyncIterator
@@ -20,9 +20,11 @@ from stream_app.feeds.query import Parameters, Query, without_whole_circle
 from stream_app.feeds.web import Backoff, Overloaded, Refused, TooLarge
 
 _FIRST_WINDOW = 30 * DAY
-_FEW = 2000  # events in a window, below which the next is longer
-_LIGHT_QUAKEML = 30_000  # bytes an event. An origin and a magnitude take 3 kB; with its picks, over 100 kB
-_SPARE_BYTES = MIB  # in an answer of light QuakeML, for events that came after the text
+_FEW = 2000  # if a window has fewer events than this, the next window is made longer
+# The most bytes per event that are worth reading. An origin and a magnitude take 3 kB, and with picks over
+# 100 kB.
+_LIGHT_QUAKEML = 30_000
+_SPARE_BYTES = MIB  # extra room in a QuakeML answer, for events added since the text was fetched
 
 
 class Window(NamedTuple):
@@ -45,25 +47,29 @@ def _stamp(time: int) -> str:
 
 
 def _short(name: str | None) -> str:
-    """An id as text has it, without the prefix that QuakeML puts before it."""
+    """An event id without its QuakeML prefix, as the text format writes it."""
     return (name or "").rpartition("/")[2]
 
 
 class Service:
-    """Text is preferred to QuakeML where it gives the type. Each is also asked for what the other lacks."""
+    """One FDSN event service.
+
+    The text format is preferred to QuakeML if it includes the event type. Whichever is used, the other is
+    also fetched for details that only it has.
+    """
 
     def __init__(self, session: aiohttp.ClientSession, query: Query, backoff: Backoff):
         self._session, self._query, self._backoff = session, query, backoff
         self._url = query.url
         self._empty_statuses = {409}  # the USGS's answer when only deleted events match
-        self._instead_of_text: str | None = None  # until an answer has shown whether text gives the type
-        self._quakeml_is_light: bool | None = False  # None until an event has been weighed
+        self._instead_of_text: str | None = None  # the fallback format, until text is known to have types
+        self._quakeml_is_light: bool | None = False  # None until one event's size has been measured
         self._has_text = True
         self._largest_answer = 0  # bytes, in the latest window
         self.tells_updates = False
 
     async def negotiate(self, *, following: bool, prefer_text: bool = True) -> None:
-        """Tries what is optional on a period so short that a refusal cannot be for its size."""
+        """Find the supported formats and options, with queries too short to be refused for their size."""
         await self._backoff.retry(lambda: self._negotiate(following, prefer_text))
         optional = [name for name in ("format", "includedeleted") if name in self._url.query]
         chosen = [f"{name}={self._url.query[name]}" for name in optional]
@@ -94,7 +100,7 @@ class Service:
         try:
             await self._ask(end - SECOND, end, self._query.areas[0] | parameters)
         except Refused as refusal:
-            if refusal.status == 404:  # either no such service, or its way to say "no events"
+            if refusal.status == 404:  # either a wrong URL, or this service's answer for "no events"
                 with suppress(Refused):
                     await web.get(self._session, self._url.parent / "version")
                     self._empty_statuses.add(404)
@@ -130,9 +136,9 @@ class Service:
     async def _everything(
         self, start: int, end: int, parameters: Parameters, most: int | None = None
     ) -> Window:
-        """A service may cut an answer short without a word, so the rest is asked for until nothing is new.
+        """Fetch all events of a period. A service may truncate silently, so this asks until nothing is new.
 
-        The rest is marked by time, since an offset skips events when the catalog changes meanwhile.
+        It pages by time, since paging by offset skips events if the catalog changes meanwhile.
         """
         found: dict[Item, None] = {}
         first = await self._ask(start, end, parameters, most)
@@ -151,7 +157,7 @@ class Service:
             if fresh and rest != (start, end) and rest[0] < rest[1]:
                 (start, end), offset = rest, 1
             elif fresh or (offset == 1 and len(page) >= max(2, longest)):
-                offset += len(page)  # a full page that time cannot divide; the first event is number 1
+                offset += len(page)  # a full page within one second or so: page by offset, from 1
             else:
                 break
             try:
@@ -169,7 +175,10 @@ class Service:
     async def _without_rejected(
         self, items: list[Item], start: int, end: int, asked: Parameters
     ) -> list[Item]:
-        """Only QuakeML says that an origin was rejected. It is read too, unless it carries all the picks."""
+        """Turn events with a rejected origin into withdrawals. Only QuakeML has that status.
+
+        This is skipped if the service's QuakeML includes all the picks, which make it too large.
+        """
         events, asked = [item for item in items if isinstance(item, Event)], asked | {"format": "xml"}
         if events and self._quakeml_is_light is None:
             await self._weigh(max(events, key=lambda event: event.mag or 0), asked)
@@ -187,7 +196,7 @@ class Service:
         return [Withdrawal(item.id) if item.id and _short(item.id) in rejected else item for item in items]
 
     async def _weigh(self, event: Event, asked: Parameters) -> None:
-        """GeoNet always sends the picks, however few one event may have."""
+        """Fetch one event's QuakeML to see whether it is small enough. GeoNet's always includes picks."""
         rows, body = await self._get(_down(event.time - 1), _up(event.time + 1), asked)
         if GEONET.encode() in body or len(body) > _LIGHT_QUAKEML * max(1, len(rows.items)):
             self._do_without_quakeml()
@@ -199,7 +208,7 @@ class Service:
         web.say("Its QuakeML is too large to read beside its text, so a rejected origin is not noticed")
 
     async def _with_own_types(self, items: list[Item], start: int, end: int, asked: Parameters) -> list[Item]:
-        """GeoNet's text names what its QuakeML calls an "other event". SeisComP's text does not."""
+        """Replace QuakeML's "other event" with the type in the text format, where GeoNet is more specific."""
         vague = {i.id for i in items if isinstance(i, Event) and i.type == VOLCANIC_OR_OTHER}
         if not vague or not self._has_text:
             return items
@@ -234,7 +243,7 @@ class Service:
         return Window(end, current(items), unusable)
 
     async def search(self, start: int, end: int, updated_after: int | None = None) -> AsyncIterator[Window]:
-        """Oldest first, in periods as long as the service will answer. Their ends overlap."""
+        """Yield the period's events in windows as long as the service allows, oldest first. Ends overlap."""
         parameters = {} if updated_after is None else {"updatedafter": _stamp(updated_after)}
         start, end = _down(start), _up(end)
         length = end - start if parameters else _FIRST_WINDOW

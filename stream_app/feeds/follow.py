@@ -22,7 +22,7 @@ from stream_app.feeds.signs import SignSender
 from stream_app.feeds.topic import EventsTopic
 from stream_app.feeds.vitals import FeederVitals
 
-_HORIZON_CHECK_SECONDS = 60  # between two questions to Kafka, since a backfill sends many times a second
+_HORIZON_CHECK_SECONDS = 60  # between checks of the monitor's floor, as a backfill sends very often
 _RECENT = HOUR  # events younger than this are within any usable horizon
 
 
@@ -43,7 +43,7 @@ class Plan:
 
 
 def _sender(topic: EventsTopic, vitals: FeederVitals) -> Send:
-    """It also warns of events that are overdue."""
+    """A function that sends items to the topic, and warns if they are older than the horizon."""
     asked = -math.inf
 
     def send(items: list[Item]) -> None:
@@ -73,7 +73,8 @@ async def follow(
         jobs = []
         if plan.query or plan.feed:
             poller = await _poller(plan, session, send, identity, vitals)
-            # Live events must not pass the backfill. A refusal now is a mistake, and later an outage.
+            # Finish the backfill before any live event is sent. A refusal of this first poll is fatal, since
+            # it means a wrong option. Later ones are retried.
             await vitals.backoff(plan.first_wait).retry(partial(_poll, poller, send_sign))
             vitals.note_poll()
             jobs.append(_keep_polling(poller, plan, vitals, send_sign))
@@ -92,10 +93,10 @@ async def _poller(
         web.say(f"Resuming from {format_time(last)}, as kept in {memory.path}")
     else:
         web.say(f"Starting afresh; progress is kept in {memory.path}")
-    memory.save()  # a folder that cannot be written to is better found now
+    memory.save()  # fail early if the folder is not writable
     if plan.query:
         service = fdsn.Service(session, plan.query, vitals.backoff(plan.first_wait))
-        # Text spells ids otherwise than QuakeML, so what was begun in QuakeML goes on in it.
+        # Text and QuakeML write ids differently, so a feeder that began with QuakeML must keep to it.
         has_quakeml = any(name.startswith(("smi:", "quakeml:")) for name in memory.sent)
         await service.negotiate(following=True, prefer_text=not has_quakeml)
         return FdsnPoller(service, memory, send, plan.start, plan.end, plan.lookback)

@@ -1,4 +1,4 @@
-"""What a follower has sent. It tells news from repeats, notices what has vanished, and survives a restart."""
+"""A feeder's record of what it has sent, saved in a file. It detects new, revised and deleted events."""
 
 import hashlib
 import os
@@ -16,7 +16,7 @@ from detector.identity import names
 from detector.units import HOUR
 
 FORMAT = 1
-_MISSES = 2  # listings in a row that must lack an event before it is withdrawn
+_MISSES = 2  # an event is withdrawn once this many listings in a row lack it
 _MANY = 10
 
 
@@ -24,7 +24,7 @@ class Sent(NamedTuple):
     time: int | None  # None for a deletion
     content: str  # a digest; empty once the event has vanished
     updated: int | None  # as the source gave it
-    stamp: int  # as it was sent
+    stamp: int  # the `updated` that we sent
     aliases: tuple[str, ...] = ()
     misses: int = 0
 
@@ -41,7 +41,8 @@ def _digest(data: object) -> str:
 def current(items: list[Item]) -> list[Item]:
     """One entry for each event of a listing: withdrawals, then events in time order.
 
-    The USGS may list one network's deleted origin beside another's that stands, with the same ids.
+    The USGS may list one network's deleted origin beside another's valid one, with the same ids. The valid
+    one wins.
     """
     by_age = sorted(items, key=lambda item: item.updated or 0)
     events = {names(item)[0]: item for item in by_age if isinstance(item, Event)}.values()
@@ -99,15 +100,16 @@ class Memory:
         draft.replace(self.path)
 
     def drop_future_updates(self, now: int) -> None:
-        """Earlier releases kept any `updated`, and one in the future made all later versions look stale."""
+        """Reset stored `updated` times in the future, which would make every later version look stale."""
         for name, old in self.sent.items():
             if old.stamp > now + TOLERANCE:
                 self.sent[name] = old._replace(updated=None, stamp=now)
 
     def news(self, items: list[Item], now: int) -> News:
-        """Each gets an `updated` above that of its last version, which not every source sees to.
+        """The items that are new or changed, each with an `updated` later than that of its last version.
 
-        QuakeML's may even fall, when an agency goes back to an earlier origin.
+        Not every source guarantees that. In QuakeML it can even decrease, when an agency reverts to an
+        earlier origin.
         """
         news = News([], {})
         for item in items:
@@ -120,7 +122,7 @@ class Memory:
             stamp = max(stamp, last.stamp + 1) if last else stamp
             time = item.time if isinstance(item, Event) else None
             news.items.append(item._replace(updated=stamp) if item.id else item)
-            # Kept under its id alone, but a former id must not look as if it had vanished.
+            # Store it under its id, and update any former ids so that they do not seem deleted.
             news.sent[name] = Sent(time, content, item.updated, stamp, item.aliases)
             for alias in item.aliases:
                 if alias in self.sent or alias in news.sent:
@@ -128,12 +130,15 @@ class Memory:
         return news
 
     def is_stale(self, item: Item) -> bool:
-        """Whether the source has given a later version before."""
+        """Whether the source has already given a later version of this item."""
         former = (self.sent[name].updated for name in names(item) if name in self.sent)
         return item.updated is not None and any(then is not None and then > item.updated for then in former)
 
     def vanished(self, listed: set[str], start: int, end: int) -> News | None:
-        """`listed` names all that the source has between these times. None if too much is gone to believe."""
+        """Withdraw the events that `listed`, the source's ids between these times, has lacked twice in a row.
+
+        Returns None if so many are missing that the source is probably at fault.
+        """
         expected = {
             name: old
             for name, old in self.sent.items()
@@ -161,7 +166,7 @@ class Memory:
         )
 
     def forget(self, before: int, now: int) -> None:
-        """Keeps what the source may list again: recent events, and recent revisions of old ones."""
+        """Forget what the source will not list again. Recent events and recently revised ones are kept."""
         self.sent = {
             name: old
             for name, old in self.sent.items()

@@ -1,4 +1,4 @@
-"""One poll of a source: ask, send the news, and only then remember having sent it."""
+"""Polls a source: fetches its events, sends the new and changed ones, and only then records them as sent."""
 
 from collections.abc import Callable
 
@@ -15,8 +15,8 @@ from stream_app.feeds.memory import Memory, News, current
 
 Send = Callable[[list[Item]], None]
 
-_OVERLAP = 600 * SECOND  # for clocks that differ and services that index late
-_SWEEP_EVERY = 10  # polls
+_OVERLAP = 600 * SECOND  # each poll reaches back this far, for clock skew and services that index late
+_SWEEP_EVERY = 10  # polls between full sweeps, if the service supports `updatedafter`
 
 
 def describe(items: list[Item]) -> str:
@@ -50,7 +50,7 @@ class _Poller:
             )
 
     def _complain(self, unusable: list[Unusable]) -> None:
-        """Once, though every poll brings the same rows."""
+        """Log unusable rows, unless the last poll had the same ones."""
         if (
             unusable
             and (text := f"{counted(len(unusable), 'unusable row')}: {unusable[0].reason}") != self._complaint
@@ -60,7 +60,7 @@ class _Poller:
 
 
 class FdsnPoller(_Poller):
-    """Backfilling and following are the same thing: a sweep from shortly before the newest event sent."""
+    """Polls an FDSN service. A sweep, also for a backfill, starts `lookback` before the newest event sent."""
 
     def __init__(
         self, service: Service, memory: Memory, send: Send, start: int | None, end: int | None, lookback: int
@@ -111,7 +111,7 @@ class FdsnPoller(_Poller):
 
 
 class FeedPoller(_Poller):
-    """A feed lists the latest events. It says nothing of a deletion: the event is just no longer there."""
+    """Polls a feed of the latest events. A deleted event just disappears from such a feed."""
 
     def __init__(self, session: aiohttp.ClientSession, url: URL, memory: Memory, send: Send):
         super().__init__(memory, send)

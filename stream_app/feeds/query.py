@@ -1,4 +1,4 @@
-"""What a user asks of a live source."""
+"""The options that select a live source and its area."""
 
 import argparse
 import math
@@ -58,13 +58,13 @@ def _areas(bbox: str | None) -> list[Parameters]:
 
 
 def without_whole_circle(area: Parameters) -> Parameters:
-    """GeoNet counts longitudes from 0 to 360, where -180 to 180 is a single meridian."""
+    """Drop the longitudes if they span the globe, since GeoNet reads -180 to 180 as one meridian."""
     is_whole = (area.get("minlongitude"), area.get("maxlongitude")) == ("-180", "180")
     return {name: edge for name, edge in area.items() if not (is_whole and name.endswith("longitude"))}
 
 
 class Query(NamedTuple):
-    """What is wanted of which service."""
+    """A service's query URL, and the parameters of each area to ask for."""
 
     url: URL
     areas: list[Parameters]

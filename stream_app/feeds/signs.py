@@ -10,25 +10,25 @@ from stream_app.feeds import web
 from stream_app.feeds.topic import EventsTopic
 from stream_app.sign_of_life import LONGEST_NAME, LONGEST_WAIT, SignOfLife
 
-PAUSE_SECONDS = 30  # between two signs, at least: the worker stores each
-_POLLS = 3  # that fit between two signs before the second is overdue
+PAUSE_SECONDS = 30  # the least time between two signs, since the worker stores each one
+_POLLS = 3  # the next sign is overdue after this many poll intervals, plus `_SPARE`
 _SPARE = 120 * SECOND  # for the time that those polls take, and for a restart
 _LAST_SECONDS = 2  # how long the exit waits for Kafka to take the last sign
 
 
 def sign_for(url: URL, interval: int, name: str | None) -> SignOfLife:
-    """Without a name it is called after the host, since a URL's other parts change and may hold a key."""
+    """The feeder's sign. Its default name is the host, since the rest of a URL may change or hold a key."""
     host = f"{url.host}" if url.is_default_port() else f"{url.host}:{url.port}"
     within = _POLLS * max(interval, PAUSE_SECONDS * SECOND) + _SPARE
     return SignOfLife(name or host[:LONGEST_NAME], min(within, LONGEST_WAIT))
 
 
 class SignSender:
-    """Without a sign it sends nothing."""
+    """Sends a sign at most every `PAUSE_SECONDS`. With None as the sign, it sends nothing."""
 
     def __init__(self, sign: SignOfLife | None):
         self._sign = sign
-        self._topic: EventsTopic | None = None  # that one was sent to
+        self._topic: EventsTopic | None = None  # set once a sign has been sent
         self._sent_at = -math.inf
 
     def send(self, topic: EventsTopic) -> None:
@@ -39,7 +39,7 @@ class SignSender:
             self._sent_at = time.monotonic()
 
     def send_last(self) -> None:
-        """Only after others, so that a feeder which never worked leaves no trace."""
+        """Announce a clean stop, unless no sign was ever sent. A feeder that never worked leaves no trace."""
         topic, sign = self._topic, self._sign
         if topic and sign and not topic.offer_sign(sign._replace(is_last=True), _LAST_SECONDS):
             web.say("Kafka did not take the last sign of life, so the monitor will miss this feeder")

@@ -17,7 +17,7 @@ from stream_app.sign_of_life import SignOfLife
 from stream_app.topics import Topics
 
 DELIVERY_TIMEOUT_MS = 60_000
-_NO_TOPIC_ID = "AAAAAAAAAAAAAAAAAAAAAA"  # as Kafka spells it, and as a feeder's stored memory has it
+_NO_TOPIC_ID = "AAAAAAAAAAAAAAAAAAAAAA"  # Kafka's null topic id, which feeders' state files contain
 _MESSAGE_BYTES = 500_000  # half of what a broker takes by default
 _KEY = b"stscore"  # one key, so one partition: messages stay in order however many the topic has
 
@@ -50,7 +50,7 @@ class EventsTopic:
         self._producer = kafka.producer(settings, **{"delivery.timeout.ms": DELIVERY_TIMEOUT_MS})
 
     def identity(self) -> str:
-        """Changes when the topic is made anew, so that nothing is taken for sent that it lacks."""
+        """The topic's name and id. The id changes if the topic is recreated, so the feeder starts afresh."""
         return f"{self.name} {Topics(self._settings).describe('events').id or _NO_TOPIC_ID}"
 
     def describe_overdue(self, items: Iterable[Item]) -> str | None:
@@ -91,9 +91,9 @@ class EventsTopic:
             for value, count in values:
                 self._queue(value, count, headers, delivered, failures)
                 if failures:
-                    self._producer.purge()  # what follows a hole would arrive out of order
+                    self._producer.purge()  # or later messages would overtake the failed one
                     break
-            while self._producer.flush(0.2):  # in short waits, so that signals are heard
+            while self._producer.flush(0.2):  # short waits, so that signal handlers can run
                 pass
         except KafkaException as error:
             failures.append(error.args[0])

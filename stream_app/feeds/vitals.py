@@ -12,23 +12,26 @@ from detector.events import Withdrawal
 from stream_app import monitoring
 from stream_app.feeds.web import Backoff
 
-# A source or Kafka "keeps failing" after so many failures in a row, or so long after the first of them.
+# A source or Kafka counts as failing after this many failures in a row, or this long after the first one.
 FAILURES_IN_A_ROW = 3
 FAILING_SECONDS = 60
 
 
 class FeederVitals:
-    """Every retry goes through a `Backoff`, so those know what is failing. A source without news is well."""
+    """A feeder's counters and health.
+
+    It learns of failures from its `Backoff`s. A quiet source is healthy.
+    """
 
     def __init__(self) -> None:
         self._backoffs: list[Backoff] = []
         self._polls = self._events = self._withdrawals = 0
         self._polled_at: float | None = None  # seconds since 1970
         self._sent_at: float | None = None
-        self.is_listening: bool | None = None  # to a websocket. None until one has let it in
+        self.is_listening: bool | None = None  # whether the websocket is open. None until it first connects
 
     def backoff(self, first: float) -> Backoff:
-        """A new one, whose failures count."""
+        """A new `Backoff`, whose failures are included in the health and the metrics."""
         self._backoffs.append(Backoff(first))
         return self._backoffs[-1]
 

@@ -33,7 +33,7 @@ T = TypeVar("T")
 
 
 class Unavailable(StscoreError):
-    """The source does not answer usefully now. It may later."""
+    """The source gave no usable answer. A retry may succeed."""
 
     def __init__(self, message: str, wait: float = 0):
         super().__init__(message)
@@ -41,11 +41,11 @@ class Unavailable(StscoreError):
 
 
 class Overloaded(Unavailable):
-    """A smaller request may do better."""
+    """The source timed out or is overloaded. A smaller request may succeed."""
 
 
 class TooLarge(Overloaded):
-    """The answer is longer than we take, so asking again will not help."""
+    """The answer exceeds our size limit, so repeating the same request will not help."""
 
     def __init__(self, url: URL, most: int):
         super().__init__(f"{shown_url(url)} sends more than {most // limits.MIB} MiB")
@@ -75,12 +75,12 @@ def say(text: str) -> None:
 
 @lru_cache(maxsize=256)
 def _say_once(text: str) -> None:
-    """For what every poll finds again."""
+    """Log a text only once, for problems that every poll finds again."""
     say(text)
 
 
 def shown_url(url: URL) -> str:
-    """Without the parts that may hold a password or a key."""
+    """The URL without its login and query, which may hold a password or a key."""
     return str(url.with_user(None).with_query(None))
 
 
@@ -97,7 +97,7 @@ def _asked_wait(header: str) -> float:
 
 
 def explain(url: URL, error: Exception) -> str:
-    """aiohttp's own text may quote the whole URL."""
+    """Describe a failed request. aiohttp's own text may quote the whole URL, with its secrets."""
     if isinstance(error, aiohttp.ClientResponseError):
         return f"{shown_url(url)} answers HTTP {error.status}: {error.message}"
     cause = "no answer in time" if isinstance(error, TimeoutError) else str(error) or type(error).__name__
@@ -139,7 +139,7 @@ async def get(
 
 
 def read_answer(url: URL, body: bytes) -> Rows:
-    """A maintenance page or a cut-off answer must not pass for a catalog without events."""
+    """Parse an answer. A maintenance page or a truncated answer raises `Unavailable`."""
     if not body.strip():
         return Rows(shown_url(url))
     try:
@@ -153,7 +153,7 @@ def read_answer(url: URL, body: bytes) -> Rows:
     except InputError as error:
         raise Unavailable(f"the answer of {shown_url(url)} is no catalog: {error}") from None
     with_standard_types(rows.items)
-    drop_future_updates(rows, now(), dates_withdrawals=False)  # a feeder's memory dates them, and only once
+    drop_future_updates(rows, now(), dates_withdrawals=False)  # `Memory` dates the withdrawals
     if "updated" in rows.lost:
         _say_once(f"Dropped an unusable `updated`, as in {rows.name}, {rows.first_lost['updated']}")
     return rows
@@ -168,7 +168,7 @@ class Trouble(NamedTuple):
 
 
 class Backoff:
-    """Doubles the wait with each failure in a row, less a random share so that clients spread out."""
+    """Exponential backoff: the wait doubles with each failure in a row, less up to 20% of jitter."""
 
     def __init__(self, first: float = 1, tries: int | None = None):
         self._first, self._tries = first, tries

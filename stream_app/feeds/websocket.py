@@ -15,7 +15,7 @@ from stream_app.feeds.vitals import FeederVitals
 from stream_app.kafka import BrokerUnavailable
 
 _PING_SECONDS = 15
-_STEADY_SECONDS = 60  # a connection that lasted this long was no failure
+_STEADY_SECONDS = 60  # a connection that lasts this long resets the backoff
 _DATA = (aiohttp.WSMsgType.TEXT, aiohttp.WSMsgType.BINARY)
 
 
@@ -32,13 +32,13 @@ async def listen(
     while True:
         began = time.monotonic()
         try:
-            # Without `autoping` the answers to pings come through, and show that a silent source is there.
+            # With `autoping` off we see the pongs, which show that a quiet source is still connected.
             async with session.ws_connect(
                 url, heartbeat=_PING_SECONDS, autoping=False, max_msg_size=limits.MESSAGE_BYTES
             ) as socket:
                 web.say(f"Listening to {web.shown_url(url)}")
                 reached = vitals.is_listening = True
-                backoff.trouble = None  # its waits stay long until the connection has proved steady
+                backoff.trouble = None  # healthy again, though the backoff is not reset yet
                 async for message in socket:
                     if message.type is aiohttp.WSMsgType.PING:
                         await socket.pong(message.data)
@@ -73,7 +73,7 @@ def _read(data: str | bytes) -> list[Item]:
 
 
 async def _try_sign(send_sign: Callable[[], None], backoff: web.Backoff) -> None:
-    """Only once, since the connection may be gone by the time that Kafka is back."""
+    """Send a sign of life without retrying, since the source may be gone by the time Kafka is back."""
     try:
         send_sign()
     except BrokerUnavailable as error:

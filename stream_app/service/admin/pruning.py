@@ -74,7 +74,7 @@ class Pruning(Stage):
         return more
 
     def _unneeded(self, connection: Connection, monitor: Row, rows: Sequence[Row]) -> Iterator[str]:
-        """The keys of the events that no alarm's page view shows. `rows` must be in time order."""
+        """The keys of the events that no alarm's page view counts. `rows` must be in time order."""
         planar = bool(monitor.settings["plane"])
         time, longitude, latitude = np.array([row[1:] for row in rows]).T
         needed = np.zeros(len(rows), bool)
