@@ -1,1 +1,1 @@
-"""`stscore notify`: alerts and the monitor's troubles, sent to people through Apprise."""
+"""`stscore notify`: sends notifications, and changes in the monitor's state, to people through Apprise."""

@@ -1,4 +1,4 @@
-"""The alerts topic as one recipient reads it: a consumer group of its own, with its progress."""
+"""One recipient's reader of the alerts topic. It has its own consumer group, which stores its progress."""
 
 import logging
 import math
@@ -22,8 +22,8 @@ from stream_app.store.writes import now
 from stream_app.topics import Topics
 
 ANSWER_SECONDS = 10
-CHECK_SECONDS = 5  # between looks at the topic's id, while no alert comes
-REPEAT_WITHIN = 2000  # alerts. After a fault the relay publishes again only what it had in hand
+CHECK_SECONDS = 5  # between checks of the topic's id while no alert arrives
+REPEAT_WITHIN = 2000  # alerts searched for a duplicate. After a fault, the relay repeats only its last step
 
 _CONSUMER = {
     "enable.auto.commit": False,
@@ -38,7 +38,7 @@ log = logging.getLogger("stscore.notify")
 
 
 def read_alert(value: bytes | None) -> dict[str, Any] | None:
-    """An alert's properties, completed if the first release wrote it. None for anything else."""
+    """An alert's properties, with those added that the first release lacked. None if it is not an alert."""
     try:
         feature = orjson.loads(value or b"")
         alert = feature["properties"]
@@ -67,7 +67,7 @@ class AlertsTopic:
         self.name = settings.topic("alerts")
         self._consumer = self._connect(recipient.key)
         self._progress: dict[int, Progress] = {}  # by partition
-        self._resumed_at: dict[int, int] = {}  # where the group itself had no offset
+        self._resumed_at: dict[int, int] = {}  # the offset restored from a copy, by partition
         self._unsaved: set[int] = set()
         self.partitions: list[int] | None = None  # as last assigned. None until the group is joined
         self._consumer.subscribe([self.name], on_assign=self._reread)
@@ -80,7 +80,7 @@ class AlertsTopic:
         self._consumer.close()
 
     def _reread(self, _: object, assigned: list[TopicPartition]) -> None:
-        """Another process may have had the partitions meanwhile."""
+        """On a rebalance, drop the cached progress, since another process may have advanced it."""
         self.partitions = [one.partition for one in assigned]
         self._unsaved &= set(self.partitions)
         self._progress = {at: one for at, one in self._progress.items() if at in self._unsaved}
@@ -89,7 +89,7 @@ class AlertsTopic:
         return self._consumer.poll(seconds)
 
     def start_anew_if_recreated(self, has_message: bool) -> bool:
-        """Whether the topic was deleted and created again. The consumer would keep its offset, and skip."""
+        """If the topic was recreated, seek to its start and return True. The old offset would skip alerts."""
         if not has_message and time.monotonic() - self._checked_at < CHECK_SECONDS:
             return False
         try:
@@ -114,7 +114,7 @@ class AlertsTopic:
         return is_recreated
 
     def put_back(self, message: Message) -> None:
-        """So that it comes again."""
+        """Seek back, so that the next poll returns this message again."""
         self._consumer.seek(TopicPartition(self.name, message.partition() or 0, message.offset() or 0))
 
     def _committed(self, consumer: Consumer, partition: int) -> Progress | None:
@@ -128,9 +128,9 @@ class AlertsTopic:
         return progress
 
     def _recovered(self, partition: int) -> Progress | None:
-        """From a copy, or from the group in which an earlier release kept all recipients of the URL."""
+        """The progress from a backup copy, or from the group that earlier releases used for the URL."""
         if progress := self._copies.read(self._recipient.key, partition):
-            # If the topic has been made anew, the offset is of no use, and all its records are later.
+            # If the topic was recreated, the offset is meaningless, so also look up the position by time.
             asked = TopicPartition(self.name, partition, progress.read_until + 1)
             (unread,) = self._consumer.offsets_for_times([asked], timeout=ANSWER_SECONDS)
             _, end = self._consumer.get_watermark_offsets(asked, timeout=ANSWER_SECONDS)
@@ -145,7 +145,7 @@ class AlertsTopic:
             return self._committed(consumer, partition)
 
     def progress_of(self, partition: int) -> Progress:
-        """After a change to it, call `changed`."""
+        """The partition's progress. Call `changed` after modifying it."""
         if partition not in self._progress:
             progress = self._committed(self._consumer, partition)
             if progress is None and (progress := self._recovered(partition)):
@@ -159,7 +159,7 @@ class AlertsTopic:
         self._unsaved.add(partition)
 
     def is_behind(self, message: Message) -> bool:
-        """Whether it was dealt with before Kafka forgot the offset."""
+        """Whether the message was already handled before Kafka expired the group's offset."""
         self.progress_of(message.partition() or 0)
         return (message.offset() or 0) < self._resumed_at.get(message.partition() or 0, 0)
 
@@ -189,7 +189,7 @@ class AlertsTopic:
                 yield earlier.value() or b""
 
     def is_repeat(self, message: Message, alert: wording.Properties) -> bool:
-        """Whether the topic holds an earlier alert with this id that says the same. In doubt, it does not."""
+        """Whether the topic has an earlier alert with the same id and content. False if in doubt."""
         name = orjson.dumps(alert["alarm_id"])
         others = (read_alert(value) for value in self._before(message) if name in value)
         return any(other and all(other.get(one) == alert.get(one) for one in _TOLD) for other in others)

@@ -1,4 +1,7 @@
-"""How delivery is going, for /health, the metrics, the dead man's switch and the other destinations."""
+"""The state of delivery to all recipients, for /health, the metrics and the dead man's switch.
+
+It also passes reports of one destination's failures to the other destinations.
+"""
 
 import threading
 import time
@@ -18,14 +21,14 @@ from stream_app.store.condition import BLIND, STOPPED, WATCHING
 from stream_app.topics import Topics
 
 PROBE_SECONDS = 5
-CUT_OFF_SECONDS = 90  # without an answer from Kafka, before the recipients are told
+CUT_OFF_SECONDS = 90  # recipients are warned once Kafka has not answered for this long
 STUCK_SECONDS = 300  # longer than the slowest retry, with a request that times out
-MOST_REPORTED = 3  # recipients of one destination, since a wrong password makes them all fail
+MOST_REPORTED = 3  # failing recipients reported per destination, since a wrong password fails them all
 
 
 @dataclass
 class DeliveryTally:
-    """One recipient's. Its courier writes it, and takes the `reports` that other couriers leave."""
+    """One recipient's delivery counts, written by its courier. Other couriers queue letters in `reports`."""
 
     subscription: Subscription
     recipient: Recipient
@@ -40,7 +43,7 @@ class DeliveryTally:
 
 
 class Board:
-    """Any thread may read it."""
+    """The tallies of all recipients. Any thread may read it."""
 
     def __init__(self, settings: Settings, subscriptions: Sequence[Subscription]) -> None:
         self._settings, self.topics = settings, Topics(settings)
@@ -53,7 +56,7 @@ class Board:
         self._was_cut_off = False
 
     def report(self, about: DeliveryTally, letter: Letter) -> None:
-        """Leave a letter about one recipient for those of the other destinations."""
+        """Queue a letter about one recipient for the recipients of the other destinations."""
         destination = about.recipient.destination
         reported = sum(one.is_reported for one in self.tallies if one.recipient.destination is destination)
         if letter.body and reported > MOST_REPORTED:
@@ -63,7 +66,7 @@ class Board:
                 one.reports.append(letter)
 
     def watch_kafka(self, stopping: threading.Event) -> None:
-        """Until `stopping` is set. To a consumer, a broker that is away looks like a calm day."""
+        """Probe Kafka until `stopping` is set, since a consumer cannot tell an outage from an idle topic."""
         while not stopping.is_set():
             try:
                 self.topics.ends("alerts", self.topics.describe("alerts"))
@@ -74,7 +77,7 @@ class Board:
             stopping.wait(PROBE_SECONDS)
 
     def condition(self, of_monitor: tuple[str, str] | None) -> tuple[str, str] | None:
-        """The state and its words. To the recipients, a monitor whose alerts cannot be read is blind."""
+        """The state to report, and its description. It is `blind` if the alerts topic cannot be read."""
         trouble = self._kafka_trouble
         is_cut_off = trouble and time.monotonic() - self._answered_at > CUT_OFF_SECONDS
         if is_cut_off and not (of_monitor and of_monitor[0] in (BLIND, STOPPED)):

@@ -11,13 +11,19 @@ from stream_app.store.condition import WATCHING
 
 
 class Chooser(NamedTuple):
-    """News goes by the subscription. What follows from it goes to whoever was told."""
+    """Chooses one recipient's letters.
+
+    The subscription decides which notifications are sent. Follow-ups go to those who got the notification.
+    """
 
     subscription: Subscription
     letters: Letters
 
     def news(self, alert: Properties, progress: Progress) -> Letter | None:
-        """PagerDuty pages nobody for an incident that is open, so that is resolved and opened anew."""
+        """The letter for a notification that this recipient subscribes to, or None.
+
+        PagerDuty does not page again for an open incident, so to page again it is resolved and reopened.
+        """
         if not (alert["notify"] and self.subscription.wants(alert)):
             return None
         alarm_id = alert["alarm_id"]
@@ -26,7 +32,7 @@ class Chooser(NamedTuple):
         return self.letters.of_alert(alert)._replace(triggers=key, resolves=(key,) if renews else ())
 
     def sequel(self, alert: Properties, progress: Progress) -> Letter | None:
-        """A correction, a retraction or an end. A merge only resolves an incident."""
+        """The letter for a correction, a retraction or an end, or None. A merge only resolves incidents."""
         alarm_id = alert["alarm_id"]
         ended = tuple(self.letters.incident("alarm", one) for one in progress.incidents_ended_by(alert))
         is_forgotten_end = (
@@ -42,7 +48,10 @@ class Chooser(NamedTuple):
         return self.letters.of_alert(alert)._replace(resolves=ended, triggers=key)
 
     def condition(self, told: str, state: str, words: str) -> Letter | None:
-        """Whoever was told of a trouble also hears when it gives way to a lesser one, or is over."""
+        """The letter for a change of the monitor's state from `told` to `state`, or None.
+
+        A recipient who was warned of a problem also learns when it becomes less severe, or ends.
+        """
         pages = state != WATCHING and self.subscription.wants_trouble(severity_of_trouble(state))
         if state == told or (told == WATCHING and not pages):
             return None

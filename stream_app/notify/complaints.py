@@ -21,7 +21,7 @@ _local = threading.local()
 
 @dataclass
 class Complaints:
-    """What was logged in one thread during one call. A failure with no sign of its kind may pass."""
+    """What one thread logged during one call of Apprise. A failure of unknown kind counts as temporary."""
 
     warnings: list[str] = field(default_factory=list)
     detail: str = ""
@@ -30,16 +30,16 @@ class Complaints:
 
     @property
     def cause(self) -> str:
-        """It may repeat parts of the URL."""
+        """The cause of the failure. It may contain parts of the secret URL."""
         text = ": ".join(part.rstrip(". ") for part in (*self.warnings[-1:], self.detail) if part)
         return " ".join(text.split()) or "no cause given"
 
     def note_answer(self, status: int) -> None:
-        """Some services, such as Slack's API, refuse with a 200."""
+        """Record an HTTP status. A failure with 200 is permanent, since that is how Slack's API refuses."""
         self.detail, self.is_permanent = "", status < 500 and status not in _TRY_LATER
 
     def note_error(self, error: BaseException) -> None:
-        """In SMTP it is the 5xx replies that are permanent."""
+        """Record a network or SMTP error. Only SMTP's 5xx replies are permanent."""
         replies: list[tuple[int, bytes | str]] = []
         if isinstance(error, smtplib.SMTPRecipientsRefused):
             replies += error.recipients.values()
@@ -79,7 +79,7 @@ for _name in ("apprise", "urllib3"):
 
 @contextmanager
 def listening() -> Iterator[Complaints]:
-    """To this thread alone."""
+    """Collect what Apprise and urllib3 log in this thread."""
     _local.heard = Complaints()
     try:
         yield _local.heard

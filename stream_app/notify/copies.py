@@ -1,6 +1,6 @@
-"""Copies of each recipient's progress, since Kafka forgets a consumer group that is unused for some days.
+"""Backup copies of each recipient's progress, since Kafka expires a consumer group after some idle days.
 
-One is a file, and one is in the table `deliveries`. Either is enough, and neither is needed for sending.
+One copy is a file, and the other is a row of `deliveries`. Either is enough, and sending needs neither.
 """
 
 import contextlib
@@ -47,7 +47,7 @@ class Copies:
             log.warning("progress is not copied to %s: %s", place, error)
 
     def keep(self, key: str, partition: int, progress: Progress) -> None:
-        """`key` is the recipient's."""
+        """Copy the progress of the recipient with this key to its file, and queue it for the table."""
         copy, path = (progress.offset, progress.to_metadata()), self._path(key, partition)
         with self._lock:
             self._unwritten[key, partition] = copy
@@ -61,7 +61,7 @@ class Copies:
             self._note("a file", error)
 
     def read(self, key: str, partition: int) -> Progress | None:
-        """The later of the two, if there is any."""
+        """The more recent of the two copies, or None if there is none."""
         found = []
         with contextlib.suppress(OSError, ValueError, TypeError):
             found.append(Progress.from_metadata(*orjson.loads(self._path(key, partition).read_bytes())))
@@ -82,7 +82,7 @@ class Copies:
             return [Progress.from_metadata(*row) for row in connection.execute(query)]
 
     def write(self) -> bool:
-        """Whether the table now has all that was kept."""
+        """Write the queued copies to the table. False if that failed."""
         with self._lock:
             due, self._unwritten = self._unwritten, {}
         if not due or self._engine is None:
@@ -101,6 +101,6 @@ class Copies:
         return True
 
     def run(self, stopping: threading.Event) -> None:
-        """Until `stopping` is set."""
+        """Write the queued copies until `stopping` is set."""
         while not stopping.is_set():
             stopping.wait(WRITE_SECONDS if self.write() else RETRY_SECONDS)

@@ -1,4 +1,4 @@
-"""Carries the alerts topic, the monitor's troubles and the daily digest to one recipient."""
+"""Delivers notifications, changes in the monitor's state and the daily digest to one recipient."""
 
 import logging
 import threading
@@ -31,8 +31,9 @@ from stream_app.store.writes import now
 
 POLL_SECONDS = 0.5
 FIRST_RETRY_SECONDS, SLOWEST_RETRY_SECONDS = 1, 60
-LONG_OUTAGE_SECONDS = 300  # then the other destinations are told. A bad certificate looks like an outage
-SHORTEST_DIGEST = 500  # characters. A service that takes fewer gets the title alone, or cuts the body itself
+# A longer outage is reported to the other destinations, since it may be permanent, like a bad certificate.
+LONG_OUTAGE_SECONDS = 300
+SHORTEST_DIGEST = 500  # characters. A service with a lower limit gets only the title, or cuts the body
 
 _REFUSALS = (KafkaError.GROUP_AUTHORIZATION_FAILED, KafkaError.TOPIC_AUTHORIZATION_FAILED)
 
@@ -65,13 +66,13 @@ class Courier:
         self._topic = AlertsTopic(depot.settings, tally.recipient, depot.copies, depot.board.topics)
         hour = tally.subscription.digest
         self._digests = DigestRound(hour, self._write_digest) if hour else None
-        self._unstored = Progress()  # stands in for that of partition 0 while this process does not have it
+        self._unstored = Progress()  # used while partition 0 is not assigned to this process
         self._told_early: str | None = None  # the condition that was sent before Kafka first answered
         self._outage_since: float | None = None
         self._has_put_back = False
 
     def run(self, stopping: threading.Event) -> None:
-        """Until `stopping` is set. An outage is tried again for ever, ever more slowly."""
+        """Deliver until `stopping` is set. An outage is retried forever, with waits of up to a minute."""
         pause = FIRST_RETRY_SECONDS
         try:
             while not stopping.is_set():
@@ -127,7 +128,7 @@ class Courier:
 
     @property
     def _is_on_duty(self) -> bool:
-        """Of the processes that share a recipient, the one with partition 0 sends what is no alert."""
+        """Whether this process has partition 0, and so sends the digest and the monitor's state."""
         return 0 in (self._topic.partitions or ())
 
     def _own(self) -> Progress:
@@ -141,7 +142,7 @@ class Courier:
                 self._topic.changed(0)
 
     def _send(self, letter: Letter, what: str, pictures: Sequence[Picture] = ()) -> None:
-        """Raises `DeliveryFailed` in an outage. A message that is refused is given up."""
+        """Send a letter. Raises `DeliveryFailed` in an outage. A letter that is refused is dropped."""
         tally, own = self._tally, self._own()
         try:
             is_sent = self._recipient.send(noting_refused(letter, own.refused), pictures)
@@ -170,7 +171,7 @@ class Courier:
         return self._depot.letters.incident("delivery", self._recipient.key)
 
     def _report(self, failure: DeliveryFailed) -> None:
-        """Once, until the recipient has taken a message again."""
+        """Report the failure to the other destinations, only once until the recipient works again."""
         self._tally.is_reported = True
         if not self._own().is_reported:
             is_retried = not isinstance(failure, DeliveryRefused)
@@ -181,7 +182,7 @@ class Courier:
             self._note_own(is_reported=True)
 
     def _tell_condition(self) -> None:
-        """Also while Kafka is away, which is one way for a monitor to go blind."""
+        """Send any change in the monitor's state. This also runs while Kafka is down, to report that."""
         has_joined = self._topic.partitions is not None
         if has_joined and not self._is_on_duty:
             return
@@ -198,13 +199,13 @@ class Courier:
             self._told_early = None if has_joined else condition[0]
 
     def _use_the_calm(self) -> None:
-        """Reports and the digest wait until no alert does."""
+        """Send the failure reports and the digest. Call it only when no alert is waiting."""
         while self._tally.reports:
             self._send(self._tally.reports[0], "word of another destination")
             self._tally.reports.popleft()
         if self._is_on_duty:
             self._send_digest()
-        if self._outage_since is not None:  # what could not be sent is no longer due
+        if self._outage_since is not None:  # the failed letter is no longer due
             self._tally.failure, self._outage_since = None, None
 
     def _send_digest(self) -> None:
@@ -279,7 +280,7 @@ class Courier:
             progress.note_passed(alert)
 
     def _pictures(self, alert: wording.Properties) -> list[Picture]:
-        """Only for news, and only at the first try, since the pictures may be what fails."""
+        """The pictures for a notification. A retry goes without, since they may have caused the failure."""
         attachments = self._depot.attachments
         is_wanted = self._tally.subscription.pictures and self._recipient.most_pictures
         if attachments and is_wanted and alert["notify"] and self._outage_since is None:

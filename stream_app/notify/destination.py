@@ -14,18 +14,18 @@ from detector.errors import StscoreError, UsageError
 from stream_app.notify import complaints, services
 from stream_app.notify.letters import Letter
 
-ANSWER_SECONDS = 30.0  # Apprise's own 4 s would take a slow answer for a failure, and send again
+ANSWER_SECONDS = 30.0  # with Apprise's default of 4 s, a slow answer would cause a duplicate
 MOST_CONNECTIONS = 3  # at once for one URL, since mail servers limit them
-SHARED_RETRIES, SHARED_RETRY_SECONDS = 2, 1.0  # for recipients that Apprise cannot be made to take singly
-_HASH_ROUNDS = 100_000  # whoever lists Kafka's groups must not be able to try passwords quickly
+SHARED_RETRIES, SHARED_RETRY_SECONDS = 2, 1.0  # for plugins that send to all recipients in one call
+_HASH_ROUNDS = 100_000  # slows down guessing a password from the name of a consumer group
 _RECIPIENT_LISTS = ("targets", "topics", "channels")  # as Apprise's plugins name them
 
-# Apprise then sends in the caller's thread, and not in one pool for all, which dead destinations could fill.
+# Send in the caller's thread. Apprise's shared pool could fill up with requests to dead destinations.
 _ASSET = apprise.AppriseAsset(app_id="stscore", app_desc="stscore", async_mode=False, service_timeout=0)
 
 
 class DeliveryFailed(StscoreError):
-    """A recipient did not take a message. It may later."""
+    """A message did not reach a recipient. A retry may succeed."""
 
     def __init__(self, recipient: str, cause: str) -> None:
         super().__init__(f"{recipient} failed: {cause}")
@@ -33,7 +33,7 @@ class DeliveryFailed(StscoreError):
 
 
 class DeliveryRefused(DeliveryFailed):
-    """Another try would fail too, or would repeat the message to somebody."""
+    """A failure not to retry: it is permanent, or a retry would send somebody a duplicate."""
 
 
 def _instantiate(url: str) -> Any:
@@ -44,7 +44,7 @@ def _instantiate(url: str) -> Any:
 
 
 def _shares(service: Any, url: str) -> list[dict[str, Any]]:
-    """For each recipient, in the URL's order, the attributes by which the plugin sends to that one alone."""
+    """For each recipient, in the URL's order, the plugin attributes that restrict it to that recipient."""
 
     def position(target: Any) -> int:
         text = str(target[-1] if isinstance(target, tuple) else target).lstrip("+")
@@ -66,9 +66,9 @@ def _shares(service: Any, url: str) -> list[dict[str, Any]]:
 
 
 class Destination:
-    """`name` is for the log, and `key` stands for the URL where progress is stored.
+    """One Apprise URL. `name` identifies it in the log, and `key`, a hash, in the stored progress.
 
-    Each of the `recipients` is sent to by itself. `flaws` tell of those that Apprise has left out as invalid.
+    Each of its `recipients` is sent to separately. `flaws` describes any that Apprise dropped as invalid.
     """
 
     def __init__(self, url: str, label: int | str) -> None:
@@ -92,7 +92,7 @@ class Destination:
         ]
 
     def redacted(self, text: str) -> str:
-        """No one can say which part of a URL is the secret, so every word of it goes."""
+        """Mask every word of the URL in the text, since any part of a URL may be the secret."""
         address = self._url.partition("://")[2]
         words = set(re.findall(r"\w+", f"{address} {unquote(address)}".lower()))
         return re.sub(r"\w+", lambda word: "***" if word[0].lower() in words else word[0], text)
@@ -125,9 +125,9 @@ class Recipient:
         service.mark_delivered = note_arrival
 
     def send(self, letter: Letter, pictures: Sequence[tuple[str, bytes]] = ()) -> bool:
-        """Whether the letter was one for this service. Raises `DeliveryFailed` with the cause.
+        """Send the letter, or return False if this service has no use for it. Raises `DeliveryFailed`.
 
-        `pictures` are names and PNG files. If they are refused, the text goes without them.
+        `pictures` are pairs of a name and a PNG file. If they are refused, the text is sent alone.
         """
         posts = services.posts(self._service, letter)
         files = [AttachMemory(png, name, "image/png") for name, png in pictures[: self.most_pictures]]
@@ -168,5 +168,5 @@ def split_urls(texts: Sequence[str]) -> list[str]:
 
 
 def parse(texts: Sequence[str]) -> list[Destination]:
-    """The destinations of `--to`, which go by their numbers."""
+    """The destinations of `--to`, named by number from 1."""
     return [Destination(url, number) for number, url in enumerate(split_urls(texts), 1)]

@@ -27,17 +27,17 @@ from stream_app.store.tables import alarm_revisions, alarms, events, monitors
 
 MOST_CHARACTERS = 3500  # of a body: a chat message holds about 4,000
 MOST_ENTRIES = 10  # of a section
-MOST_OF_ONE_ALARM = 3  # notifications that go before those of other alarms, where not all fit
-STALE_STREAM = 30 * DAY  # a stream so far behind is a backfill or a replay, and is told as of its own time
+MOST_OF_ONE_ALARM = 3  # if not all fit, an alarm's further notifications go after those of other alarms
+STALE_STREAM = 30 * DAY  # a stream this far behind is a backfill, so the digest uses the stream's clock
 
 _TAKEN_BACK: dict[str | None, str] = {PARTLY: "partly taken back", WHOLLY: "taken back"}
 
 
 class Digest(NamedTuple):
-    """Plain text. The title alone gives the gist, for a service that takes only a line.
+    """A digest in plain text. The title is a summary, for services that take only one line.
 
-    `is_watching` is false if the monitor is in trouble. `is_complete` is false if the database could not be
-    read: keep that period's start for the next digest, or its news is in none.
+    `is_watching` is false if the monitor has a problem. `is_complete` is false if the database could not be
+    read. The next digest must then cover this period too.
     """
 
     title: str
@@ -68,11 +68,12 @@ def write_digest(
 ) -> Digest:
     """The digest of the alerts that were stored in the period, however old their events are.
 
-    Open alarms, what is not acknowledged and the monitor's condition are as they stand now. With `zones`,
-    only alarms in one of those are told. `timezone` is the model's unless given. A body that would pass
-    `most_characters` loses the last entries of its longest sections, whose counts stay.
+    Open alarms, unacknowledged notifications and the monitor's condition are as of now. With `zones`, only
+    alarms in those zones are included. `timezone` defaults to the model's. To fit `most_characters`, the
+    longest sections lose their last entries but keep their counts.
 
-    A digest is a sign of life, so a database that cannot be read, or is None, gives one that says so.
+    A digest also shows that the notifier is alive. So if the database is None or cannot be read, the digest
+    says so.
     """
     subject = f"[{monitor}] Daily digest" + (f" for {_names(zones)}" if zones else "")
     try:
@@ -128,7 +129,7 @@ def _fitted(head: str, sections: Sequence[_Section], link: str, most: int) -> st
 
 
 def _varied(told: Sequence[ToldAlert]) -> list[ToldAlert]:
-    """The same with each alarm's further ones last, so that one crisis does not crowd out other news."""
+    """Move each alarm's notifications after its third to the end, so that one alarm cannot fill the list."""
     counts, first, further = Counter[str](), list[ToldAlert](), list[ToldAlert]()
     for one in told:
         counts[one.alarm_id] += 1
@@ -166,7 +167,7 @@ class _DigestReader:
         return self._connection.execute(query.order_by(*order)).all()
 
     def _in_zones(self, rows: Sequence[Row]) -> list[Row]:
-        """A region moves, so an alarm also belongs to the zones in which it has notified."""
+        """The rows in the wanted zones. A region moves, so the zones of its past notifications count too."""
         if not self._zones:
             return list(rows)
         told = find_notifications(self._connection, self._monitor, {row.alarm_id for row in rows})
@@ -182,7 +183,7 @@ class _DigestReader:
         return self._wording.place(alert_properties(alarm))
 
     def notified(self) -> _Section:
-        """The gravest first, and those that no longer stand last."""
+        """The period's notifications, most severe first. Those that were wholly taken back come last."""
         table = alarm_revisions.c
         query = select(table.alarm_id).where(table.monitor == self._monitor, self._in_period, table.notify)
         alarm_ids, (start, end) = set(self._connection.scalars(query)), self._period
@@ -195,7 +196,7 @@ class _DigestReader:
         return _Section("Notified", len(told), entries[:MOST_ENTRIES])
 
     def taken_back(self) -> _Section:
-        """Corrections and retractions, the latest first. Those of a rebuild for long ago are old news."""
+        """Corrections and retractions, newest first. A rebuild's retractions of old alarms are left out."""
         table = alarm_revisions.c
         undoes = (table.reason == CORRECTED) | ((table.status == RETRACTED) & (table.reason != REVISED))
         rows = self._in_zones(self._alerts(self._in_period, undoes))
@@ -203,7 +204,7 @@ class _DigestReader:
         return _Section("Taken back", len(rows), entries)
 
     def unseen(self) -> _Section:
-        """The alarms that wait for a person, from whatever day, each by its gravest such news."""
+        """The alarms with unacknowledged notifications from any day, each shown by the most severe."""
         entries = []
         for alarm_id, waiting in attention.find_waiting(self._connection, self._monitor).items():
             if wanted := list(filter(self._is_wanted, waiting)):
@@ -225,7 +226,7 @@ class _DigestReader:
         return self._wording.when(time, round((alarm.interval_days or 0) * DAY), time_of_day=time_of_day)
 
     def _progress(self, alarm: Row) -> str:
-        """An alarm that has calmed down gets no alerts, so its last days are counted here."""
+        """Describe an open alarm. Recent events are counted here, since a calm alarm gets no new alerts."""
         since = queries.find_events_since(self._connection, alarm)
         largest = _largest([alarm.max_mag, *(event.mag for event in since)])
         onset = self._when(alarm, alarm.change_time, time_of_day=False)
@@ -271,7 +272,7 @@ class _DigestReader:
         return _Section("Ended", len(entries), entries[:MOST_ENTRIES])
 
     def activity(self) -> str:
-        """The events of the period, which show that a calm is a real one."""
+        """A sentence that counts the period's events, to show that a quiet day is not a dead feed."""
         start = self._as_of - (self._period.end - self._period.start)
         query = select(func.count(), func.max(events.c.mag)).where(
             events.c.monitor == self._monitor, events.c.time > start, events.c.time <= self._as_of

@@ -14,11 +14,12 @@ log = logging.getLogger("stscore.notify")
 
 
 class DigestRound:
-    """`write` takes a period and a time zone. It runs in the background, so that no alert waits for it."""
+    """Prepares each digest by calling `write(period, timezone)` in the background, so no alert waits."""
 
     def __init__(self, hour: DigestHour, write: Callable[[DigestPeriod, str], Digest]) -> None:
         self._hour, self._write = hour, write
-        self._draft: tuple[int, DigestPeriod, Future[Digest]] | None = None  # after the digest that ended so
+        # The previous digest's end, then this digest's period and text.
+        self._draft: tuple[int, DigestPeriod, Future[Digest]] | None = None
 
     @property
     def needs_the_models_zone(self) -> bool:
@@ -43,7 +44,7 @@ class DigestRound:
         return self._draft[2].result()
 
     def note_sent(self, progress: Progress) -> None:
-        """A period whose news could not be told is covered again by the next digest."""
+        """Advance past this digest. If it was incomplete, the next digest covers its period again."""
         if self._draft:
             _, period, digest = self._draft
             is_complete = not digest.exception() and digest.result().is_complete

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from detector.units import DAY, SECOND, from_datetime, to_datetime
 from stream_app.store.database import LOCK_HOLD_SECONDS
 
-COMMIT_LAG = LOCK_HOLD_SECONDS * SECOND  # an alert is dated before it is committed, by less than this
+COMMIT_LAG = LOCK_HOLD_SECONDS * SECOND  # the longest time from an alert's `stored_at` to its commit
 
 
 class DigestPeriod(NamedTuple):
@@ -38,6 +38,6 @@ def period_due(last_end: int, now: int, at: datetime.time, timezone: str) -> Dig
     """
     end = now - COMMIT_LAG
     hour = latest_hour(end, at, timezone)
-    if last_end > now + DAY:  # the clock was wrong, and waiting for that time would silence the digests
+    if last_end > now + DAY:  # the clock was wrong; waiting for that time would stop the digests
         return DigestPeriod(latest_hour(hour - 1, at, timezone), end)
     return DigestPeriod(last_end, end) if last_end < hour else None

@@ -1,4 +1,4 @@
-"""Land and borders under a picture's map, in Mercator's degrees: longitude, and a stretched latitude."""
+"""Land and borders for a picture's map, in Mercator coordinates scaled to degrees of longitude."""
 
 import math
 
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from detector.geometry.bounds import Bounds
 from stream_app.page import atlas
 
-_SQUARES_ACROSS = 3  # at most, which chooses the level of detail
+_SQUARES_ACROSS = 3  # use the finest level of detail at which the view is at most this many squares wide
 _POLE = 89.9
 
 
@@ -22,7 +22,7 @@ def latitude_of(y: float) -> float:
 
 
 def _odd_parts(shapes: list[shapely.Geometry]) -> shapely.Geometry:
-    """What lies in an odd number of the shapes: land, but not its lakes, but their islands."""
+    """The area inside an odd number of the shapes: land, minus lakes, plus islands in lakes."""
     while len(shapes) > 1:
         paired = shapely.symmetric_difference(shapes[0:-1:2], shapes[1::2])
         shapes = [*paired, *shapes[2 * len(paired) :]]

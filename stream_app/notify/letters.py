@@ -1,4 +1,4 @@
-"""What a person is sent."""
+"""Composes letters: the messages that are sent to people."""
 
 import re
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from detector.severities import CRITICAL, INFO, SEVERITIES, WARNING
 _LEVELS = {INFO: "info", WARNING: "warning", CRITICAL: "failure"}
 _USUAL_COUNT = re.compile(r" where [^;:]{1,20} (?:(?:is|are) usual|(?:was|were) expected)")
 _FURTHER_RULES = re.compile(r' It also trips the rules? ".*')
-_BRIEF_PLACE, _BRIEF_LEAD = 30, 30  # characters, where a text message has no room for more
+_BRIEF_PLACE, _BRIEF_LEAD = 30, 30  # the most characters for each in the shortest wording
 
 
 class Letter(NamedTuple):
@@ -22,14 +22,14 @@ class Letter(NamedTuple):
     body: str
     level: str  # an Apprise type, which services turn into a colour
     link: str = ""
-    severity: str | None = None  # None for what should wake nobody
-    briefs: tuple[str, ...] = ()  # the news in one line, from the fullest wording to the shortest
-    resolves: tuple[str, ...] = ()  # the keys of incidents, which go before `triggers`
+    severity: str | None = None  # None for a message that should not page anyone
+    briefs: tuple[str, ...] = ()  # one-line versions, from the longest to the shortest
+    resolves: tuple[str, ...] = ()  # keys of PagerDuty incidents to resolve, before `triggers` opens one
     triggers: str | None = None
 
 
 def severity_of(alert: Properties) -> str:
-    """Alerts of earlier releases have none."""
+    """The alert's severity. Alerts of earlier releases have none, and count as warnings."""
     return alert["severity"] if alert.get("severity") in SEVERITIES else WARNING
 
 
@@ -54,7 +54,7 @@ class Letters(NamedTuple):
     page_url: str
 
     def incident(self, *names: str) -> str:
-        """The key of an incident. Several monitors may page one service."""
+        """The key of an incident. It includes the monitor, since several may page one service."""
         return "/".join((self.monitor, *names))
 
     def of_alert(self, alert: Properties) -> Letter:
@@ -79,9 +79,10 @@ class Letters(NamedTuple):
         )
 
     def _briefs(self, alert: Properties, title: str) -> tuple[str, ...]:
-        """The monitor's name gives way first, then the usual count, and then the place.
+        """One-line versions of the alert, for text messages, from the longest to the shortest.
 
-        The title and the rules go in front, unless the news names them.
+        They drop the monitor's name, then the usual count, then most of the place. The title or the rules go
+        in front, unless the text already names them.
         """
         place, _, news = alert["summary"].partition(": ")
         bare, town = _FURTHER_RULES.sub("", _USUAL_COUNT.sub("", news)), place.partition(", ")[0]
@@ -100,7 +101,7 @@ class Letters(NamedTuple):
         )
 
     def of_condition(self, state: str, words: str) -> Letter:
-        """That the monitor cannot see, or can again."""
+        """The letter for a change in the monitor's state, such as blind or watching again."""
         change = {"watching": "is watching again", "stopped": "has stopped"}.get(state, f"has gone {state}")
         severity = None if state == "watching" else severity_of_trouble(state)
         body = f"Monitor {self.monitor} {change}. {words}"
@@ -108,18 +109,18 @@ class Letters(NamedTuple):
         return Letter(title, body, level, self.page_url, severity, (body, f"Monitor {change}. {words}"))
 
     def of_failure(self, recipient: str, cause: str, *, is_retried: bool) -> Letter:
-        """That somebody else gets no messages."""
+        """The letter that reports that messages are not reaching another recipient."""
         fate = "Its messages wait, and are tried again" if is_retried else "What it refuses is not sent again"
         title = f"[{self.monitor}] Messages do not reach {recipient}"
         body = f"Messages of monitor {self.monitor} do not reach {recipient}: {cause}. {fate}."
         return Letter(title, body, _LEVELS[WARNING], severity=WARNING, briefs=(body, title))
 
     def of_digest(self, title: str, body: str) -> Letter:
-        """The title has the gist."""
+        """The letter for a digest. A text message gets only the title."""
         return Letter(title, body, "info", self.page_url, briefs=(title,))
 
     def sample(self, time: int) -> Letter:
-        """For `--test`. Each has an incident of its own, so that each pages."""
+        """The letter for `--test`. Its incident key includes the time, so that every test pages."""
         line = f"This is a test of monitor {self.monitor}, and no alarm."
         body = (
             f"{line} A real one reads like this:\n12 km N of Sampletown: new activity since "
@@ -130,11 +131,11 @@ class Letters(NamedTuple):
 
 
 def resolving(keys: Sequence[str]) -> Letter:
-    """What only a service with incidents needs to hear."""
+    """A letter that only resolves these incidents. Services without incidents ignore it."""
     return Letter("", "", "info", resolves=tuple(keys))
 
 
 def noting_refused(letter: Letter, count: int) -> Letter:
-    """The first letter to get through says what came before it."""
+    """The letter, with a note of how many earlier messages this recipient refused."""
     note = f"This address refused {counted(count, 'earlier message')}."
     return letter._replace(body=f"{letter.body} {note}") if count and letter.body else letter

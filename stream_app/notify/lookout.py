@@ -1,4 +1,4 @@
-"""Keeps an eye on whether the monitor can see, so that its silence can be trusted."""
+"""Polls the monitor's condition, so that recipients learn when it could be missing alarms."""
 
 import threading
 import time
@@ -14,8 +14,8 @@ from stream_app.store.tables import monitors
 from stream_app.store.writes import now as wall_time
 
 LOOK_SECONDS = 2
-STEADY_SECONDS = 10  # a state counts once it has lasted so long, so that a flicker wakes nobody
-UNKNOWN_SECONDS = 120  # the database may be restarting, or the first worker yet to start
+STEADY_SECONDS = 10  # a state is reported only after lasting this long, so that a flicker pages nobody
+UNKNOWN_SECONDS = 120  # the same for an unreadable state, as the database or a worker may be starting
 
 
 class Lookout:
@@ -38,7 +38,7 @@ class Lookout:
             stopping.wait(LOOK_SECONDS)
 
     def look(self, now: float) -> None:
-        """`now` is in seconds."""
+        """Read the state once. `now` is monotonic time in seconds."""
         state, words = self._read(now)
         if state != self._state:
             self._state, self._since = state, now
@@ -59,7 +59,7 @@ class Lookout:
         if row.heartbeat is None:  # the first worker is starting
             return "unknown", found.words
         if found.cause == SILENT and row.last_arrival is None:
-            # A new monitor may wait for its first event as long as for any other.
+            # A new monitor is not reported as quiet until --quiet-after has passed.
             self._unfed_since = now if self._unfed_since is None else self._unfed_since
             if now - self._unfed_since < max(UNKNOWN_SECONDS, (row.quiet_after_ms or DAY) / SECOND):
                 return WATCHING, found.words

@@ -33,13 +33,14 @@ if TYPE_CHECKING:
 
 MOST_EVENTS = 100_000  # read in about a second. Of a larger alarm, the latest are drawn
 MAP_INCHES, PLOT_INCHES, DPI = (4.8, 4.8), (4.8, 2.8), 150
-MARGIN = 1.5  # the map's side, in sides of the region
+MARGIN = 1.5  # the map is this many times as wide as the region
 NARROWEST_KM = 6  # of a map
 WIDEST_FOR_A_TOWN_KM = 250  # a map with no town is widened, up to this
 MOST_TOWNS, MOST_BARS = 6, 60
-CELLS = 400  # across a picture. One dot stands for the events of a cell, since more would not show
+CELLS = 400  # grid cells across a picture. Only one dot is drawn per cell, since more would not show
 _BAR_WIDTHS = (60 * SECOND, 600 * SECOND, HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY, 365 * DAY)
-# For ticks that are years, months, days, hours, minutes or seconds apart; and where the next larger begins.
+# Tick formats for years, months, days, hours, minutes and seconds. `_FIRST_TICKS` marks the start of a larger
+# unit.
 _TICKS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
 _FIRST_TICKS = ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"]
 _SEA, _LAND, _LINE, _INK, _REGION = "#dcebf5", "#f7f5ef", "#8d99a3", "#26323b", "#c2183c"
@@ -48,7 +49,7 @@ _drawing = threading.Lock()  # matplotlib's fonts and settings belong to the who
 
 
 class Picture(NamedTuple):
-    """`name` is a file's, for an attachment."""
+    """A PNG image, and its file name as an attachment."""
 
     name: str
     png: bytes
@@ -79,7 +80,7 @@ def pictures_of(engine: Engine, monitor: str, alarm_id: str, revision: int) -> l
 
 
 def draw(alert: Row | Alert, events: Sequence[Row | Event], wording: Wording) -> list[Picture]:
-    """The same for an alert and its events in time order, in the time zone or on the plane of `wording`."""
+    """Draw the map and the plot of an alert's events, which must be in time order."""
     if not events:
         return []
     from matplotlib import style
@@ -225,7 +226,7 @@ class _Sketch:
         axes.set(xlim=(view.west, view.east), ylim=(view.south, view.north), aspect="equal")
         if not self._plane:
             self._ground(axes, view)
-        # Part by part, since one that spans the globe has both ends at 180°.
+        # Shift each part separately, since a region around the globe has parts on both sides of 180°.
         parts = []
         for part in shapely.get_parts(self._alert.region):
             middle = np.array([part.envelope.centroid.x])
@@ -290,11 +291,11 @@ class _Sketch:
         axes.set_xlim((start - margin) / unit, (end + margin) / unit)
 
     def _bars(self, start: int, end: int) -> tuple[np.ndarray, float]:
-        """Their edges and their width. The last ends with the alert, so that it is a whole one."""
+        """The edges and the width of the bars. The last bar ends at the alert's time, so it is complete."""
         least = max((end - start) / MOST_BARS, self._interval, 1)
         if self._plane:
             width = _round_below(2.5 * least / self._plane.ms_per_unit) * self._plane.ms_per_unit
-        elif self._interval > 7 * DAY:  # months and years differ in length, so they lie in the middle of bars
+        elif self._interval > 7 * DAY:  # months and years vary in length, so centre them in the bars
             width, end = self._interval * math.ceil(least / self._interval), end - self._interval // 2
         else:
             width = next((one for one in _BAR_WIDTHS if one >= least), least)

@@ -1,6 +1,7 @@
-"""What one recipient has been told of one partition of the alerts topic.
+"""What has been sent to one recipient from one partition of the alerts topic.
 
-It is the metadata of the consumer group's offset, so both are stored at once and no database is needed.
+It is stored as the metadata of the consumer group's offset. So the two are committed together, and no
+database is needed.
 """
 
 import math
@@ -18,10 +19,10 @@ from stream_app.store.writes import now
 
 FORMAT = 2  # the first four items are those of format 1, so that the earlier release can read them
 MOST_BYTES = 4000  # a broker takes 4,096 by default (offset.metadata.max.bytes)
-MOST_MERGED = 20  # incidents that wait for the end of one alarm
-ESCALATION_MINUTES = 30  # for which a page stands against lesser events, so that PagerDuty can escalate it
+MOST_MERGED = 20  # the most incidents of merged alarms that stay open until one alarm ends
+ESCALATION_MINUTES = 30  # a rule does not page again for this long, so that PagerDuty can escalate
 
-_OVER, _PERHAPS_OPEN = 0, 1  # as stored, in the place of a `ToldAlarm`
+_OVER, _PERHAPS_OPEN = 0, 1  # stored instead of a `ToldAlarm`
 _LATER_FIELDS = ("read_until", "digest_end", "digest_start", "timezone", "refused", "is_reported")
 
 
@@ -31,9 +32,9 @@ def _minutes(alert: Properties) -> list[int]:
 
 @dataclass
 class ToldAlarm:
-    """An alarm whose end the recipient has yet to hear of."""
+    """An alarm that the recipient knows of, and believes to be open."""
 
-    severity: str | None = None  # of its incident. None if it has none, as when it only took another in
+    severity: str | None = None  # of its incident. None if it is known only through a merge
     magnitude: float | None = None  # the alarm's largest, when it last paged
     merged: list[str] = field(default_factory=list)  # alarms whose incidents are resolved with this one's
     paged_at: list[int] = field(default_factory=list)  # in minutes, by event time and by the wall clock
@@ -48,7 +49,11 @@ class ToldAlarm:
         return self.rank, -math.inf if self.magnitude is None else self.magnitude
 
     def is_paged_anew_by(self, alert: Properties) -> bool:
-        """Lesser news must not call off a page. After a large shock, a rule may trip every minute."""
+        """Whether this notification should page again, which resolves the open incident and opens a new one.
+
+        A lower severity never does. After a large shock a rule may trip every minute. So a rule at the same
+        severity pages again only for a larger magnitude, or after `ESCALATION_MINUTES`.
+        """
         news = ToldAlarm(severity_of(alert), alert.get("max_mag"))
         if news.rank != self.rank or alert["reason"] != RULE or news.gravity > self.gravity:
             return news.rank >= self.rank
@@ -58,25 +63,28 @@ class ToldAlarm:
 
 @dataclass
 class Progress:
-    """`sent` has each alarm's highest revision that was sent, the most recent last.
+    """A recipient's progress in one partition. `sent` has the highest revision sent of each alarm.
 
-    The fields from `condition` on are the recipient's own, and are kept with partition 0.
+    The fields from `condition` on apply to the recipient as a whole, and are stored with partition 0.
     """
 
     offset: int = 0
     sent: dict[str, int] = field(default_factory=dict)
-    forgotten: str = ""  # the greatest id that has left `sent` for want of room; an id starts with its date
+    forgotten: str = ""  # the greatest id dropped from `sent` to save space. Ids sort by date
     open: dict[str, ToldAlarm] = field(default_factory=dict)
     read_until: int = 0  # no record before `offset` has a later timestamp
-    condition: str = "watching"  # the monitor's, as last told
+    condition: str = "watching"  # the monitor's state, as last reported
     digest_end: int | None = None  # of the last digest's period
     digest_start: int | None = None  # of a period whose digest could not be read from the database
     timezone: str = "UTC"  # the model's, as last seen
-    refused: int = 0  # messages since the last that it took
-    is_reported: bool = False  # whether the other destinations have heard that it fails
+    refused: int = 0  # messages refused since the last delivery
+    is_reported: bool = False  # whether its failure was reported to the other destinations
 
     def may_repeat(self, alert: Properties) -> bool:
-        """The topic may hold an alert twice after a fault, and a restored backup may use a number again."""
+        """Whether this revision may have been sent already.
+
+        It may be a duplicate after a fault, or a different alert that reuses the number after a restore.
+        """
         return alert["revision"] <= self.sent.get(alert["alarm_id"], 0)
 
     def may_have_forgotten(self, alarm_id: str) -> bool:
@@ -85,18 +93,21 @@ class Progress:
     def takes_back(self, alert: Properties) -> bool:
         """Whether it retracts or corrects an alarm that was sent, or so old that it may have been."""
         alarm_id, reason = alert["alarm_id"], alert.get("reason")
-        # A rebuild retracts an alarm that ended long ago with the reason `revised`. That is old news.
+        # A rebuild retracts long-ended alarms with the reason `revised`. Those are not sent.
         is_undoing = reason == CORRECTED or (alert["status"] == RETRACTED and reason != REVISED)
         return is_undoing and (alarm_id in self.sent or alarm_id <= self.forgotten)
 
     def ends(self, alert: Properties) -> bool:
-        """Whether it closes or retracts an alarm that the recipient takes to be open."""
+        """Whether the alert closes or retracts an alarm that the recipient believes to be open."""
         told = self.open.get(alert["alarm_id"])
         is_over = alert["status"] in (CLOSED, RETRACTED)
         return bool(told and is_over and (told.is_certain or alert["reason"] in (ENDED, SETTLED)))
 
     def incidents_ended_by(self, alert: Properties) -> list[str]:
-        """By their alarms. A page is not called off by a merge into an alarm that has paged for less."""
+        """The ids of the alarms whose incidents this alert resolves.
+
+        A merge leaves an incident open if the surviving alarm has paged at a lower severity or magnitude.
+        """
         alarm_id = alert["alarm_id"]
         if alert.get("notify") or alert.get("status") not in (CLOSED, RETRACTED, MERGED):
             return []
@@ -121,11 +132,11 @@ class Progress:
                 told.paged_at, told.is_certain = _minutes(alert), True
         elif told and told.severity and alert.get("reason") == CORRECTED:
             told.severity, told.magnitude = SEVERITIES[min(rank, told.rank)], alert.get("max_mag")
-        self.note_passed(alert)  # a correction may also tell of a merge
+        self.note_passed(alert)  # a correction may also report a merge
         self.sent[alarm_id] = max(alert["revision"], self.sent.pop(alarm_id, 0))
 
     def note_passed(self, alert: Properties) -> None:
-        """An alarm that was sent lives on in the one that took it in."""
+        """Track an alarm's end or merge. After a merge, the recipient follows the surviving alarm."""
         alarm_id, status, ended = alert["alarm_id"], alert.get("status"), self.incidents_ended_by(alert)
         if status == MERGED and (alarm_id in self.sent or alarm_id in self.open):
             heir_id, told = str(alert.get("merged_into")), self.open.pop(alarm_id, None)
@@ -139,7 +150,7 @@ class Progress:
             self.open.pop(alarm_id, None)
 
     def take_over(self, alarm_id: str, other: "Progress") -> None:
-        """From another partition, in which an alarm has merged into this one."""
+        """Move an alarm's state here from another partition's progress, where a merge recorded it."""
         del other.sent[alarm_id]
         self.sent.setdefault(alarm_id, 0)
         if told := other.open.pop(alarm_id, None):
@@ -150,7 +161,10 @@ class Progress:
         return _OVER if told is None else astuple(told)[:-1] if told.is_certain else _PERHAPS_OPEN
 
     def to_metadata(self) -> str:
-        """All but the offset. Where the alarms do not fit it forgets the oldest, and open ones last."""
+        """Serialize all but the offset.
+
+        To fit `MOST_BYTES`, the oldest alarms are dropped, open ones last.
+        """
         later = {name: getattr(self, name) for name in _LATER_FIELDS}
         while True:
             states = [self._stored(alarm_id) for alarm_id in self.sent]
@@ -164,7 +178,7 @@ class Progress:
 
     @classmethod
     def from_metadata(cls, offset: int, metadata: str | None) -> "Progress":
-        """A new group has no metadata, nor has one whose offsets were set by hand."""
+        """Parse the metadata. It is empty for a new group, or if the offsets were set by hand."""
         if not metadata:
             return cls(max(offset, 0))
         _, sent, forgotten, condition, *rest = orjson.loads(metadata)

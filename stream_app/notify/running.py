@@ -39,7 +39,7 @@ def _connect(settings: Settings) -> Engine | None:
 
 
 def _run_threads(jobs: Sequence[Callable[[threading.Event], None]]) -> None:
-    """Until SIGINT or SIGTERM, or until one of them fails."""
+    """Run each job in a thread, until SIGINT or SIGTERM, or until one of them fails."""
     stopping, failures = threading.Event(), []
 
     def guarded(job: Callable[[threading.Event], None]) -> None:
@@ -65,7 +65,7 @@ def _run_threads(jobs: Sequence[Callable[[threading.Event], None]]) -> None:
 
 def _set_up_logs(settings: Settings) -> None:
     logs.configure(settings, "info")
-    for handler in logging.getLogger().handlers:  # the throttle is for libraries; each delivery gets its line
+    for handler in logging.getLogger().handlers:  # log every delivery, without the throttle
         own = logging.StreamHandler()
         own.setFormatter(handler.formatter)
         log.handlers, log.propagate = [own], False

@@ -14,12 +14,12 @@ from stream_app.notify.letters import Letter
 
 NTFY_BYTES = 4000  # from 4,096 on, the server turns a message into a file
 _NTFY_PRIORITIES = {INFO: "low", WARNING: "high", CRITICAL: "max"}
-# Gateways that would bill a longer text as several, and have no "SMS" in their name.
+# SMS gateways that allow long texts, bill them as several, and have no "SMS" in their name.
 _LONG_SMS = (
     *("800.com", "CM.com", "Exotel", "Kaleyra", "Mobile Message", "Notifyre", "Octopush"),
     *("SMPP", "Sparetext", "Telesign", "Teltonika", "textbee"),
 )
-# An underscore within a word, and brackets without a target, are plain text already.
+# The characters to escape in Markdown. An underscore within a word, or brackets without a target, need none.
 _MARKDOWN = re.compile(r"[\\*`~<>]|(?<![^\W_])_|_(?![^\W_])|(?<=\])\(|(?<=\{)\{|&(?=#?\w+;)")
 
 
@@ -48,7 +48,7 @@ def _is_sms(service: Any) -> bool:
 
 
 def most_pictures(service: Any) -> int:
-    """ntfy would ring once more for a second picture, and of Slack only a bot can upload."""
+    """How many pictures to attach. ntfy would ring again for a second, and Slack webhooks take none."""
     is_webhook = _is(service, "Slack") and service.mode != "bot"
     if not service.attachment_support or is_webhook or _is_sms(service):
         return 0
@@ -61,7 +61,7 @@ def sends_text_first(service: Any) -> bool:
 
 
 def most_characters(service: Any) -> int:
-    """Of a body. Apprise gives 1,000 for Teams, whose cards hold 28 KB."""
+    """The longest body to send. Apprise's limit for Teams is 1,000, but its cards hold 28 KB."""
     return 10_000 if _is(service, "Workflows") else service.body_maxlen
 
 
@@ -74,7 +74,7 @@ def _escaped(text: str) -> str:
 
 
 def _markdown(service: Any, letter: Letter) -> Post:
-    """Apprise's own conversion would put backslashes into the link."""
+    """Format the letter as Markdown. Apprise's own conversion would put backslashes into the link."""
     lines = [_escaped(line) for line in letter.body.splitlines() if line]
     if letter.link:
         lines.append(f"[Open in stscore]({quote(letter.link, safe=':/?#[]@!$&+,;=%')})")
@@ -97,7 +97,7 @@ def _incident_events(service: Any, letter: Letter) -> Iterator[Post]:
 
 
 def _ntfy(service: Any, letter: Letter, post: Post) -> Post:
-    chosen = None if service.priority == "default" else service.priority  # in the URL
+    chosen = None if service.priority == "default" else service.priority  # a priority set in the URL
     priority = chosen or _NTFY_PRIORITIES[letter.severity] if letter.severity else "low"
     body = post.body
     while len(json.dumps(body)) > NTFY_BYTES:  # Apprise has a limit of its own, on the escaped JSON
@@ -107,7 +107,7 @@ def _ntfy(service: Any, letter: Letter, post: Post) -> Post:
 
 
 def posts(service: Any, letter: Letter) -> list[Post]:
-    """Empty if the letter is not for such a service."""
+    """The calls of Apprise that deliver the letter. Empty if this service has no use for it."""
     if has_incidents(service):
         return list(_incident_events(service, letter))
     if not letter.body:
@@ -117,7 +117,7 @@ def posts(service: Any, letter: Letter) -> list[Post]:
     if service.resolve_format(NotifyFormat.TEXT) == NotifyFormat.MARKDOWN:
         post = _markdown(service, letter)
     else:
-        # Where there are no titles, Apprise would put it before the summary, which says the same.
+        # A service without titles would get the title before the summary, which says the same.
         title = letter.title if service.title_maxlen > 0 else ""
         post = Post(title, f"{letter.body}\n{letter.link}".rstrip(), {})
     return [_ntfy(service, letter, post) if _is(service, "Ntfy") else post]

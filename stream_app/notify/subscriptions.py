@@ -22,14 +22,14 @@ _KEEP_OUT = "a URL holds secrets, so name a variable in url_env or a file in url
 
 
 class DigestHour(NamedTuple):
-    """Without a `timezone` it is the model's."""
+    """The time of day of a digest. If `timezone` is None, the model's is used."""
 
     at: datetime.time
     timezone: str | None = None
 
 
 class Interest(NamedTuple):
-    """News of this severity or a higher one, in one of these zones. With no zones, anywhere."""
+    """A filter for notifications: this severity or higher, in one of these zones, or anywhere if none."""
 
     severity: str = INFO
     zones: tuple[str, ...] = ()
@@ -41,7 +41,10 @@ class Interest(NamedTuple):
 
 @dataclass(frozen=True)
 class Subscription:
-    """A URL that several entries name has several `interests`, and gets each message once."""
+    """What to send to one destination.
+
+    If several entries name the same URL, it has several `interests`, and still gets each message once.
+    """
 
     destination: Destination
     interests: tuple[Interest, ...] = (Interest(),)
@@ -49,7 +52,7 @@ class Subscription:
     pictures: bool = True
 
     def wants(self, alert: Properties) -> bool:
-        """An alert of an earlier release cannot name its zones, and may lie in any."""
+        """Whether the alert matches any interest. Alerts of earlier releases have no zones, and match all."""
         zones = alert.get("zones")
         return any(
             one.admits(severity_of(alert)) and (not one.zones or zones is None or {*zones} & {*one.zones})
@@ -57,17 +60,20 @@ class Subscription:
         )
 
     def wants_trouble(self, severity: str) -> bool:
-        """A monitor that cannot see is blind in every zone."""
+        """Whether to report a problem of the monitor at this severity. Zones do not matter for that."""
         return any(one.troubles and one.admits(severity) for one in self.interests)
 
     @property
     def hears_of_failures(self) -> bool:
-        """Whatever its severity, since a pager may be the only destination that still works."""
+        """Whether to report other destinations' failures.
+
+        Severity is ignored, as only a pager may be left.
+        """
         return any(one.troubles for one in self.interests)
 
     @property
     def zones(self) -> tuple[str, ...]:
-        """All that it follows. Empty for the whole area."""
+        """All the zones that it subscribes to. Empty for the whole area."""
         named = (zone for one in self.interests for zone in one.zones)
         return tuple(dict.fromkeys(named)) if all(one.zones for one in self.interests) else ()
 
@@ -97,7 +103,7 @@ def _switch(text: str) -> bool:
 
 
 def _refuse_urls(entry: Entry, number: int) -> None:
-    """Before any other check, whose error might repeat the value."""
+    """Refuse an entry that contains a URL. This check comes first, as other errors may print the value."""
     if entry.has("url") or any("://" in (entry.parsed(key, str) or "") for key in _KEYS):
         if "://" in (entry.parsed("name", str) or ""):
             entry.label = f"destination {number}"
@@ -156,7 +162,7 @@ def _read(path: Path, digest: DigestHour | None) -> list[Subscription]:
 
 
 def gather(urls: Sequence[str], rules: Path | None, digest: DigestHour | None) -> list[Subscription]:
-    """One for each URL. `digest` is for those whose entry has none."""
+    """One subscription for each URL, from `--to` and the rules file. `digest` is the default hour."""
     given = [Subscription(one, digest=digest) for one in parse(urls)]
     by_url: dict[str, Subscription] = {}
     for one in (_read(rules, digest) if rules else []) + given:
