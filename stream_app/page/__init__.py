@@ -1,1 +1,1 @@
-"""The operator's page: one front end, whose data comes from `server` or lies in a `report`."""
+"""The operator's page. One front end gets its data either from `server`, or embedded in a `report`."""

@@ -13,8 +13,8 @@ from detector.packaged import packaged
 
 # By zoom: GSHHG's resolution (crude, low, intermediate), and how many towns a square names.
 DETAIL = {0: ("c", 150), 3: ("l", 200), 6: ("i", 1000)}
-SIDE = 8192  # of a square, in the whole numbers that its lines are given in
-_MARGIN = 64  # lines are cut outside the square, where the cut does not show
+SIDE = 8192  # the side of a square, in the integer coordinates of its lines
+_MARGIN = 64  # lines are clipped this far outside the square, so the cut does not show
 _SPECK = 40  # smaller islands and lakes are left out
 _POLE = 85.0511
 

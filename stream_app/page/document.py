@@ -37,7 +37,7 @@ class Basemap:
 
 
 def _json(value: object) -> str:
-    """With no "<" in it, no text can end the script element that holds it."""
+    """JSON with "<" escaped, so that no text can end the script element that holds it."""
     return orjson.dumps(value).decode().replace("<", "\\u003c")
 
 
@@ -54,9 +54,9 @@ def render(
     writable: bool = False,
     body: str = "alarms",
 ) -> str:
-    """A page that shows `report`, or without one asks the server that it came from.
+    """The page with `report` embedded. Without a report, the page fetches its data from the server.
 
-    `body` names its HTML file and its first module. A `writable` page offers to acknowledge.
+    `body` names its HTML file and its entry module. A `writable` page lets the user acknowledge.
     """
     leaflet = packaged(*_LEAFLET)
     # An import map lets the modules name each other although there is only one file.
@@ -67,7 +67,7 @@ def render(
     setup = {"title": title, "report": report, "basemap": basemap, "writable": writable}
     data = _json(setup | {"formula_marks": FORMULA_MARKS})
     scripts = {"data": data, "modules": _json({"imports": modules})}
-    # No text in the data can know the digest of the data, so none can pass for a script of ours.
+    # The nonce is a hash of the data, so no text in the data can contain it and pass as our script.
     nonce = hashlib.sha256("".join(scripts.values()).encode()).hexdigest()[:32]
     policy = [
         "default-src 'none'",

@@ -14,9 +14,9 @@ from detector.model import Model
 from detector.units import DAY
 from stream_app.page import document, report, zones
 
-MOST_CELLS = 30_000  # beyond this the map is slow to draw, and the cells are doubled
+MOST_CELLS = 30_000  # more cells are slow to draw, so their side is doubled until they fit
 MOST_ACROSS = 400  # cells across the bulk of the events, so that each is a pixel or more
-BULK = 0.002, 0.998  # a few wrong positions must not set the map's scale
+BULK = 0.002, 0.998  # the quantiles that set the map's scale, so that outliers do not
 
 
 def _cells(model: Model) -> dict[str, Any]:
@@ -40,7 +40,7 @@ def _cells(model: Model) -> dict[str, Any]:
 
 
 def _notifications(diagnostics: dict[str, Any]) -> list[dict[str, Any]]:
-    """Those that the reference would have given, in time order."""
+    """The notifications that the reference would have given, in time order."""
     return sorted(
         (
             {"time": wording.moment(one["time"]), "x": one["longitude"], "y": one["latitude"]}

@@ -1,4 +1,4 @@
-"""The evidence of change over time, as the strip under the map draws it."""
+"""The level W/γ (statistic over threshold) over time, for the chart under the map."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 
 def peaks(levels: ArrayLike, step: int) -> dict[str, Any]:
-    """Of pairs of a time and W/γ, the highest in each `step` of time."""
+    """The highest level in each `step` of time, from pairs of a time and W/γ."""
     pairs = np.asarray(levels, float).reshape(-1, 2)
     time, level = pairs[pairs[:, 1].round(3) > 0].T
     bins = time.astype(np.int64) // step

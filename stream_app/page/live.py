@@ -1,4 +1,4 @@
-"""What the page asks of the database."""
+"""The database queries behind the live page."""
 
 import io
 import math
@@ -35,7 +35,7 @@ EXPORTED_EVENTS = 20_000  # unless a limit is asked for
 LEVEL_BINS = 1000
 STRIP_NOTIFICATIONS = 2000
 
-INTERVAL_EVENTS = 500  # the latest, from which dates are told from instants until there is an alert
+INTERVAL_EVENTS = 500  # without an alarm, the observation interval is inferred from this many recent events
 
 _FEEDS = {"watching": "alive", "quiet": "quiet", "blind": "blind", "stopped": "no worker"}
 
@@ -76,7 +76,7 @@ def _feed(condition: Condition | None, last_arrival: int | None) -> str:
 
 
 def status(connection: Connection, monitor: str) -> dict[str, Any]:
-    """Whether the monitor can see, and enough counts for the page to tell that there is news."""
+    """The monitor's condition, and counts from which the page can tell that something has changed."""
     times = monitors.c.clock, monitors.c.last_arrival, monitors.c.heartbeat
     query = select(*times, monitors.c.accepted, monitors.c.model)
     row = connection.execute(query.where(monitors.c.monitor == monitor)).first()
@@ -131,7 +131,7 @@ def alarm_collection(connection: Connection, monitor: str, wanted: Criteria) -> 
 
 
 def alarm_list(connection: Connection, monitor: str, wanted: Criteria) -> dict[str, Any]:
-    """The alarms as the page lists them: by what matters now, and with what they have notified."""
+    """The alarms as the page lists them: in priority order, and with their notifications."""
     found = alarm_collection(connection, monitor, replace(wanted, by_priority=True))
     listed = [feature["properties"] for feature in found["features"]]
     waiting = attention.find_waiting(connection, monitor)
@@ -175,7 +175,7 @@ def case_collection(
 
 
 def case_csv(connection: Connection, monitor: str, alarm_id: str, revision: int | None) -> str | None:
-    """The same as CSV."""
+    """One alarm's events as CSV, or None if there is no such alarm."""
     if (cases := _cases(connection, monitor, alarm_id, revision)) is None:
         return None
     text = io.StringIO()
@@ -220,7 +220,7 @@ def event_span(connection: Connection, monitor: str) -> Sequence[int | None]:
 
 
 def activity(connection: Connection, monitor: str, wanted: Criteria) -> dict[str, Any]:
-    """The latest events, the levels and the notifications, as far as the stream has come in the period."""
+    """The latest events, the levels and the notifications of the period, up to the newest event."""
     first, last = event_span(connection, monitor)
     start, end = (0, 0) if first is None or last is None else (first, last + 1)
     start = start if wanted.start is None else max(start, wanted.start)

@@ -1,4 +1,4 @@
-"""The routes that write to the desk's log: who may, and what their bodies hold."""
+"""The routes that write to the desk's log: their authorization, and the parsing of their bodies."""
 
 import hmac
 from collections.abc import Callable
@@ -30,7 +30,7 @@ _FIELDS: dict[str, tuple[str, Callable[[Any], bool]]] = {
 
 
 def refusal(request: web.Request, token: str | None) -> str | None:
-    """Why the request may not write. Browsers let no other site set the header, as we allow no CORS."""
+    """Why the request may not write, or None. Without CORS, no other site can set the token's header."""
     if not token:
         return "this page is read-only: start `stscore serve` with STSCORE_PAGE_TOKEN set"
     if request.headers.get("Sec-Fetch-Site", "same-origin") != "same-origin":
@@ -56,13 +56,13 @@ def _fields(body: bytes, *names: str) -> dict[str, Any]:
 
 
 def acknowledge(connection: Connection, monitor: str, alarm_id: str, body: bytes) -> dict[str, Any] | None:
-    """The answer, or None if there is no such alarm."""
+    """Acknowledge the alarm. Returns the response's body, or None if there is no such alarm."""
     fields = _fields(body, "note", "name", "revision", "merged")
     cleared = acknowledging.acknowledge(connection, monitor, alarm_id, **fields)
     return None if cleared is None else {"acknowledged": alarm_id, "cleared": [one.id for one in cleared]}
 
 
 def add_note(connection: Connection, monitor: str, alarm_id: str, body: bytes) -> dict[str, Any] | None:
-    """The answer, or None if there is no such alarm."""
+    """Add the note. Returns the response's body, or None if there is no such alarm."""
     told = desk_log.add_note(connection, monitor, alarm_id, **_fields(body, "note", "name", "revision"))
     return None if told is None else {"noted": f"{alarm_id}:{told.revision}"}

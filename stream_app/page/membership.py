@@ -15,9 +15,9 @@ from stream_app.page.points import Points
 
 
 def in_regions(revisions: Sequence[Feature], events: Points) -> np.ndarray:
-    """By event and revision, whether the event lies in the region or on its edge, and is not yet to come.
+    """A matrix of events by revisions: true if the event is in the region and no later than the alert.
 
-    The latest revision of an open alarm also holds the events since.
+    The region's edge counts as inside. The latest revision of an open alarm also holds the events since.
     """
     ends = events.time.searchsorted([moment(alert["properties"]["time"]) for alert in revisions], "right")
     if revisions[-1]["properties"]["status"] in OPEN:
@@ -34,17 +34,17 @@ def in_regions(revisions: Sequence[Feature], events: Points) -> np.ndarray:
 
 
 def _periods(revisions: Sequence[Feature], time: np.ndarray) -> np.ndarray:
-    """Numbers the spans between the times at which some revision's counts begin or end."""
+    """Give each time the number of its interval, between the starts and ends of the revisions' counts."""
     alerts = [alert["properties"] for alert in revisions]
     starts = [moment(one[name]) for one in alerts for name in ("change_time", "recent_since") if one[name]]
     return np.unique([*starts, *(moment(one["time"]) + 1 for one in alerts)]).searchsorted(time, "right")
 
 
 def to_columns(revisions: Sequence[Feature], events: Points, held: np.ndarray, most: int) -> dict[str, Any]:
-    """About `most` of the events, such that each revision keeps its count and its largest event.
+    """Thin the events to about `most`, so that each revision keeps its count and its largest event.
 
-    An event's `membership` is an index into `memberships`. Each of those lists the places among the
-    revisions at which the event enters the region and leaves it, by turns.
+    An event's `membership` is an index into `memberships`. Each of those lists the indices of the revisions
+    at which the event enters and leaves the region. So [2, 5] means inside from index 2 to 4.
     """
     packed = np.ascontiguousarray(np.packbits(held, axis=1))
     rows = packed.view(f"V{packed.shape[1]}").ravel()

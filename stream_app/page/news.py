@@ -18,16 +18,16 @@ from stream_app.store.writes import among
 IN_BANNER = 3  # alarms
 _BRIEF = ("alarm_id", "revision", "reason", "summary", "time", "severity", "rules")
 
-Brief = dict[str, Any]  # the little that is needed of a notification or a correction
+Brief = dict[str, Any]  # the few fields of a notification or a correction that the page shows
 
 
 def brief(alert: Mapping[str, Any]) -> Brief:
-    """Of an alert whose `time` is in milliseconds."""
+    """The brief of an alert whose `time` is in milliseconds."""
     return {name: alert.get(name) for name in _BRIEF} | {"heading": heading(alert)}
 
 
 def _as_it_stands(told: ToldAlert) -> Brief:
-    """What has been taken back is not named as news."""
+    """The brief of a notification, or of its correction if it was wholly taken back."""
     corrected = (
         {"reason": CORRECTED, "summary": told.correction, "rules": ()} if told.taken_back == WHOLLY else {}
     )
@@ -35,13 +35,13 @@ def _as_it_stands(told: ToldAlert) -> Brief:
 
 
 def gravest(waiting: Waiting) -> list[Brief]:
-    """For the banner: the gravest news of the first few alarms, each with the alarm that it `waits_under`."""
+    """For the banner: the most severe waiting notification of each of the first `IN_BANNER` alarms."""
     first = list(waiting.items())[:IN_BANNER]
     return [_as_it_stands(news[0]) | {"waits_under": alarm_id} for alarm_id, news in first]
 
 
 def of_card(latest: Brief | None, waiting: Sequence[ToldAlert]) -> dict[str, Any]:
-    """An alarm's gravest waiting `notification` or else its `latest`, and any `correction` since."""
+    """For an alarm's card: its most severe waiting notification or else its latest, and any correction."""
     named = _as_it_stands(waiting[0]) if waiting else latest
     is_corrected = latest and named and latest["reason"] == CORRECTED != named["reason"]
     return {
@@ -55,10 +55,10 @@ def of_card(latest: Brief | None, waiting: Sequence[ToldAlert]) -> dict[str, Any
 def in_view(
     told: Sequence[ToldAlert], records: Sequence[handover.Record], joined_at: Mapping[str, int | None]
 ) -> list[handover.Record]:
-    """The records of an alarm's notifications, and those of the alarms in `joined_at`, which it took in.
+    """The records of the notifications of an alarm, and of the alarms in `joined_at` that merged into it.
 
-    Each gains its place in rising `gravity`, and the revision that it is `shown_from`. With None for that,
-    only the latest shows it.
+    Each record gets `gravity`, its rank from least to most severe, and `shown_from`, the first revision whose
+    view shows it. If that is None, only the latest revision shows it.
     """
     gravity = {one.id: at for at, one in enumerate(sorted(told, key=attrgetter("gravity")))}
     added = [

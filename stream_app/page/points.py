@@ -9,8 +9,8 @@ from detector.baseline.reference import Columns
 from detector.baseline.timescales import MONTHLY, YEARLY, observation_interval
 from detector.units import DAY, HOUR
 
-LISTED = 1000  # the latest events, which an alarm's view lists and thinning therefore spares
-_DRAWN_DIGITS = 7  # of a position that is only drawn
+LISTED = 1000  # an alarm's view lists this many of the latest events, so they are never thinned out
+_DRAWN_DIGITS = 7  # decimals kept of a position that is drawn but not listed
 
 
 class Points(NamedTuple):
@@ -37,7 +37,7 @@ class Points(NamedTuple):
 
 
 def interval_days(points: Points) -> float:
-    """The observation interval of dates, months or years, or else 0. It serves where no alert gives it."""
+    """Infer the observation interval in days from the events: a day, a month, a year, or 0 for instants."""
     if not (np.diff(points.time) > HOUR).any():
         return float(len(points.time) > 0 and not (points.time % DAY).any())
     days = observation_interval(Columns(points.time, points.longitude, points.latitude, points.mag))
@@ -50,9 +50,9 @@ def seismic_moment(mag: np.ndarray) -> np.ndarray:
 
 
 def _groups(points: Points, most: int, strata: np.ndarray) -> np.ndarray:
-    """Numbers about `most` groups of successive events of one stratum.
+    """Assign the events to about `most` groups, each of successive events from one stratum.
 
-    The largest events, the first and the latest are each a group of their own.
+    The largest, the earliest and the latest events each get a group of their own.
     """
     count, first = len(points.time), most // 6
     alone = np.zeros(count, bool)
@@ -69,10 +69,10 @@ def _groups(points: Points, most: int, strata: np.ndarray) -> np.ndarray:
 
 
 def thinned(points: Points, most: int, strata: np.ndarray | None = None) -> tuple[np.ndarray, dict[str, Any]]:
-    """Which events to send, with the `weight` and `moment` of all that each one stands for.
+    """The indices of the events to send, with the count (`weight`) and seismic `moment` that each represents.
 
-    An event stands only for others of its stratum that are no larger. So any set of whole strata keeps its
-    count, its largest magnitude and its moment.
+    Each is the largest of a group from one stratum. So any set of whole strata keeps its count, its largest
+    magnitude and its moment.
     """
     count = len(points.time)
     if count <= most:
@@ -89,12 +89,12 @@ def thinned(points: Points, most: int, strata: np.ndarray | None = None) -> tupl
 
 def column(values: np.ndarray) -> Any:
     """The values as a list, or the one value that they all have."""
-    listed = [value if value == value else None for value in values.tolist()]  # NaN is unlike itself
+    listed = [value if value == value else None for value in values.tolist()]  # NaN != NaN
     return listed[0] if len(set(listed)) == 1 else listed
 
 
 def _gaps(time: np.ndarray) -> list[int]:
-    """They are shorter than the times themselves."""
+    """The differences between successive times, which take fewer digits to send than the times."""
     return np.diff(time, prepend=0).tolist()
 
 
@@ -104,7 +104,7 @@ def in_full(points: Points) -> dict[str, Any]:
 
 
 def as_dots(points: Points, most: int) -> dict[str, Any]:
-    """The columns of at most so many events that are only drawn."""
+    """The columns of about `most` events that are only drawn, with rounded values."""
     kept, sums = thinned(points, most)
     points = points.take(kept)
     return {

@@ -1,4 +1,4 @@
-"""GDAL, and so QGIS, reads an address as a file: first its size, then piece by piece."""
+"""HTTP range requests. GDAL, and so QGIS, reads a URL like a file: first its size, then piece by piece."""
 
 import time
 from collections.abc import Awaitable, Callable
@@ -22,7 +22,7 @@ def _piece(request: web.Request, body: bytes, content_type: str) -> web.Response
 
 
 def in_pieces(answer: Callable[[web.Request], Awaitable[web.Response]]) -> Handler:
-    """The pieces are cut from the answer whose size was given, although the database moves on."""
+    """Add range support to a handler. It caches the answer, so that all pieces come from one version."""
     kept: dict[str, tuple[float, bytes, str]] = {}
 
     async def handle(request: web.Request) -> web.Response:

@@ -23,10 +23,10 @@ from stream_app.store.events import as_event
 from stream_app.store.sensitivity import read_sensitivity
 
 MAP_EVENTS = 12_000
-STORY_EVENTS, NEARBY_EVENTS = 300_000, 100_000  # in the alarms and around them, shared out among them all
+STORY_EVENTS, NEARBY_EVENTS = 300_000, 100_000  # total budgets for events inside and near alarms
 LEVEL_BINS = 10_000
-SQUARES = {3: 16, 6: 40}  # how many of the atlas are taken along, by zoom
-# Properties that the views have only in words, or not at all. A report leaves them out.
+SQUARES = {3: 16, 6: 40}  # the most atlas squares to embed, by zoom
+# Properties that the page shows only as sentences, or not at all. A report leaves them out.
 _UNDRAWN = {*Present._fields, "takes_back", "takes_back_partly", "rules_taken_back"} - {"trend"}
 
 
@@ -68,7 +68,10 @@ def _stories(
 
 
 def _add_news(stories: list[dict[str, Any]], clock: int) -> attention.Waiting:
-    """Gives each story its notifications. A report has no acknowledgements, so only fresh news waits."""
+    """Add each story's notifications.
+
+    A report has no acknowledgements, so only fresh ones count as waiting.
+    """
     alerts = [[alert["properties"] for alert in told["revisions"]] for told in stories]
     dated = [[one | {"time": wording.moment(one["time"])} for one in own] for own in alerts]
     own_news = [notifications.of_alerts(own) for own in dated]
@@ -89,7 +92,7 @@ def _add_news(stories: list[dict[str, Any]], clock: int) -> attention.Waiting:
 
 
 def _in_order(stories: list[dict[str, Any]], waiting: attention.Waiting, clock: int) -> list[dict[str, Any]]:
-    """As the live page lists them."""
+    """Sort the stories as the live page lists its alarms."""
 
     def order(told: dict[str, Any]) -> tuple[int, float]:
         alarm = told["revisions"][-1]["properties"]
@@ -102,7 +105,7 @@ def _in_order(stories: list[dict[str, Any]], waiting: attention.Waiting, clock: 
 
 
 def busiest(latitude: np.ndarray, longitude: np.ndarray) -> list[Bounds]:
-    """The whole degrees with the most of these points."""
+    """The 200 points in whole degrees that have the most events near them, busiest first."""
     busy, counts = np.unique(np.c_[latitude, longitude].round(), axis=0, return_counts=True)
     return [Bounds(x, y, x, y) for y, x in busy[np.argsort(-counts, kind="stable")[:200]]]
 
@@ -115,7 +118,7 @@ def _places(latest: list[features.Feature], everything: Points) -> list[Bounds]:
 
 
 def ground(boxes: Sequence[Bounds]) -> dict[str, Any]:
-    """The whole world roughly, and in detail around the boxes, the first ones first."""
+    """The atlas squares to embed: the whole world coarsely, and detail around the boxes, in their order."""
     chosen = [(0, 0, 0)]
     for zoom, most in SQUARES.items():
         reach = 10_000 / 2**zoom
@@ -139,9 +142,9 @@ def write(
     sensitivity: dict[str, Any] | None = None,
     basemap: document.Basemap | None = None,
 ) -> None:
-    """`alerts` are GeoJSON features, `events` those that were watched, `levels` pairs of a time and W/γ.
+    """Write the report of these alerts, which are GeoJSON features, and of the watched events.
 
-    `sensitivity` is that of `wording`, at the end.
+    `levels` are pairs of a time and W/γ. `sensitivity` is `wording.sensitivity` at the end of the period.
     """
     histories: dict[str, list[features.Feature]] = {}
     for alert in sorted(alerts, key=lambda alert: alert["properties"]["revision"]):

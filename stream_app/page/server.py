@@ -1,4 +1,4 @@
-"""The routes of `stscore serve`. All only read, but those that write to the desk's log."""
+"""The routes of `stscore serve`. All are read-only, except those that write to the desk's log."""
 
 import asyncio
 import os
@@ -51,7 +51,7 @@ def _wanted(*names: str) -> Callable[[web.Request], criteria.Criteria]:
 
 
 def _allow_only(request: web.Request, names: Collection[str]) -> None:
-    """A mistyped filter must not pass for one that matches everything."""
+    """Refuse unknown or repeated parameters, so that a mistyped filter does not match everything."""
     for name in request.query:
         if name not in names:
             raise UsageError(f"there is no parameter {name!r}; this route takes {', '.join(names)}")
@@ -85,13 +85,13 @@ async def _square(request: web.Request) -> web.Response:
 def application(
     engine: Engine, monitor: str, basemap: document.Basemap | None = None, token: str | None = None
 ) -> web.Application:
-    """Without a `token` nothing can be written."""
+    """The web application. Without a `token`, it is read-only."""
     page = document.render(f"Monitor {monitor}", basemap=basemap, writable=bool(token))
     absent = {"error": f"monitor {monitor} has no such alarm"}
     atlas.draw((0, 0, 0))  # loads the towns once, instead of in each of the first visitor's requests
 
     async def front(_: web.Request) -> web.Response:
-        # In another site's frame, a reader could be tricked into pressing the button.
+        # Forbid framing by other sites, which could trick a user into acknowledging (clickjacking).
         headers = {"X-Frame-Options": "SAMEORIGIN"} if token else {}
         return web.Response(text=page, content_type="text/html", headers=headers)
 
@@ -140,7 +140,7 @@ def application(
             route("/handover.json", handover.find_handover, of_handover),
             route("/handover.csv", live.handover_csv, of_handover),
             route("/events.geojson", live.event_collection, _wanted(*_PERIOD, "bbox", "limit")),
-            # These are the page's own, and may change with it.
+            # These routes are internal to the page, and may change with it.
             route("/page/activity", live.activity, _wanted(*_PERIOD)),
             route("/page/zones", live.zone_outlines),
             route("/page/alarms", live.alarm_list, of_alarms),
@@ -154,7 +154,7 @@ def application(
 async def serve(
     engine: Engine, monitor: str, basemap: document.Basemap | None, token: str | None, host: str, port: int
 ) -> None:
-    """Until SIGINT or SIGTERM."""
+    """Serve the page until SIGINT or SIGTERM."""
     try:
         schema.require_current(engine)
     except DatabaseUnavailable as error:

@@ -1,4 +1,4 @@
-"""What the page shows of one alarm: its revisions in words, its events and those around it."""
+"""An alarm's story: the data for its view, with its revisions, its events and the events around it."""
 
 from collections.abc import Sequence
 from typing import Any, Protocol
@@ -22,8 +22,8 @@ from stream_app.page.points import Points
 
 MOST_EVENTS, MOST_NEARBY = 60_000, 6000
 NEARBY_KM = 20
-MOST_TOWNS, TOWNS_KM = 20, 6  # so many of those so near the alarm are named, however small they are
-LEAD_IN = 0.25  # of an alarm's length: how much of the time before it is shown
+MOST_TOWNS, TOWNS_KM = 20, 6  # name up to 20 towns within 6 km of the alarm, however small
+LEAD_IN = 0.25  # the view starts this share of the alarm's length before its onset
 LEAD_IN_INTERVALS = 14  # and at least so many observation intervals
 
 
@@ -40,7 +40,7 @@ def described(alert: Feature, words: Wording) -> Feature:
 
 
 def _for_view(alert: Feature, words: Wording) -> Feature:
-    """The described alert with `happening`, and with a `heading` if people are told of it."""
+    """The described alert with `happening`, and with a `heading` if it is a notification or a correction."""
     properties = described(alert, words)["properties"] | {"happening": words.now(alert["properties"])}
     if properties["notify"] or properties["reason"] == CORRECTED:
         properties["heading"] = wording.heading(properties)
@@ -56,7 +56,7 @@ def _surroundings(box: Bounds, plane: Plane | None) -> Bounds:
 
 
 def at_clock(alert: Feature, source: EventSource, words: Wording, clock: int) -> dict[str, Any] | None:
-    """What is happening in an open alarm's region by now, which may be long after its latest alert."""
+    """The activity in an open alarm's region at the stream's clock, perhaps long after its last alert."""
     properties, plane = alert["properties"], words.plane
     if properties["status"] not in OPEN:
         return None
@@ -97,7 +97,7 @@ def tell(
     most: int = MOST_EVENTS,
     most_nearby: int = MOST_NEARBY,
 ) -> dict[str, Any]:
-    """All that an alarm's view draws, with about `most` of its regions' events at most."""
+    """All that an alarm's view draws. The events in its regions are thinned to about `most`."""
     box, start, end = extent(revisions, words.plane)
     around = source(_surroundings(box, words.plane), start, end)
     held = membership.in_regions(revisions, around)

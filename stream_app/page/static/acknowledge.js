@@ -1,4 +1,4 @@
-// The form that acknowledges, or adds a note. It is outside what is redrawn, so that news does not wipe a note.
+// The form that acknowledges, or adds a note. It is never redrawn, so that an update does not wipe a note being typed.
 import { byId, fill } from "dom";
 import { writable } from "setup";
 
@@ -15,7 +15,7 @@ function stored(act) {
   }
 }
 
-// Returns a function that offers the form for the revision on show, and its `unacknowledged` notifications.
+// Returns a function that sets up the form for the displayed revision and its `unacknowledged` notifications.
 export function createAcknowledging(source, refresh) {
   let shown = null;
   let isNoting = false;
@@ -75,7 +75,7 @@ export function createAcknowledging(source, refresh) {
     shown = { alarm_id, revision, merged, count: unacknowledged.length };
     showForm();
     byId("read-only").hidden = !source.live || writable || !unseen;
-    // No revision stands for an alarm that was merged in after the latest.
+    // Leave out --revision if an alarm was merged in after the latest revision, since no revision would cover it.
     const upTo = others.some(({ shown_from: first }) => first === null) ? "" : ` --revision ${revision}`;
     fill(byId("read-only").lastElementChild, `stscore ack ${alarm_id}${upTo}`);
   };

@@ -1,4 +1,4 @@
-// All that a link has to carry is after the #: the alarm, its revision and the filters.
+// The page's state is in the URL's fragment, so that a link carries it: the alarm, its revision and the filters.
 let pending = null;
 let replaced = null;
 
@@ -10,13 +10,13 @@ export function link(changes, base = current()) {
 
 export const linkTo = (alarm, revision = null) => link({ alarm, revision });
 
-// A link may have been followed meanwhile, with its `hashchange` still to come.
+// Write the pending fragment, unless a link was followed meanwhile and its `hashchange` has yet to fire.
 function write() {
   if (pending !== null && location.hash === replaced) history.replaceState(null, "", pending);
   pending = null;
 }
 
-// Browsers refuse changes to the history that come as fast as a slider makes them.
+// Update the fragment after 300 ms, since browsers refuse history changes as frequent as a slider's.
 export function replace(changes) {
   if (pending === null) setTimeout(write, 300);
   [pending, replaced] = [link(changes), location.hash];

@@ -10,14 +10,14 @@ import { multiples, roundStep } from "ticks";
 import { display } from "zone";
 
 const MOST_STEPS = 1500;
-const [COLUMNS, ROWS] = [300, 80]; // of a chart, in which dots would fall on each other
+const [COLUMNS, ROWS] = [300, 80]; // a grid over a chart; one dot is drawn per cell
 const AXIS_WIDTH = 50; // pixels, the same for all, so that the charts line up
 const MOST_TICKS = 6;
-const FEWEST_FOR_AXIS = 10; // events
+const FEWEST_FOR_AXIS = 10; // events needed to fit the axis of the migration chart
 const COMPASS = "N NE E SE S".split(" ");
 const LINE = { pointRadius: 0, borderJoinStyle: "round" };
 
-// It spans the data and no more, with ticks at round values that are at least `finest` apart.
+// A y axis that spans just the data, with ticks at round values that are at least `finest` apart.
 const yAxis = ({ finest = 0, callback = (value) => rounded(value, 6), ...more }) => ({
   bounds: "data",
   afterBuildTicks(scale) {
@@ -58,7 +58,7 @@ function sumLines(frame, alert, { own, later }, valueOf) {
   ];
 }
 
-// Where the events are gone, the alerts still have their own counts.
+// The cumulative count according to the alerts, for use when the events have been pruned.
 const asAlerted = (alert, revisions) => [
   { x: alert.change_time, y: 0 },
   ...revisions
@@ -98,7 +98,7 @@ function showCounts(frame, { story, alert, notifications, events }) {
   });
 }
 
-// Of dots that would fall on each other the largest is drawn, with the `count` of them all.
+// Where dots would overlap, keep only the largest event, with the `count` of them all.
 function distinct(events, valueOf, { start, end }) {
   const dots = events.map((event) => ({ x: event.time, y: valueOf(event), event })).filter(({ y }) => y !== null);
   const values = Float64Array.from(dots, ({ y }) => y).sort();

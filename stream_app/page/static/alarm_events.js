@@ -7,10 +7,11 @@ import { display } from "zone";
 const LEAD_IN = 0.25;
 const LEAD_IN_INTERVALS = 14;
 
-// A membership lists the places among the revisions at which an event enters the region and leaves it.
+// A membership lists the revision indices at which an event enters and leaves the region, alternately.
 const isInRegion = ({ membership }, place) => membership.findLastIndex((change) => change <= place) % 2 === 0;
 
-// Pruning spares the events of local alarms, so there a small loss is a revision's doing.
+// Whether pruning explains the missing events. It spares those of local alarms, so a small loss there is from
+// revisions.
 function isPruned(alert, count, prunedBefore) {
   if (prunedBefore === null || prunedBefore <= alert.change_time || alert.state === "retracted") return false;
   return count < alert.observed / (alert.kind === "regional" ? 1 : 2);

@@ -1,10 +1,10 @@
-// An alarm's notifications up to the revision on show, with who acknowledged each and their notes.
+// An alarm's notifications up to the displayed revision, with their acknowledgements and notes.
 import { byId, element, fill } from "dom";
 import { doneAbout, rulesLabel, toldLine } from "entries";
 import { entryLine } from "labels";
 import { report } from "setup";
 
-// Those that a revision shows: the alarm's own up to it, and those of the alarms that it had taken in by then.
+// The notifications that a revision shows: the alarm's own up to it, and those of alarms merged in by then.
 export const shownAt = ({ notifications, revisions }, { revision }) =>
   notifications.filter(({ shown_from: first }) => (first ?? revisions.at(-1).revision) <= revision);
 
@@ -16,7 +16,7 @@ function item(told, alert) {
 }
 
 export function showLog(alert, shown, corrections, looseEntries) {
-  // A correction may be dated before the news that it takes back, so the order is that of the revisions.
+  // Sort by revision, since a correction may be dated before the notification that it takes back.
   const placed = [
     ...shown.map((told) => [told.shown_from ?? alert.revision + 1, item(told, alert)]),
     ...corrections.map((one) => [one.revision, element("li", {}, toldLine({ ...one, severity: null }))]),

@@ -16,7 +16,7 @@ import { showRecent } from "recent_chart";
 import { isThinned, largest, total } from "records";
 import { createSlider } from "slider";
 
-// The largest shock, and the largest of the latest stretch, which is red if it is part of unacknowledged news.
+// The shocks to label: the largest, and the largest recent one, which is red if its notification is unacknowledged.
 function namedShocks(alert, own, radius) {
   const recent = alert.state === "open" && largest(own.filter(({ time }) => time >= alert.recent_since));
   return [...new Set([largest(own), recent])].filter(Boolean).map((event) => ({
@@ -87,7 +87,7 @@ export function createAlarmView(source, map, refresh) {
   }
 
   return {
-    // Returns what draws it, or null if there is no such alarm.
+    // Loads the data. Returns a function that draws the view, or null if there is no such alarm.
     async load(status) {
       const story = await source.story(address.current().alarm);
       if (!story) return null;

@@ -1,4 +1,4 @@
-// The head of an alarm's view: its news, what is happening, its sentence, and what the reader must know of them.
+// The top of an alarm's view: its notification, its current activity, its summary, and any caveats.
 import { current, link, linkTo } from "address";
 import { mergedLabel } from "alarm_log";
 import { byId, element, fill, terms } from "dom";
@@ -24,7 +24,7 @@ byId("summary").addEventListener("click", async ({ target }) => {
     await navigator.clipboard.writeText(href);
     target.textContent = "Copied";
   } catch {
-    prompt("Link to this alarm", href); // browsers keep the clipboard from plain HTTP
+    prompt("Link to this alarm", href); // the clipboard is unavailable over plain HTTP
   }
 });
 
@@ -65,10 +65,11 @@ function happening(alert, later) {
 
 const gravestFirst = (a, b) => b.gravity - a.gravity;
 
-// The gravest news that waits, or else what an open alarm has last told of. What was taken back is not news.
+// The notification to show first: the most severe one that waits, or else an open alarm's latest. If it was wholly
+// taken back, its correction is shown instead.
 function leading(alert, notifications, unacknowledged) {
   const waiting = unacknowledged.filter(({ waits }) => waits).sort(gravestFirst);
-  // The alarm's own opening is told as the alarm is now, which takes in the openings of merged ones.
+  // Among openings of equal severity, prefer the alarm's own, since its current summary includes the merged alarms.
   const isAsGrave = ({ reason, severity }) => reason === "new" && waiting[0].reason === "new" && severity === waiting[0].severity;
   const gravest = waiting.find((told) => told.alarm_id === alert.alarm_id && isAsGrave(told)) ?? waiting[0];
   if (!gravest) return alert.state === "open" && notifications.at(-1);
@@ -77,7 +78,7 @@ function leading(alert, notifications, unacknowledged) {
   return { ...own, ...gravest, ...corrected };
 }
 
-// All else that the button would clear. The gravest come first, since a long list scrolls.
+// The other notifications that the button would acknowledge, most severe first, since a long list scrolls.
 function alsoUnacknowledged(alert, lead, unacknowledged) {
   const others = unacknowledged.filter(({ alarm_id, revision }) => alarm_id !== lead?.alarm_id || revision !== lead.revision);
   const listed = others.filter(({ waits }) => waits || writable).sort(gravestFirst);
@@ -86,7 +87,7 @@ function alsoUnacknowledged(alert, lead, unacknowledged) {
   return !report && lines.length && element("div", { id: "unacknowledged" }, element("small", {}, title), ...lines);
 }
 
-// Its news, which goes above the form, and the alarm's sentence unless the news has said it.
+// The notification's text, which goes above the form, and the alarm's summary unless the two are the same.
 function sentences(alert, notification, now) {
   const sentence = element("p", { class: "sentence" }, alert.sentence);
   if (!notification) return [sentence, null];
@@ -97,7 +98,7 @@ function sentences(alert, notification, now) {
   return [element("div", { class: "news" }, heading, text || sentence), text && sentence];
 }
 
-// Where the events at hand are not those that the alert counted.
+// Notices for when the stored events differ from those that the alert counted.
 function caveats(alert, { own, start, differs, pruned }, prunedBefore) {
   if (pruned) return [say("Events of this alarm have been pruned or revised, so the count is that of its alerts.")];
   const revised =

@@ -13,7 +13,7 @@ import { showUnknownVerdict, showVerdict } from "verdict";
 import { setDisplay } from "zone";
 
 const POLL = 2000;
-const RELOAD = 20_000; // also with no news: a tile's levels are stored a moment after its events
+const RELOAD = 20_000; // ms; redraw even if nothing changed, since levels are stored just after their events
 
 const source = report ? reportSource(report) : liveSource;
 const map = createMap(source);
@@ -43,7 +43,7 @@ async function update(always) {
     const drawAlarm = alarm && (await views.alarm.load(status));
     const view = drawAlarm ? "alarm" : source.live && filters.handover ? "handover" : "overview";
     const draw = drawAlarm || (await views[view].load(status));
-    if (mine !== turn) return; // the reader has gone on meanwhile
+    if (mine !== turn) return; // a newer update has started
     const subject = drawAlarm ? alarm : JSON.stringify(filters);
     if (subject !== drawn.subject) map.release();
     if (subject !== drawn.subject && drawAlarm) scrollTo(0, 0);
@@ -62,7 +62,7 @@ async function refresh(always = true) {
     await update(always);
   } catch (error) {
     drawn.news = null;
-    if (error.status === 400) return showTrouble(`This address cannot be shown: ${error.message}.`); // the server is well
+    if (error.status === 400) return showTrouble(`This address cannot be shown: ${error.message}.`); // not an outage
     showOutage(error, lastContact);
     showUnknownVerdict();
   } finally {
@@ -76,7 +76,7 @@ await refresh();
 while (source.live) {
   const began = Date.now();
   if (!busy) await refresh(false);
-  // A slow answer earns the server a longer rest.
+  // Poll less often if the server is slow: wait three times as long as it took, within POLL and RELOAD.
   await new Promise((resume) =>
     setTimeout(resume, Math.min(RELOAD, Math.max(POLL, 3 * (Date.now() - began)))),
   );

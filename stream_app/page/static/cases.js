@@ -1,4 +1,4 @@
-// The alarm's events by name, the newest first, and links that download them.
+// The table of an alarm's events, newest first, and the links that download them.
 import { saveCsv } from "csv";
 import { byId, element, fill } from "dom";
 import { counted, magnitude, moment, rounded, whole } from "format";
@@ -39,7 +39,7 @@ function drawTable() {
   fill(byId("case-table"), head, part("later", later, "Since this alert"), part("own", own, "Up to this alert"));
 }
 
-// A thinned list is never called whole.
+// A button that saves the events as CSV. Its label says so if they were thinned.
 function saving(events, name, words) {
   const part = `${whole(events.length)} of ${words}, as small ones are thinned here`;
   return element("button", { type: "button", name }, `CSV of ${isThinned(events) ? part : `all ${words}`}`);

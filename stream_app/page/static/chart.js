@@ -60,7 +60,7 @@ function timeAxis(start, end) {
   };
 }
 
-// Notifications, as a data set of flags at the height `y`. Those that are news are red.
+// Notifications, as a data set of flags at the height `y`. Those that wait to be acknowledged are red.
 export const flags = (notifications, y) => ({
   type: "scatter",
   label: "flags",

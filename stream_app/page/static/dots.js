@@ -4,7 +4,7 @@ import { counted, magnitude, moment } from "format";
 import { near } from "geometry";
 import { addSheet } from "sheet";
 
-// Sizes go by the magnitudes at hand, so that one catalog's M 1 and another's M 4 are both small dots.
+// Returns a function that gives a dot's radius, relative to the median magnitude, so that it suits any catalog.
 export function sizer(events) {
   const mags = Float64Array.from(
     events.filter(({ mag }) => mag !== null),
@@ -30,7 +30,8 @@ function stacked(events) {
   return [...dots.values()];
 }
 
-// Returns a function that shows groups of events, the first lowest. A group has a `tone`, or a `colourOf` each event.
+// Returns a function that draws groups of events, the first at the bottom. A group has either one `tone`, or a function
+// `colourOf` that colours each event.
 export function addDots(map) {
   let groups = [];
   let radius;

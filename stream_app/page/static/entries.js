@@ -4,14 +4,14 @@ import { element } from "dom";
 import { magnitude, moment } from "format";
 import { entryLine, names, severityLabel } from "labels";
 
-// Its link opens the alarm as it stood then.
+// A link that opens the alarm at this notification's revision.
 const toldLink = ({ alarm_id, revision, heading }) =>
   element("a", { href: link({ alarm: alarm_id, revision }) }, heading);
 
 const takenBackLabel = ({ taken_back: extent }) =>
   extent && element("span", { class: "taken-back" }, extent === "partly" ? "partly taken back" : "taken back");
 
-// Where only rules notify, their names are the heading.
+// The rules' names, unless a rule alone caused the notification, in which case they are already its heading.
 export const rulesLabel = ({ reason, rules }) => reason !== "rule" && names("rule", rules);
 
 // A shock has its magnitude in its heading.
@@ -24,7 +24,7 @@ export function toldLine(told, ...more) {
   return element("div", { class: "labels" }, ...parts, ...more, when);
 }
 
-// A program may have acknowledged it in advance, which leaves no entry.
+// The acknowledgement status. A program may acknowledge a revision in advance, which leaves no entry in the log.
 function standing({ acknowledged, acknowledged_at, waits }) {
   if (acknowledged) return !acknowledged_at && element("p", { class: "entry acknowledged" }, "✓ Acknowledged");
   return element("p", { class: waits ? "entry waits" : "entry" }, waits ? "Waits to be acknowledged" : "Not acknowledged");

@@ -32,7 +32,7 @@ function showSettings() {
   fill(byId("warnings"), ...report.warnings.map(notice));
 }
 
-// The cells but for the outermost few, by their rates.
+// The cells without the outliers: those that hold the outermost STRAYS of the total rate on each side.
 function bulk(cells) {
   let kept = cells;
   for (const axis of ["x", "y"]) {
@@ -53,7 +53,7 @@ function showMap() {
     y: (row[at] + 0.5) * height,
     rate: value * per,
   }));
-  // The shades are even in the logarithm, from the lowest twentieth of the cells to the highest.
+  // The shades are evenly spaced on a log scale, from the 5th percentile of the rates to the highest.
   const sorted = Float64Array.from(cells, (cell) => cell.rate).sort();
   const low = sorted[Math.floor(sorted.length / 20)];
   const ratio = Math.max(1.5, (sorted.at(-1) / low) ** (1 / SHADES));

@@ -31,7 +31,7 @@ export function day(time) {
   return `${date.getUTCDate()} ${MONTHS[date.getUTCMonth()]} ${date.getUTCFullYear()}`;
 }
 
-// No more exact than the observation interval allows, unless it is a time by the wall clock.
+// A time as text, no more precise than the observation interval, unless it is a wall-clock time.
 export function moment(time, byWallClock = false) {
   const interval = byWallClock ? 0 : display.interval;
   if (plane) return day(time);

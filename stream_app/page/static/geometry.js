@@ -4,7 +4,7 @@ import { plane } from "setup";
 const KM_PER_DEGREE = 111.195;
 const RADIAN = 180 / Math.PI;
 
-// The longitude x, give or take whole turns, that is nearest to `centre`.
+// The longitude x, plus or minus a multiple of 360°, that is nearest to `centre`.
 export const near = (x, centre) => (plane ? x : x - 360 * Math.round((x - centre) / 360));
 
 export const corners = (polygons) => polygons.flatMap((rings) => rings[0]).map(([x, y]) => ({ x, y }));

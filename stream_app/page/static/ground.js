@@ -52,13 +52,13 @@ function paintTowns(context, size, map, towns) {
   }
 }
 
-// Returns what names some towns before all others, and what takes the names away, for a basemap that has its own.
+// Returns `showTowns`, which labels the given towns first, and `dropTowns`, which hides all labels under a basemap.
 export function addGround(map, source) {
   const squares = new Map();
   let named = true;
   let first = [];
 
-  // Null until it has come, and for ever if the source has none.
+  // A square of the atlas. Null while it loads, or if the source does not have it.
   function square(name) {
     if (!squares.has(name)) {
       squares.set(name, null);

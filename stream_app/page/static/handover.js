@@ -30,7 +30,7 @@ export function createHandover(source) {
   const readPeriod = createPeriod(form, form.elements.handover);
 
   return {
-    // Returns what draws it.
+    // Loads the data, and returns a function that draws the view.
     async load(status) {
       const period = readPeriod(status.clock);
       const found = await source.handover(period, MOST);

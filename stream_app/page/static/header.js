@@ -1,4 +1,4 @@
-// Whether what the page shows is current: the feed, the stream's clock and the server. And what it takes to notify.
+// The header: the state of the feed and of the server, the stream's clock, and the sensitivity.
 import { byId, fill } from "dom";
 import { day, duration, moment } from "format";
 import { title } from "setup";
@@ -38,7 +38,7 @@ export function showStatus(status, live) {
     fill(byId("clock"), live ? `Events up to ${moment(clock)}` : `${day(start)} to ${day(clock)}`);
 }
 
-// The way between the alarms and the handover, which a report does not have.
+// The link that switches between the alarms and the handover. A report has no handover.
 export function showSwitch(view, live) {
   Object.assign(byId("switch"), { hidden: !live, href: view === "handover" ? "#" : "#handover=1" });
   fill(byId("switch"), view === "handover" ? "Alarms" : "Handover");

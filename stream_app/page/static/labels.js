@@ -1,11 +1,11 @@
-// What the views have in common: the line above an alarm's name, its news, and an entry of the log.
+// Parts that the views share: the labels above an alarm's name, a notification's text, and an entry of the log.
 import { element } from "dom";
 import { DAY, day, duration, magnitude, moment } from "format";
 import { display } from "zone";
 
 const LONG_AGO = 90 * DAY;
 
-// Red is for what has notified and is not acknowledged.
+// The tone "new" is red, and marks an alarm with an unacknowledged notification.
 export const toneOf = (alarm) => (alarm.unseen ? "new" : alarm.state);
 
 // An alert's summary, without its place where that is the alarm's own.
@@ -14,11 +14,11 @@ export function newsText({ summary }, place) {
   return text.charAt(0).toUpperCase() + text.slice(1);
 }
 
-// The surge or shock that an alarm has last told of. If it has only opened, the news is all of it, as it is now.
+// The text of a notification, or false if it only opened the alarm. The alarm's current summary then serves instead.
 export const latestNews = (notification, place) =>
   notification && notification.reason !== "new" && newsText(notification, place);
 
-// Where to look: a surge or a shock may be far from the place that names its alarm.
+// The place of the waiting notification, since a surge or a shock may be far from the place that names its alarm.
 export const newsPlace = ({ unseen, notification, place }) =>
   unseen && notification && notification.reason !== "new" ? notification.summary.split(": ")[0] : place;
 
@@ -39,7 +39,7 @@ const SEVERITIES = ["info", "warning", "critical"];
 export const severityLabel = ({ severity }) =>
   SEVERITIES.includes(severity) && element("span", { class: `severity ${severity}` }, severity);
 
-// Of rules or zones.
+// A label that lists rules or zones.
 export const names = (noun, list) =>
   list?.length > 0 && element("span", { class: `${noun}s` }, `${noun}${list.length > 1 ? "s" : ""}: ${list.join(", ")}`);
 
@@ -67,7 +67,7 @@ export function entryLine({ action, time, name, note }) {
   return element("p", { class: `entry ${action}` }, words, ...(by || []), note && ": ", note && element("q", {}, note));
 }
 
-// The latest entry of an alarm's log. Beside news that waits, it must not pass for an answer to that.
+// The latest entry of an alarm's log. An old acknowledgement is hidden while a newer notification waits.
 export function seenLine(entry, unseen) {
   if (!entry || (unseen && entry.action === "acknowledged")) return null;
   return element("div", { class: "seen" }, entryLine(entry));

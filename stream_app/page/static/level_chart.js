@@ -9,7 +9,8 @@ import { display } from "zone";
 const RISE = 1.2;
 const LOOK_BACK = 20; // bars
 
-// Evidence stays high throughout a long alarm, so only a new peak above the threshold stands out.
+// Whether to highlight a bar: it is at or above the threshold, and over 1.2 times each of the 20 bars before it. The
+// level stays high throughout a long alarm, so only new peaks are marked.
 function isPeak({ level }, at, all) {
   const before = all.slice(Math.max(0, at - LOOK_BACK), at);
   return at > 0 && level >= 1 && before.every((bar) => level > RISE * bar.level);
@@ -35,7 +36,8 @@ export function showLevels({ levels, notifications, start, end: last, pruned_bef
   const end = last + display.interval;
   const pixels = Math.max(200, byId("levels").clientWidth - 140);
   const { width, data } = bars(levels, start, end, pixels / 4);
-  // Even up to the threshold and logarithmic above it, so that a great sequence does not flatten all else.
+  // The scale is linear up to the threshold and logarithmic above it, so that a large sequence does not flatten the
+  // rest.
   const decades = Math.ceil(Math.log10(Math.max(2, ...data.map((bar) => bar.level))));
   const height = (level) => (level <= 1 ? level : 1 + Math.log10(level) / decades);
   const ticks = [...new Set([0, 0.5, 1, 10 ** Math.floor(decades / 2), 10 ** decades])];

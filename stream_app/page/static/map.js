@@ -38,7 +38,7 @@ export function createMap(source) {
     ...projection(),
     attributionControl: false,
     zoomAnimation: false,
-    fadeAnimation: false, // or each redrawn name lingers under its successor
+    fadeAnimation: false, // or a redrawn label would linger under the new one
     zoomSnap: 0.1,
     trackResize: false,
   }).setView([0, 0], 1);

@@ -1,4 +1,4 @@
-// Alarms' regions on the map. Among others, one whose parts are too small to see gets a ring, unless it is old.
+// Alarms' regions on the map. In the overview, a region too small to see gets a ring, unless the alarm is old.
 import { element } from "dom";
 import { corners, edges, extent, near } from "geometry";
 import { pinner } from "pins";
@@ -27,7 +27,7 @@ function shapes(map, { alert, tone, href, old }) {
   return small && href && !old ? [L.circleMarker([box.y, middle], { ...style("ring"), radius }), ...made] : made;
 }
 
-// Regions are shown in order, the first lowest. One with an `href` leads there.
+// Regions are drawn in order, the first at the bottom. A region with an `href` is a link.
 export function addOutlines(map) {
   const layer = L.layerGroup().addTo(map);
   const groups = new Map();
@@ -70,7 +70,7 @@ export function addOutlines(map) {
       redraw();
     },
 
-    // Picks out the region that leads to `href`.
+    // Highlights the region that links to `href`.
     pointAt(href) {
       for (const [target, group] of groups) {
         group.eachLayer((shape) => shape.getElement().classList.toggle("pointed", target === href));

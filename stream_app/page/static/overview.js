@@ -1,4 +1,4 @@
-// All alarms: the verdict, the list, the map and the news over time.
+// The overview of all alarms: the banner, the list, the map and the chart of notifications.
 import { linkTo } from "address";
 import { byId, element, fill } from "dom";
 import { sizer } from "dots";
@@ -10,7 +10,7 @@ import { createPeriod } from "period";
 import { showVerdict } from "verdict";
 
 const PAGE = 200;
-const RECENT_DAYS = 30; // of the live page's events and W, unless a time is chosen
+const RECENT_DAYS = 30; // the live page's default period for events and levels
 const NAMED_ON_MAP = 3;
 
 const isRegional = ({ kind }) => kind === "regional";
@@ -41,7 +41,7 @@ function showList(alarms, matched, status) {
 }
 
 function showMap(map, alarms, { events, total, start, end, pruned_before }, live) {
-  // An alarm that closed long before the end recedes, unless the list has nothing else.
+  // Fade alarms that closed more than RECENT_DAYS before the end, unless all of them did.
   const isPast = ({ state, time }) => state === "closed" && time < end - RECENT_DAYS * DAY;
   const lively = !alarms.every(isPast);
   const isOld = (alarm) => lively && isPast(alarm);
@@ -85,7 +85,7 @@ export function createOverview(source, map, refresh) {
   byId("list").addEventListener("mouseleave", () => map.pointAt(null));
 
   return {
-    // Returns what draws it.
+    // Loads the data, and returns a function that draws the view.
     async load(status) {
       const wanted = { ...readPeriod(status.clock), status: filters.elements.status.value };
       const unbounded = wanted.start === null && wanted.end === null;
@@ -99,7 +99,7 @@ export function createOverview(source, map, refresh) {
         showVerdict(status, source.live, alarms);
         showList(alarms, matched, status);
         showLevels(activity);
-        // A merged alarm lies inside its heir, and a retracted one marks nothing.
+        // By default, leave out merged alarms, which lie inside another, and retracted ones.
         const mapped = alarms.filter(({ state }) => wanted.status || state === "open" || state === "closed");
         showMap(map, mapped, activity, source.live);
       };

@@ -1,11 +1,11 @@
-// A form whose fields live in the address, and the period that it asks for.
+// The filter form, whose fields are kept in the URL, and the period that it selects.
 import * as address from "address";
 import { fill } from "dom";
 import { DAY } from "format";
 import { plane } from "setup";
 import { fromLocal } from "zone";
 
-const WHOLE_DATE = /^[1-9]\d{3}-\d\d-\d\d$/; // a browser also hands over each year on the way, from 0002 on
+const WHOLE_DATE = /^[1-9]\d{3}-\d\d-\d\d$/; // while 2024 is typed, a browser reports 0002, 0020 and 0202
 
 // The time at which the field's date begins, or `extra` later. Null if it is empty, and NaN if it is no date.
 function read(input, asked, extra) {

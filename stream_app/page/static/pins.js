@@ -4,8 +4,8 @@ import { element } from "dom";
 
 const HEIGHT = 26; // pixels
 
-// Returns a function that puts a text above `top`, or else below `bottom`, or leaves it out where both are taken.
-// So the one that matters most comes first. A click on it goes to its `href`, and never to what lies under it.
+// Returns a function that puts a label above `top`, or else below `bottom`, or leaves it out if both places are taken.
+// So call it for the most important label first. A click on a label goes to its `href`, not to what lies under it.
 export function pinner(map, layer) {
   const taken = [];
   return (text, tone, top, bottom, gap, href) => {

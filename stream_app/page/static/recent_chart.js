@@ -8,21 +8,21 @@ import { display } from "zone";
 const BARS_IN_STRETCH = 4;
 const STRETCHES_BEFORE = 6;
 
-// An open alarm's latest stretch, if that is a part of the alarm and not all of it.
+// An open alarm's latest stretch, the time since `recent_since`. Null if that covers the whole alarm.
 export function stretchOf(alert, { own, pruned }) {
   const { recent_since: since, recent_expected: expected } = alert;
   if (pruned || alert.state !== "open" || !(since > alert.change_time) || expected === null) return null;
   return { since, expected, span: alert.time + display.interval - since, events: own.filter(({ time }) => time >= since) };
 }
 
-// Dates are never split between bars.
+// For data given by date, a bar is a whole number of observation intervals.
 function barWidth(span) {
   if (!display.interval) return span / BARS_IN_STRETCH;
   const intervals = Math.max(1, Math.round(span / display.interval));
   return display.interval * (intervals <= 3 * BARS_IN_STRETCH ? 1 : Math.ceil(intervals / (2 * BARS_IN_STRETCH)));
 }
 
-// A shock is one instant, of which nothing is expected, so what has followed it is drawn, for a day or until now.
+// For a shock the stretch has no length and no expected count. The chart then shows up to a day after the shock.
 export function showRecent(alert, events) {
   const stretch = stretchOf(alert, events);
   const span = stretch && (stretch.span || Math.min(events.until - stretch.since, DAY));

@@ -8,8 +8,8 @@ export function toAlert({ properties, geometry }) {
   return { ...properties, ...times, state, polygons: geometry.coordinates };
 }
 
-// A column is a list, or the one value that all events have. Where there were too many events to send,
-// `weight` is how many one stands for, and `moment` is their seismic moment.
+// A column is a list, or one value that all events share. If the events were thinned, `weight` is how many each one
+// represents, and `moment` is their total seismic moment.
 export function toEvents({ gap, longitude, latitude, mag, depth, id, type, weight, moment, membership, memberships }) {
   let time = 0;
   return gap.map((step, at) => {

@@ -5,7 +5,7 @@ import { counted, duration, whole } from "format";
 import { newsText, severityLabel } from "labels";
 
 const BRIEFS = 3;
-const ALL_WELL = "Events are being watched."; // the header says as much, unless a caveat follows
+const ALL_WELL = "Events are being watched."; // not repeated in the banner, since the header says it
 const TROUBLES = {
   quiet: "The feed is quiet",
   blind: "The monitor is blind",
@@ -14,7 +14,7 @@ const TROUBLES = {
   unknown: "Not updating",
 };
 
-// `news` has the gravest of each of the first alarms.
+// `news` has the most severe waiting notification of each of the first few alarms.
 function headlineOf({ unseen, news }) {
   if (unseen === 1) return news[0].heading;
   const areAllNew = unseen === news.length && news.every(({ reason }) => reason === "new");
@@ -51,7 +51,7 @@ byId("verdict").addEventListener("click", ({ target }) => target.id === "to-list
 
 let last = { status: { unseen: 0, news: [] }, listed: [] };
 
-// On a phone the list is far down, so without news the first open alarms of the `listed` ones are named here.
+// If no notification waits, the banner names the first open alarms of `listed`, since on a phone the list is far down.
 export function showVerdict(status, live, listed = last.listed) {
   last = { status, listed };
   const [tone, headline, remark] = (live ? ofMonitor : ofReport)(status);
@@ -70,7 +70,7 @@ export function showVerdict(status, live, listed = last.listed) {
   );
 }
 
-// News that was waiting still is, but nothing else that the server last said can be vouched for.
+// During an outage, keep showing the waiting notifications, but not the monitor's last known state.
 export function showUnknownVerdict() {
   const note = "The page cannot tell whether the monitor is running.";
   showVerdict({ ...last.status, feed: "unknown", note, open: 0 }, true);

@@ -5,7 +5,7 @@ export const display = { zone: "UTC", interval: 0 };
 
 let formats = null;
 
-// Dates that were read without a zone stand at midnight UTC, and must stay those dates.
+// Dates that were read without a zone are stored as midnight UTC, so they are shown in UTC to keep the same date.
 export function setDisplay({ timezone, interval_days, clock, start }) {
   display.interval = Math.round(interval_days * DAY);
   const zone = display.interval >= DAY && (start ?? clock) % DAY === 0 ? "UTC" : timezone;
@@ -26,11 +26,11 @@ function offset(time) {
   return found ? (found[1] === "+" ? 60_000 : -60_000) * (60 * found[2] + Number(found[3])) : 0;
 }
 
-// What the zone's clocks show, as a time that is to be read in UTC; and back.
+// Convert between a time and the zone's wall-clock time, which is represented as if it were UTC.
 export const toLocal = (time) => time + offset(time);
 export const fromLocal = (local) => local - offset(local - offset(local));
 
-// Each English knows the abbreviations of its own part of the world.
+// Try both en-US and en-GB, since each has abbreviations only for its own region, like PST or CEST.
 export function zoneName(time) {
   const names = formats ? formats.slice(1).map((format) => named(format, time)) : ["UTC"];
   return names.find((name) => !/^GMT./.test(name)) ?? names[0];
