@@ -16,7 +16,7 @@ consumer = Consumer(
     {"bootstrap.servers": broker, "group.id": f"{topic}.example", "auto.offset.reset": "earliest"}
 )
 consumer.subscribe([topic])
-handled: dict[str, int] = {}  # the latest revision of each alarm; keep it on disk to outlast a restart
+handled: dict[str, int] = {}  # the latest revision of each alarm; save it to disk to survive a restart
 try:
     while True:
         message = consumer.poll(1)

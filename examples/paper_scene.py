@@ -62,7 +62,7 @@ def main(target):
     rng = np.random.default_rng(0)
     reference = poisson(rng, SQUARE, RATE, -40, 0)
     events = poisson(rng, SQUARE, RATE, 0, END) + poisson(rng, OMEGA, (RATIO - 1) * RATE, TAU, END)
-    # `kinds="burst"` leaves the two fast paces, which suit a change of 15 days.
+    # `kinds="burst"` keeps only the two fastest timescales, which suit a change that lasts 15 days.
     model = detector.fit(
         reference, plane=PLANE, delta="10km", arl="200d", kinds="burst", fixed_threshold=True
     )

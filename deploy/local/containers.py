@@ -22,10 +22,10 @@ CONTAINER_VARIABLES = "container", "KUBERNETES_SERVICE_HOST"
 
 
 def uses_containers() -> bool:
-    """Whether the servers are to be containers. STSCORE_TEST_SERVERS says so, or else an engine is sought.
+    """Whether to run the servers in containers: as STSCORE_TEST_SERVERS says, or else if Docker is local.
 
-    Their ports are published on the loopback of the engine's machine. That is out of reach from inside a
-    container that has its host's socket, and when the engine is remote.
+    Containers publish their ports on the loopback of the engine's machine. Those cannot be reached if the
+    engine is remote, or from inside a container that uses its host's socket.
     """
     choice = os.environ.get("STSCORE_TEST_SERVERS", "")
     if choice not in ("", "containers", "local"):

@@ -39,7 +39,7 @@ def _apt_install(what: str, *packages: str) -> None:
 
 
 def _apt_unpack(package: str, folder: Path) -> None:
-    """Only the package's files, since installing it would start its server, now and at every boot."""
+    """Unpack the package's programs. Installing it would start its server, now and at every boot."""
     if not shutil.which("apt-get"):
         raise _missing(package, package)
     print(f"Fetching {package} with apt", file=sys.stderr)
@@ -61,7 +61,7 @@ def _cache() -> Path:
 
 @contextmanager
 def _one_at_a_time() -> Iterator[None]:
-    """Tests run in two processes, and apt refuses a second."""
+    """Hold a file lock, since tests run in two processes and apt allows only one."""
     with (_cache() / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
         yield
@@ -134,7 +134,7 @@ def prometheus_program(name: str) -> Path:
 
 @_one_at_a_time()
 def systemd_analyze() -> str:
-    """The program. A machine that lacks it is not run by systemd, so installing it starts nothing."""
+    """Install the program if needed. A machine without it is not run by systemd, so that starts nothing."""
     if not shutil.which("systemd-analyze"):
         _apt_install("systemd-analyze", "systemd")
     return "systemd-analyze"

@@ -27,7 +27,7 @@ def _reaper() -> subprocess.Popen[bytes]:
         stdout=subprocess.DEVNULL,
         bufsize=0,
         cwd=Path(__file__).parents[2],
-        process_group=0,  # of its own, which a signal to the parent's whole group spares
+        process_group=0,  # a new group, so that a signal to the parent's group does not kill it
     )
 
 
@@ -37,7 +37,7 @@ def process_group() -> int:
 
 
 def watch(folder: Path) -> None:
-    """The servers in this folder, and the folder, will not outlast this process."""
+    """Have the reaper stop the servers in this folder, and delete it, when this process ends."""
     pipe = _reaper().stdin
     assert pipe
     pipe.write(os.fsencode(folder) + b"\n")
@@ -67,7 +67,7 @@ def _clear(folder: Path) -> None:
 
 
 def _reap() -> None:
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # an orphaned group gets it if a member is frozen
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # sent to an orphaned group with a stopped member
     folders = [Path(os.fsdecode(line)) for line in sys.stdin.buffer.read().splitlines()]
     group = os.getpid()
     if os.fork():  # a group's leader cannot leave it, so a child does the rest

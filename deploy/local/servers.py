@@ -24,7 +24,7 @@ _LISTENERS = ("PLAINTEXT", "SASL_PLAINTEXT", "SASL_SSL", "CONTROLLER")
 
 
 def free_ports(count: int) -> list[int]:
-    """Below the range for outgoing connections, one of which could take the port of a stopped server."""
+    """Unused ports below the ephemeral range, where an outgoing connection could take a stopped server's."""
     ports: set[int] = set()
     while len(ports) < count:
         port = 15000 + secrets.randbelow(15000)
@@ -47,7 +47,7 @@ def _port_name(listener: str, node: int) -> str:
 
 
 def kafka_pid(folder: Path) -> int | None:
-    """Of the node with this folder, if that process is still the node: numbers are given out again."""
+    """The pid of the node in this folder, or None if it has ended. It checks for a reused pid."""
     path = folder / "pid"
     if not path.exists():
         return None
@@ -118,7 +118,7 @@ class Kafka:
             self._child.wait()
 
     def freeze(self) -> None:
-        """Its connections stay open, and nothing answers on them."""
+        """Suspend the process, so that its connections stay open and nothing answers on them."""
         self._signal(signal.SIGSTOP)
 
     def thaw(self) -> None:
@@ -171,7 +171,7 @@ class Kafka:
 
 
 class KafkaCluster:
-    """Three nodes, each a broker and a controller. Any one may be lost; with two lost, none can start alone.
+    """Three nodes, each a broker and a controller. It survives losing one, and needs two to start.
 
     New topics get Kafka's default of one replica.
     """
@@ -194,7 +194,7 @@ class KafkaCluster:
             list(pool.map(self.kind.start, self.brokers))
 
     def stop(self, crash: bool = False) -> None:
-        """Always a crash: in an orderly stop, the last node would wait for a majority that is gone."""
+        """Kill the nodes. In an orderly stop, the last one would wait for a majority that is gone."""
         for broker in self.brokers:
             broker.stop(crash=True)
 

@@ -42,7 +42,7 @@ groups:
         annotations:
           summary: "{{ $labels.monitor }} falls ever further behind its events topic."
       - alert: StscoreBatchesWaiting
-        # `resets` counts the times that it fell.
+        # `resets` counts decreases, so this fires if the backlog has not shrunk.
         expr: >-
           max by (monitor) (stscore_lag_batches) > 0
           unless max by (monitor) (resets(stscore_lag_batches[1m])) > 0
@@ -79,7 +79,7 @@ groups:
         annotations:
           summary: "Events of {{ $labels.monitor }} came after its horizon, and wait for stscore rebuild."
       - alert: StscoreFewEventsWatched
-        # Only once there are three days of samples, and if 100 events were expected in them.
+        # Applies only once there are three days of samples, and if at least 100 events were expected in them.
         expr: >-
           max by (monitor) (increase(stscore_events_watched_total[3d]))
           < max by (monitor) (stscore_events_expected_per_second) * 3 * 86400 / 4
@@ -110,7 +110,7 @@ groups:
   - name: stscore-worker
     rules:
       - alert: StscoreWorkerAbsent
-        # A monitor that has gone within the last day, or no monitor at all.
+        # Fires for a monitor that was seen within the last day and is gone, or if there is no monitor at all.
         expr: >-
           group by (monitor) (last_over_time(stscore_healthy[1d]))
           unless group by (monitor) (stscore_healthy)
@@ -155,7 +155,7 @@ groups:
         annotations:
           summary: "The worker at {{ $labels.instance }} is at its limit."
       - alert: StscoreTargetDown
-        # Of any stscore job, so also one of several workers or feeders.
+        # Covers every stscore job, so it also fires if only one of several workers or feeders is down.
         expr: up{job=~"stscore-.+"} == 0
         for: 5m
         labels: {severity: warning}
