@@ -6,6 +6,7 @@ import re
 import shlex
 import subprocess
 import sys
+import textwrap
 import time
 from contextlib import ExitStack
 from importlib.metadata import files
@@ -125,7 +126,8 @@ def test_the_manuals_env_file_sets_no_password_and_has_no_comment_after_a_value(
     [example] = re.findall(
         r"```sh\n([^`]*POSTGRES_PASSWORD=[^`]*)```", (ROOT / "docs/install.md").read_text()
     )
-    given = dict(line.split("=", 1) for line in example.splitlines() if not line.startswith("#"))
+    lines = textwrap.dedent(example).splitlines()
+    given = dict(line.split("=", 1) for line in lines if not line.startswith("#"))
     assert given.keys() == REQUIRED.keys()
     assert given["POSTGRES_PASSWORD"] == "''"
     assert all(re.fullmatch("'[^']*'", value) for value in given.values())

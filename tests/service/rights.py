@@ -17,7 +17,7 @@ from deploy.local.servers import Kafka, KafkaCluster
 from stream_app import kafka
 from tests.service.rig import wait_for
 
-# The table of docs/kafka.md, but for Read on the alerts. None is the consumer group.
+# The worker's ACLs in docs/kafka.md, but for Read on the alerts. None is the consumer group.
 NEEDED = [(None, "READ"), ("events", "READ"), ("tiles", "READ")]
 NEEDED += [("tiles", "WRITE"), ("alerts", "WRITE"), ("rejected", "WRITE")]
 

@@ -1,4 +1,4 @@
-"""The procedures of docs/operations.md."""
+"""The procedures of docs/operations.md and docs/upgrade.md."""
 
 import sqlite3
 from contextlib import closing
