@@ -25,9 +25,8 @@ from detector.units import format_time, from_datetime
 _KEPT_CHARACTERS = 10_000
 _MOST_REFUSALS = 1000
 _USUAL_KEYS = {"time", "latitude", "longitude", "mag", "depth", "id", "type", "updated", "aliases"}
-SCHEMA_HEADER = (
-    "__value_schema_id"  # the header in which a serializer may put the schema id, instead of a prefix
-)
+# The header in which a Schema Registry's serializer may put the schema id, instead of in a prefix.
+SCHEMA_HEADER = "__value_schema_id"
 
 Headers = Sequence[tuple[str, bytes | None]]
 

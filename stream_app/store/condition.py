@@ -182,9 +182,8 @@ def _weigh(row: Row, intake: Intake) -> Condition:
     so their times count too.
     """
     first, last = intake.stretches[0], intake.stretches[-1]
-    filtered = (
-        min(intake.filtered) if len(intake.filtered) == WITNESSES else None
-    )  # the earliest of three, since one may have a wrong year
+    # Use the earliest of three filtered events, since one may have a wrong year.
+    filtered = min(intake.filtered) if len(intake.filtered) == WITNESSES else None
     passed = (
         (row.clock, first.stream_time),
         (filtered, first.stream_time),

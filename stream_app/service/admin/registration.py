@@ -30,9 +30,8 @@ def register(
     options = {"horizon_ms": horizon, "quiet_after_ms": quiet_after}
     row = describe(model) | options | {"monitor": name, "router": Router(model, horizon).snapshot()}
     ledger = Ledger(model, name)
-    sensitivity = wording.sensitivity(
-        ledger.sensitivity(), model.interval_days
-    )  # this may compile, so do it before taking locks
+    # This may compile, so do it before taking locks.
+    sensitivity = wording.sensitivity(ledger.sensitivity(), model.interval_days)
     with engine.begin() as connection:
         if connection.execute(insert(connection, monitors).values(row).on_conflict_do_nothing()).rowcount:
             start = {"monitor": name, "next_batch": 0}
