@@ -333,7 +333,8 @@ def test_a_wrong_call_names_its_cause(scene_on_sqlite, capsys, words, status, ca
 
 def test_the_commands_of_the_manual_work(small_desk):
     small_desk.fill(*scene.ALERTS)
-    commands = re.findall(r"^    stscore (.*)", (ROOT / "docs/desk.md").read_text(), re.MULTILINE)
+    page = re.sub(r"\b\d{8}-[0-9a-f]{10}\b", scene.OPEN, (ROOT / "docs/desk.md").read_text())
+    commands = re.findall(r"^stscore (?!serve$)(.*)", page, re.MULTILINE)
     assert {command.split()[0] for command in commands} == {"ack", "note", "handover"}
     for command in commands:
         assert small_desk.run(*shlex.split(command)).err
