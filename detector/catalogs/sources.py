@@ -16,7 +16,7 @@ _KEYWORD_HINT = (
 )
 
 
-class Reading(TypedDict, total=False):
+class ReadingOptions(TypedDict, total=False):
     """The keywords that say how to read a file or a DataFrame. `catalog.read` describes each."""
 
     columns: str | Mapping[str, str] | None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from detector.catalogs.catalog import Catalog
 from detector.catalogs.options import Given
-from detector.catalogs.sources import Reading, is_source, read_sources
+from detector.catalogs.sources import ReadingOptions, is_source, read_sources
 from detector.engine.checks import check_items
 from detector.errors import InputError, UsageError
 from detector.events import Event, Plane
@@ -44,9 +44,9 @@ class Admitted(NamedTuple):
 def admit(
     given: Input, plane: Plane | None, seismic: bool | None = None, keywords: Mapping[str, Any] | None = None
 ) -> Admitted:
-    """Read files and DataFrames, or check events and withdrawals. `keywords` are the period and `Reading`."""
+    """Read files and DataFrames, or check events. `keywords` are `start`, `end` and the `ReadingOptions`."""
     keywords = keywords or {}
-    if unknown := keywords.keys() - Reading.__annotations__.keys() - _PERIOD:
+    if unknown := keywords.keys() - ReadingOptions.__annotations__.keys() - _PERIOD:
         raise TypeError(f"got an unexpected keyword argument {min(unknown)!r}")
     if isinstance(given, Catalog):
         if plane and given.plane != plane:

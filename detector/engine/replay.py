@@ -12,7 +12,7 @@ from detector.alarms.alarm import View
 from detector.alarms.alert import Alert
 from detector.alarms.ledger import Ledger
 from detector.alarms.reports import Report
-from detector.catalogs.sources import Reading
+from detector.catalogs.sources import ReadingOptions
 from detector.engine.changes import rows_by_tile
 from detector.engine.clock import Clock, witness_reach
 from detector.engine.inputs import Input, admit_for
@@ -106,7 +106,7 @@ def replay(
     *,
     start: "Time | None" = None,
     end: "Time | None" = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadingOptions],
 ) -> list[Alert]:
     """The alerts that the service would publish for a finished catalog.
 

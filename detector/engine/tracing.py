@@ -9,7 +9,7 @@ from detector import frames
 from detector.alarms.alarm import View
 from detector.alarms.alert import MERGED, RULE
 from detector.baseline.rates import inside
-from detector.catalogs.sources import Reading
+from detector.catalogs.sources import ReadingOptions
 from detector.engine import replay
 from detector.engine.inputs import Input
 from detector.events import Event
@@ -33,7 +33,7 @@ def trace(
     *,
     start: "Time | None" = None,
     end: "Time | None" = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadingOptions],
 ) -> "DataFrame":
     """One row for each event that `replay` watches, in time order.
 

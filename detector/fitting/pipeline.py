@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 
 from detector.baseline.reference import Columns
-from detector.catalogs.sources import Reading
+from detector.catalogs.sources import ReadingOptions
 from detector.engine.inputs import Input
 from detector.errors import InputError, UsageError
 from detector.events import Plane
@@ -56,7 +56,7 @@ def fit(
     fixed_threshold: bool = False,
     start: "Time | None" = None,
     end: "Time | None" = None,
-    **reading: Unpack[Reading],
+    **reading: Unpack[ReadingOptions],
 ) -> Model:
     """Learn what is normal from a reference catalog, and set thresholds for one notification per `arl`.
 

@@ -9,7 +9,7 @@ import pytest
 
 import detector
 from detector.catalogs.options import Given
-from detector.catalogs.sources import Reading
+from detector.catalogs.sources import ReadingOptions
 from stream_app import catalogs
 
 PAGE = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
@@ -31,7 +31,7 @@ def parameters(name):
 def keywords(name):
     """With those that `**reading` stands for."""
     listed = parameters(name)
-    return [*listed[:-1], *Reading.__annotations__] if listed[-1] == "reading" else listed
+    return [*listed[:-1], *ReadingOptions.__annotations__] if listed[-1] == "reading" else listed
 
 
 @pytest.mark.parametrize("name", RELEASED)
@@ -77,7 +77,7 @@ def test_each_parameter_is_in_the_docstring(name):
     taken = inspect.signature(function).parameters.keys() - {"self"}
     assert documented(function) == taken
     if "reading" in taken:
-        assert [key for key in Reading.__annotations__ if f"`{key}`" not in function.__doc__] == []
+        assert [key for key in ReadingOptions.__annotations__ if f"`{key}`" not in function.__doc__] == []
 
 
 def test_each_keyword_of_read_is_in_the_docstring():
