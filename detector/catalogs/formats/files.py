@@ -13,6 +13,7 @@ from detector.catalogs.formats.layers import read_layers
 from detector.catalogs.formats.listings import listing_format, listing_records
 from detector.catalogs.formats.parquet import read_parquet
 from detector.catalogs.formats.quakeml import quakeml_records
+from detector.catalogs.formats.seiscomp import is_seiscomp, seiscomp_records
 from detector.catalogs.formats.tables import Table, table_header
 from detector.catalogs.formats.text import Text
 from detector.catalogs.formats.workbooks import read_workbook
@@ -23,11 +24,11 @@ from detector.events import Event
 
 _JSON = re.compile(r'(?:\s*+(?:#|//).*\n){0,50}[\s\x1e]*+(?:\{|\[\s*(?:[\[\]{"\d]|null|$))')
 _XML = re.compile(r"\s*+<(?!pre>)[?!\w]", re.IGNORECASE)
-_MOST_UNLOCATED = 0.9  # of a file's rows. Beyond it, the columns are likely the wrong ones
+_MOST_UNLOCATED = 0.9  # if a larger share of the rows has no position, the columns are likely wrong
 
 
 def read_content(raw: bytes, name: str, options: Options) -> Rows:
-    """An answer of a service, which is text."""
+    """The rows in a web service's answer, which must be in a text format."""
     with packing.opened(io.BytesIO(raw)) as (file, _):
         return _read_text(Text(file, options.encoding), name, options)
 
@@ -36,6 +37,9 @@ def _read_text(text: Text, name: str, options: Options) -> Rows:
     rows = Rows(name)
     if _JSON.match(text.head):
         read_json(text, options, rows)
+    elif is_seiscomp(text.head):
+        rows.format = "SeisComP XML"
+        read_listed(seiscomp_records(text.pieces()), options, rows)
     elif _XML.match(text.head):
         rows.format = "QuakeML"
         read_listed(quakeml_records(text.pieces()), options, rows)
@@ -56,7 +60,7 @@ def _read_lines(text: Text, options: Options, rows: Rows) -> None:
         try:
             return Table(text, table_header(text, options), options, rows).read()
         except NoHeader:
-            # Only now, because a table with a header may be all numbers too.
+            # ZMAP is tried last, because a table with a header may be all numbers too.
             if not guess or (listing := listing_format(text.head, "ZMAP")) is None:
                 raise
     rows.format = listing
@@ -64,8 +68,8 @@ def _read_lines(text: Text, options: Options, rows: Rows) -> None:
     return read_records(lambda: listing_records(text.lines(), rows.format), sample, options, rows)
 
 
-def _read_parts(path: str, name: str, options: Options) -> list[Rows]:
-    with packing.opened(path) as (file, kind):
+def _read_parts(path: str, name: str, options: Options, passed_over: list[str]) -> list[Rows]:
+    with packing.opened(path, passed_over) as (file, kind):
         if kind == "text":
             return [_read_text(Text(file, options.encoding), name, options)]
         if kind == "workbook":
@@ -77,19 +81,22 @@ def _read_parts(path: str, name: str, options: Options) -> list[Rows]:
 
 
 def read_file(path: str, options: Options) -> list[Rows]:
-    """One for each sheet or layer that is read."""
+    """The rows of a file: one `Rows` for each sheet or layer that is read."""
     name = "standard input" if path == "-" else path
+    passed_over: list[str] = []
     try:
-        parts = _read_parts(path, name, options)
+        parts = _read_parts(path, name, options, passed_over)
     except (InputError, UsageError) as error:
         kind = UsageError if isinstance(error, UsageError) else InputError
         raise kind(f"{name}{', ' if re.match(r'(line|record|row) ', str(error)) else ': '}{error}") from None
     for rows in parts:
+        rows.passed_over = passed_over
         check_mostly_usable(rows, options)
     return parts
 
 
 def check_mostly_usable(rows: Rows, options: Options) -> None:
+    """Raises `InputError` if most rows are unusable, or if latitude and longitude look swapped."""
     bad = len(rows.unusable)
     total = bad + len(rows.items) + rows.outside
     if not bad:

@@ -1,4 +1,4 @@
-"""From a path to a file that can be read more than once: unpacked, and of a known format."""
+"""Opens and unpacks a file, so that it can be read more than once, and tells its format."""
 
 import bz2
 import gzip
@@ -13,6 +13,7 @@ from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
 from detector.catalogs import limits
+from detector.catalogs.formats.archives import only_table
 from detector.errors import InputError
 
 File = IO[bytes]
@@ -20,8 +21,8 @@ File = IO[bytes]
 _IN_MEMORY = 16 * limits.MIB  # more goes to a temporary file
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _LAYERS = 3  # of packing, as in a zip of a gzip
-_BESIDE_THE_DATA = re.compile(r"/$|^__MACOSX/|(^|/)(\.|readme|licen[sc]e)", re.IGNORECASE)
-# By a pattern of the first bytes: the formats that are read, and then those that are only named.
+_HIDDEN = re.compile(r"/$|^__MACOSX/|(^|/)(\.[^/]|thumbs\.db$|desktop\.ini$)", re.IGNORECASE)  # and folders
+# The first bytes of the binary formats that are read, and then of those that an error only names.
 _BINARY = {
     "workbook": rb"\xd0\xcf\x11\xe0",
     "Parquet": rb"PAR1",
@@ -95,22 +96,22 @@ def _first_match(patterns: dict[str, bytes], start: bytes) -> str | None:
     return next((name for name, pattern in patterns.items() if re.match(pattern, start, re.DOTALL)), None)
 
 
-def _unpacked(file: File, stack: ExitStack) -> tuple[File, str]:
+def _unpacked(file: File, stack: ExitStack, passed_over: list[str]) -> tuple[File, str]:
     for _ in range(_LAYERS):
         start = first_bytes(file)
         if start.startswith(b"PK\x03\x04"):
             archive = zipfile.ZipFile(file)
             if sum(member.file_size for member in archive.infolist()) > limits.FILE_BYTES:
                 raise too_large()
-            names = [name for name in archive.namelist() if not _BESIDE_THE_DATA.search(name)]
+            names = [name for name in archive.namelist() if not _HIDDEN.search(name)]
             for kind, pattern in _ZIPPED.items():
                 if any(re.match(pattern, name) for name in names):
                     if kind not in _BINARY:
                         raise _not_read(kind)
                     return file, kind
-            if len(names) != 1:
-                raise InputError(f"the archive holds {len(names)} files: unpack it and name those to read")
-            file = _copied(archive.open(names[0]), stack)
+            table = only_table(archive, names)
+            passed_over += [name for name in names if name != table]
+            file = _copied(archive.open(table), stack)
         elif mark := next((mark for mark in _PACKED if start.startswith(mark)), None):
             file = _copied(_PACKED[mark](file), stack)
         else:
@@ -126,8 +127,11 @@ def _unpacked(file: File, stack: ExitStack) -> tuple[File, str]:
 
 
 @contextmanager
-def opened(source: str | File) -> Iterator[tuple[File, str]]:
-    """The content, and its format: `text`, or the name of a binary one. `-` is standard input."""
+def opened(source: str | File, passed_over: list[str] | None = None) -> Iterator[tuple[File, str]]:
+    """The content, and its format: `text`, or the name of a binary one. `-` is standard input.
+
+    The names of the documents beside the table in a zip are added to `passed_over`.
+    """
     with ExitStack() as stack:
         try:
             if source == "-":
@@ -140,7 +144,7 @@ def opened(source: str | File) -> Iterator[tuple[File, str]]:
         except OSError as error:
             raise InputError(f"cannot be read: {error.strerror}") from None
         try:
-            unpacked = _unpacked(file, stack)
+            unpacked = _unpacked(file, stack, [] if passed_over is None else passed_over)
         except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
             raise InputError(f"cannot be unpacked: {error}") from None
         yield unpacked

@@ -3,13 +3,9 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import chain
 
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import DefusedXMLParser, ParseError
-
-from detector.catalogs import limits
 from detector.catalogs.columns.keyed import Placed, Record
+from detector.catalogs.formats.xml_text import Fields, Walker, local_name
 from detector.catalogs.problems import shown
 from detector.errors import InputError
 
@@ -33,7 +29,6 @@ _OTHER_XML = {
     "kml": "KML",
     "gpx": "GPX",
     "FeatureCollection": "GML",
-    "seiscomp": "SeisComP's own XML",
     "FDSNStationXML": "StationXML",
     "Workbook": "an Excel 2003 XML sheet",
     "rss": "an RSS feed",
@@ -42,27 +37,23 @@ _OTHER_XML = {
 # QuakeML has no name for a volcano-tectonic earthquake, and GeoNet calls it an "other event".
 VOLCANIC_OR_OTHER = "volcano-tectonic or other"
 
-Fields = dict[str, str]
-
-
-def _local(name: str) -> str:
-    return name.rpartition("}")[2]
-
 
 @dataclass
-class _Event:
+class XmlEvent:
+    """An event with its origins and magnitudes. Each has its values under their paths in QuakeML."""
+
     line: int
     fields: Fields
     parts: dict[str, list[Fields]] = field(default_factory=lambda: {"origin": [], "magnitude": []})
 
     def preferred(self, kind: str) -> Fields:
-        """Failing a preference, the first that is not rejected."""
+        """The preferred origin or magnitude, or else the first that is not rejected."""
         wanted = self.fields.get(f"preferred{kind.title()}ID")
         named = [part for part in self.parts[kind] if part.get("publicID", "").strip() == wanted]
         sound = [part for part in self.parts[kind] if part.get("evaluationStatus") != "rejected"]
         return next(iter(named + sound + self.parts[kind]), {})
 
-    def record(self) -> Record:
+    def record(self, depth_unit: str = "m") -> Record:
         origin, magnitude, own = self.preferred("origin"), self.preferred("magnitude"), self.fields
         # The USGS's id is the same as in its other formats only when put together from these two.
         usgs_id = "eventsource" in own and "eventid" in own and own["eventsource"].lower() + own["eventid"]
@@ -80,46 +71,35 @@ class _Event:
             "time": origin.get("time/value"),
             "latitude": origin.get("latitude/value"),
             "longitude": origin.get("longitude/value"),
-            "depth (m)": origin.get("depth/value"),
+            f"depth ({depth_unit})": origin.get("depth/value"),
             "mag": magnitude.get("mag/value"),
             "type": kind,
             "updated": own.get("creationInfo/modificationTime") or max(filter(None, stamps), default=None),
         }
 
 
-class _Collector:
-    """The parser's target."""
-
+class _QuakeML(Walker):
     def __init__(self) -> None:
-        self.parser = DefusedXMLParser(target=self)
+        super().__init__()
         self.records: list[Placed] = []
-        self._path: list[str] = []
-        self._event: _Event | None = None
+        self._event: XmlEvent | None = None
         self._event_depth = 0
-        self._text: list[str] = []
 
-    def start(self, tag: str, attributes: Fields) -> None:
-        name, line = _local(tag), self.parser.parser.CurrentLineNumber
-        if not self._path and name not in ("quakeml", "eventParameters"):
+    def opened(self, attributes: Fields) -> None:
+        name = self.path[-1]
+        if len(self.path) == 1 and name not in ("quakeml", "eventParameters"):
             what = f"it is {_OTHER_XML[name]}" if name in _OTHER_XML else f"its root is {shown(name)}"
             raise InputError(f"this XML is not QuakeML: {what}")
-        self._path.append(name)
-        self._text.clear()
-        if len(self._path) > limits.NESTING:
-            raise InputError(f"line {line}: XML nested deeper than {limits.NESTING} levels")
-        if self._event is None and self._path[-2:] == ["eventParameters", "event"]:
-            self._event = _Event(line, {_local(key): value for key, value in attributes.items()})
-            self._event_depth = len(self._path)
-        elif self._event and len(self._path) == self._event_depth + 1 and name in self._event.parts:
+        if self._event is None and self.path[-2:] == ["eventParameters", "event"]:
+            self._event = XmlEvent(self.line, {local_name(key): value for key, value in attributes.items()})
+            self._event_depth = len(self.path)
+        elif self._event and len(self.path) == self._event_depth + 1 and name in self._event.parts:
             self._event.parts[name].append({"publicID": attributes.get("publicID", "")})
 
-    def data(self, text: str) -> None:
-        self._text.append(text)
-
-    def end(self, tag: str) -> None:
+    def closed(self, tag: str) -> None:
         # Picks, amplitudes and arrivals are nearly all of some agencies' answers.
-        if (event := self._event) and _BULK.isdisjoint(self._path):
-            path = "/".join(self._path[self._event_depth :])
+        if (event := self._event) and _BULK.isdisjoint(self.path):
+            path = "/".join(self.path[self._event_depth :])
             if not path:
                 self.records.append((f"line {event.line}", event.record()))
                 self._event = None
@@ -128,23 +108,11 @@ class _Collector:
                 fields, key = (event.parts[kind][-1], rest) if kind in event.parts else (event.fields, path)
                 # An agency's own element may have the same name as a standard one.
                 if key not in fields or "quakeml.org" in tag:
-                    fields[key] = "".join(self._text).strip()
-        self._path.pop()
+                    fields[key] = self.text
 
 
 def quakeml_records(pieces: Iterable[str]) -> list[Placed]:
-    collector, rest = _Collector(), iter(pieces)
-    text = next(rest)
-    body = text.lstrip()
-    if len(body) < len(text):  # nothing may stand before the declaration, but the lines must still count
-        declaration, end, after = body.partition("?>") if body.startswith("<?xml") else ("", "", body)
-        body = declaration + end + text[: len(text) - len(body)] + after
-    try:
-        for piece in chain([body], rest):
-            collector.parser.feed(piece)
-        collector.parser.close()
-    except DefusedXmlException:
-        raise InputError("the XML declares entities, which are never expanded") from None
-    except ParseError as error:
-        raise InputError(f"not well-formed XML: {error}") from None
-    return collector.records
+    """One record for each event, with its line."""
+    document = _QuakeML()
+    document.walk(pieces)
+    return document.records
