@@ -31,6 +31,7 @@ from detector.events import is_impossible_magnitude
 _OPTIONAL = ("depth", "id", "type", "updated", "deleted", "status", "aliases", "count")
 _SCALE = re.compile(r"m([wlbsdjc][a-z_]{0,3})?", re.IGNORECASE)  # of magnitudes
 _ROUNDED = {1: "dates", MONTH_DAYS: "months", YEAR_DAYS: "years"}
+_WEEKS = {"ISO week": "ISO weeks, from Monday", "MMWR week": "MMWR weeks, from Sunday"}
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class ColumnRoles:
 
         taken = {}
         if self.when:
-            rounded = _ROUNDED.get(self.when.interval_days)
+            rounded = _WEEKS.get(self.when.form) or _ROUNDED.get(self.when.interval_days)
             taken["time"] = "+".join(map(name, self.when.columns)) + (f" ({rounded})" if rounded else "")
         if self.where and self.where.north == self.where.east:
             taken["position"] = name(self.where.north)

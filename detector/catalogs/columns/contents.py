@@ -1,6 +1,7 @@
 """What a column's values say of it."""
 
 import re
+import shlex
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from functools import cached_property
 
 from detector.catalogs.columns.headings import Heading, heading
 from detector.catalogs.problems import BadRow, shown
-from detector.catalogs.values import points, scalars, times
+from detector.catalogs.values import points, scalars, times, weeks
 from detector.errors import InputError
 
 SAMPLE_ROWS = 1000  # spread over a file, to judge its columns
@@ -35,6 +36,7 @@ class Kind(Enum):
     COMPACT_DATE = auto()  # 20160314
     LONG_NUMBER = auto()  # may count from 1970
     MONTH = auto()
+    WEEK = auto()  # 2021-W09
     DATE = auto()  # also at midnight
     MOMENT = auto()
     CLOCK = auto()
@@ -86,6 +88,8 @@ def kind_of(value: object) -> Kind:
         return Kind.CLOCK
     if times.is_date(times.MIDNIGHT.sub("", text)):
         return Kind.DATE
+    if weeks.year_and_week(text) or weeks.week_date(text):
+        return Kind.WEEK
     if times.is_moment(text):
         return Kind.MOMENT
     return Kind.MONTH if times.month_start(text) else Kind.ZONE if _ZONE.fullmatch(text) else Kind.TEXT
@@ -150,6 +154,11 @@ class MissingColumns(BadRow):
         self.found = found
 
 
+def columns_option(value: str) -> str:
+    """`--columns` with this value, quoted so that it can be pasted into a shell."""
+    return f"--columns {shlex.quote(value)}"
+
+
 def two_candidates(field: str, names: Sequence[str], choices: Sequence[Sequence[int]]) -> InputError:
     """Each choice is the columns, from 0, that would make up the field."""
     spelled = [
@@ -157,7 +166,6 @@ def two_candidates(field: str, names: Sequence[str], choices: Sequence[Sequence[
         for choice in choices[:5]
     ]
     listed = " and ".join(text if text.isdecimal() else shown(text) for text in spelled)
-    first = shown(spelled[0])[1:-1]
-    option = f"{field}={first}" if re.fullmatch(r"[\w.+]+", first) else f"'{field}={first}'"
+    option = columns_option(f"{field}={shown(spelled[0])[1:-1]}")
     every = "both" if len(spelled) == 2 else "all"
-    return InputError(f"columns {listed} {every} look like the {field}: choose one, like --columns {option}")
+    return InputError(f"columns {listed} {every} look like the {field}: choose one, like {option}")

@@ -10,7 +10,8 @@ from typing import NamedTuple
 _NAMES = {
     "time": "time origintime datetime eventtime origindatetime timestring acqtime hrmn hhmm hhmmss ot t "
     "decimalyear decyear epoch hora ora heure uhrzeit zeit fechahora 地震の発生時刻",
-    "date": "date origindate eventdate acqdate fecha data datum tarih yyyymmdd 地震の発生日",
+    "date": "date origindate eventdate acqdate fecha data datum tarih yyyymmdd 地震の発生日 "
+    "yymmdd ymd ddmmyy ddmmyyyy mmddyy mmddyyyy",
     "latitude": "latitude lat evla latitud latitudine breite breitengrad enlem 緯度 纬度",
     "longitude": "longitude lon long lng evlo longitud longitudine länge längengrad boylam 経度 经度 經度",
     "x": "x easting xcoord xcoordinate coordx pointx geox utmx utme east",

@@ -8,10 +8,18 @@ from dataclasses import replace
 from itertools import takewhile
 from typing import NamedTuple
 
-from detector.catalogs.columns.contents import NUMBERS, Column, Kind, kind_of, two_candidates
+from detector.catalogs.columns.contents import NUMBERS, Column, Kind, columns_option, kind_of, two_candidates
 from detector.catalogs.columns.headings import Rank
+from detector.catalogs.columns.week_columns import (
+    WEEK_DAYS,
+    holds_weeks,
+    named_weeks,
+    says_week,
+    weekly,
+    years_with_weeks,
+)
 from detector.catalogs.problems import shown
-from detector.catalogs.values.time_parts import SHORT_YEAR, Digits, When
+from detector.catalogs.values.time_parts import SHORT_YEAR, Digits, Form, When
 from detector.catalogs.values.times import TimeReader
 from detector.errors import InputError
 from detector.units import DAY, HOUR, SECOND
@@ -19,12 +27,14 @@ from detector.units import DAY, HOUR, SECOND
 MONTH_DAYS, YEAR_DAYS = 30.44, 365.25
 
 _CLOCK_PARTS = ("hour", "minute", "second")
-_ZONE_REACH = 14 * HOUR  # by which a local date and a time in UTC may differ
+_ORDERS: dict[str, Form] = {"ymd": "ymd", "dmy": "dmy", "mdy": "mdy"}
+_ZONE_REACH = 14 * HOUR  # the most by which local time differs from UTC
+_WEEK_REACH = 8 * DAY  # the most by which a week's start differs between ways of numbering weeks
 _ZONE_STEP = HOUR // 4
 _ROUNDING = 60 * SECOND
 _AGREEING = 0.95  # the share of rows in which two columns must agree to be one time, spelled twice
 _COMPARED_ROWS = 200
-_ALMOST_EMPTY = 0.05  # of the fullest candidate's values
+_ALMOST_EMPTY = 0.05  # a candidate with less than this share of the fullest one's values is dropped
 
 
 class _TimeCandidate(NamedTuple):
@@ -43,11 +53,21 @@ def choose_time(
     if has_unit and (when := _counted(columns, free)):
         return when, set()
     dated = {i for i in free if _is_dated(columns[i])}
-    days = [*(_single(columns, i) for i in sorted(dated)), *_from_parts(columns, free)]
-    candidates = [_candidate(_with_clock(day, columns, free, dated), columns) for day in days]
-    candidates = [one for one in candidates if one.rank is not Rank.NEVER]
+    spread = [*_from_parts(columns, free), *years_with_weeks(columns, free)]
+    if not spread and all(columns[i].heading.rank is Rank.NEVER for i in dated):
+        dated |= _dated_by_values(columns, free)
+    days = [*(_single(columns, i) for i in sorted(dated)), *spread]
+    every = [_candidate(_with_clock(day, columns, free, dated), columns) for day in days]
+    candidates = [one for one in every if one.rank is not Rank.NEVER]
+    candidates = candidates or [one for one in every if _is_end_of_week(columns[one.when.day[0]])]
     if not any(one.rank is Rank.OCCURRENCE for one in candidates):
         named = _by_name(columns, [i for i in free if i not in dated], last_resort=not candidates)
+        if named is not None and not has_unit and _is_bare_clock(columns[named]):
+            name = shown(columns[named].name)
+            raise InputError(
+                f"the column {name} seems to hold times of day, and no column of dates was found: "
+                f"name both, like {columns_option('time=NAME+' + name[1:-1].strip())}"
+            )
         if named is not None:
             return _with_clock(When((named,)), columns, free, dated, strict=True), set()
     if not candidates:
@@ -60,7 +80,9 @@ def choose_time(
 
 
 def named_time(columns: Sequence[Column], chosen: Sequence[int]) -> When:
-    """What the columns of `--columns time=A+B` are."""
+    """How to read the columns that `--columns time=A+B` names."""
+    if weeks := named_weeks(columns, chosen):
+        return weeks
     first = columns[chosen[0]]
     by_part = {columns[i].heading.part: i for i in chosen[:3]}
     if by_part.keys() == {"year", "month", "day"}:
@@ -81,7 +103,7 @@ def named_time(columns: Sequence[Column], chosen: Sequence[int]) -> When:
 
 
 def _with_true_interval(when: When, columns: Sequence[Column]) -> When:
-    """A column of dates may have a time of day in a few rows."""
+    """The times are instants, and not dates, if even a few rows have a time of day."""
     column = columns[when.day[0]]
     has_moments = column.kind is Kind.DATE and Kind.MOMENT in map(kind_of, column.present)
     return replace(when, interval_days=0) if has_moments else when
@@ -110,6 +132,12 @@ def _is_dated(column: Column) -> bool:
     """Text that is a date counts under any heading. A number needs a heading that says so."""
     about = column.heading
     says_so = about.says_date or about.says_time
+    if holds_weeks(column):
+        return says_so or says_week(column) or about.has("period")
+    if column.kind is Kind.COMPACT_DATE and says_week(column):
+        return True
+    if _digit_order(column):
+        return True
     if column.kind in (Kind.LONG_NUMBER, Kind.COMPACT_DATE):
         happened = about.has("occurred", "when", "onset", "created", "reported") and len(about.words) < 3
         return says_so or (happened and not about.has("id", "by", "no", "number")) or about.part == "day"
@@ -120,14 +148,51 @@ def _is_dated(column: Column) -> bool:
     return column.kind in (Kind.DATE, Kind.MOMENT) or (column.kind is Kind.NUMBER and _is_yyyymm(column))
 
 
+def _digit_order(column: Column) -> Form:
+    """The order of day, month and year in a column of numbers with a heading like YYMMDD."""
+    if column.kind not in (Kind.NUMBER, Kind.COMPACT_DATE):
+        return ""
+    spelled = (word for word in column.heading.words if re.fullmatch(r"(?:yyyy|yy|mm|dd){3}", word))
+    return _ORDERS.get("".join(dict.fromkeys(next(spelled, ""))), "")
+
+
+def _dated_by_values(columns: Sequence[Column], free: Sequence[int]) -> set[int]:
+    """Where no heading names a date: weeks like 2021-W09, and dates like 20210304 beside a time of day."""
+    has_clock = any(_is_clock(columns[i]) for i in free)
+    kinds = (Kind.WEEK, Kind.COMPACT_DATE) if has_clock else (Kind.WEEK,)
+    unknown = (i for i in free if not columns[i].heading.field and not columns[i].heading.has("id", "no"))
+    return {i for i in unknown if columns[i].kind in kinds}
+
+
+def _is_end_of_week(column: Column) -> bool:
+    """An end is never an event's time, except in a weekly table that gives nothing else."""
+    return says_week(column) and column.heading.has("end", "ended")
+
+
+def _is_bare_clock(column: Column) -> bool:
+    """Whether numbers are all HHMMSS or all HHMM, and too far apart to be a spreadsheet's dates."""
+    if column.kind is not Kind.NUMBER or not _is_clock(column) or not column.numbers:
+        return False
+    whole = sorted(int(number) for number in column.numbers)
+    if whole[0] < 0 or whole[-1] >= 240_000 or any(n % 100 > 60 or n // 100 % 100 > 60 for n in whole):
+        return False
+    is_padded = any(re.match(r" *0\d", str(value)) for value in column.present)
+    return is_padded or whole[-1] - whole[0] > 50_000
+
+
 def _single(columns: Sequence[Column], i: int) -> When:
+    """How to read a column that holds a whole date, with or without a time of day."""
     column = columns[i]
+    if holds_weeks(column):
+        return weekly(columns, (i,))
+    if order := _digit_order(column):
+        return When((i,), form=order, interval_days=1)
     if column.kind is Kind.NUMBER and _is_yyyymm(column):
         return When((i,), form="yyyymm", interval_days=MONTH_DAYS)
     if column.kind in (Kind.MOMENT, Kind.LONG_NUMBER) and column.heading.says_date:
         moments = [time for time in column.parsed(TimeReader().read) if time is not None]
         clocks = {time % DAY for time in moments}
-        # Two, for summer and winter.
+        # Dates that were stored as local midnight have two times of day in UTC, for summer and winter.
         are_alike = 0 < len(clocks) <= min(2, len(set(moments)) - 1) and not any(c % HOUR for c in clocks)
         if are_alike or clocks == {0} or (column.lone_kind and not column.heading.says_time):
             return When((i,), interval_days=1)
@@ -138,7 +203,7 @@ def _single(columns: Sequence[Column], i: int) -> When:
 
 
 def _parts(columns: Sequence[Column], free: Sequence[int]) -> dict[str, dict[str, int]]:
-    """By stem, so that `report_year` does not go with `onset_month`."""
+    """The columns of years, months and so on, grouped to keep `report_year` apart from `onset_month`."""
     groups: dict[str, dict[str, int]] = defaultdict(dict)
     for i in free:
         part, kind = columns[i].heading.part, columns[i].kind
@@ -165,18 +230,24 @@ def _from_parts(columns: Sequence[Column], free: Sequence[int]) -> Iterator[When
 
 
 def unnamed_parts(columns: Sequence[Column], free: Sequence[int]) -> tuple[int, ...]:
-    """A year, a month, and after them what may be the day under an abbreviation that is not known."""
+    """The columns of a year, a month, what may be the day under an unknown name, and any time of day."""
     for part in _parts(columns, free).values():
         if {"year", "month"} <= part.keys() and (after := part["month"] + 1) in free:
             about, numbers = columns[after].heading, columns[after].numbers
             is_day = numbers and all(0 <= number <= 31 and not number % 1 for number in numbers)
-            if is_day and len("".join(about.words)) <= 4 and not about.field:
-                return part["year"], part["month"], after
+            if (
+                is_day
+                and len("".join(about.words)) <= 4
+                and not about.field
+                and not says_week(columns[after])
+            ):
+                when = When((part["year"], part["month"], after), interval_days=1)
+                return _with_clock(when, columns, free, set()).columns
     return ()
 
 
 def _by_name(columns: Sequence[Column], free: Sequence[int], last_resort: bool) -> int | None:
-    """A column that is named as the date, but holds none that is known. Reading it will say why."""
+    """A column that is named as the date, though its values are no known dates. Reading it says why."""
 
     def is_likely(column: Column) -> bool:
         about = column.heading
@@ -217,7 +288,7 @@ def _is_clock(column: Column) -> bool:
 def _with_clock(
     when: When, columns: Sequence[Column], free: Sequence[int], dated: set[int], strict: bool = False
 ) -> When:
-    """With the time of day that belongs to this date. `strict` stops where there are two."""
+    """Adds the columns of this date's time of day. With `strict`, two equal candidates are an error."""
     date = columns[when.day[0]]
     if when.interval_days > 1 or (not when.interval_days and when.day[0] in dated):
         return when
@@ -238,7 +309,7 @@ def _with_clock(
             return None
         if column.heading.rank is Rank.OCCURRENCE and (column.heading.says_time or column.heading.part):
             return 1
-        # A lone moment at midnight is no sign that the time of day is elsewhere.
+        # In a single message, a time at midnight may be the true time, so an unrelated clock is not added.
         return 2 if column.kind is Kind.CLOCK and not (date.lone_kind and date.heading.says_time) else None
 
     def order(clock: tuple[int, ...]) -> tuple:
@@ -267,10 +338,11 @@ def _clocked(when: When, clock: tuple[int, ...], columns: Sequence[Column], stri
     column = columns[clock[0]]
     digits = _digits(column) if len(clock) == 1 else "hours"
     if digits is None and strict:
+        dates = "+".join(shown(columns[i].name.strip())[1:-1] for i in when.day)
         raise InputError(
             f"the column {shown(column.name)} holds a time of day that is neither HHMM, HHMMSS nor hours, "
             f"like {shown(column.present[0])}: write it as HH:MM, "
-            "or take the dates alone with --columns time=NAME"
+            f"or take the dates alone with {columns_option('time=' + dates)}"
         )
     return replace(when, clock=clock, digits=digits or "hhmm", interval_days=0)
 
@@ -311,7 +383,10 @@ def _zoned(columns: Sequence[Column]) -> int:
 
 def _candidate(when: When, columns: Sequence[Column]) -> _TimeCandidate:
     first = columns[when.day[0]]
-    return _TimeCandidate(when, first.heading.rank, first.fill, _zoned([columns[i] for i in when.columns]))
+    rank = first.heading.rank
+    if when.interval_days == WEEK_DAYS:  # a week never outranks a date
+        rank = max(Rank.OTHER, *(columns[i].heading.rank for i in when.day))
+    return _TimeCandidate(when, rank, first.fill, _zoned([columns[i] for i in when.columns]))
 
 
 def _best(candidates: list[_TimeCandidate], columns: Sequence[Column]) -> _TimeCandidate:
@@ -323,16 +398,16 @@ def _best(candidates: list[_TimeCandidate], columns: Sequence[Column]) -> _TimeC
     first, *others = candidates
     best, rivals = first, []
     for other in others:
-        is_months = first.when.interval_days > 1
+        is_coarse = first.when.interval_days > 1
         is_finer = other.when.interval_days < best.when.interval_days
         # A report's time may fall on the day of the event, and still be another.
-        may_refine = is_finer and (is_months or not columns[other.when.day[0]].heading.stem)
+        may_refine = is_finer and (is_coarse or not columns[other.when.day[0]].heading.stem)
         is_fuller = other.fill > 2 * best.fill
         if not (may_refine or is_fuller or other.rank == first.rank):
             continue
         if _agree(best.when, other.when, columns, best.zoned != other.zoned):
             best = other if is_fuller or (may_refine and 2 * other.fill > best.fill) else best
-        elif is_fuller or other.rank == first.rank or is_months:
+        elif is_fuller or other.rank == first.rank or is_coarse:
             rivals.append(other)
     if rivals:
         raise two_candidates("time", [c.name for c in columns], [one.when.columns for one in (best, *rivals)])
@@ -343,12 +418,13 @@ def _agree(one: When, other: When, columns: Sequence[Column], in_two_zones: bool
     """Whether both are the same time, though one may be rounded."""
     coarse, fine = sorted((one, other), key=lambda when: -when.interval_days)
     size = len(columns[one.day[0]].sample)
-    if not size:  # a lone message has only its names to go by
+    has_weeks = WEEK_DAYS in (one.interval_days, other.interval_days)
+    if not size:  # a single message has only its names to go by
         stems = {columns[when.day[0]].heading.stem for when in (one, other)}
-        return len(stems) == 1
+        return len(stems) == 1 or has_weeks
     reach = _ZONE_REACH if in_two_zones or coarse.interval_days > fine.interval_days else _ROUNDING
     has_hours = any(len(when.clock) == 1 and when.digits == "hours" for when in (one, other))
-    reach = max(reach, HOUR * has_hours)
+    reach = max(reach, HOUR * has_hours, _WEEK_REACH * has_weeks)
     span = coarse.interval_days * DAY if coarse.interval_days > fine.interval_days else 0
     used = {*one.columns, *other.columns, one.full_year, other.full_year}
     rows = [

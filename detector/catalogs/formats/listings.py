@@ -18,7 +18,7 @@ _SCEDC_START = re.compile(r"\s*\d{4}/\d\d/\d\d\s+[\d:.]+\s+[a-z]{2}\s+(?:[a-z]\s
 
 
 def _hundredths(field: str) -> float:
-    """Of a fixed-point field, in which the decimals may be blank."""
+    """The value of a fixed-point field with two decimals, in which the decimals may be blank."""
     return int(field[:-2].replace(" ", "0") + field[-2:].replace(" ", "0")) / 100
 
 
@@ -77,7 +77,7 @@ def _zmap(line: str) -> Record:
         raise BadRow("no time")
     record = {"latitude": latitude, "longitude": longitude, "mag": mag, "depth": depth}
     if month is None or day is None or hour is None or minute is None:
-        return record | {"time": format_time(decimal_year(year))}
+        return record | {"time": format_time(decimal_year(year)).removesuffix("Z")}
     if not (0 <= hour <= 24 and max(abs(minute), abs(second or 0)) < MOST_OVERFLOW):
         raise ValueError
     clock = timedelta(hours=hour, minutes=minute, seconds=second or 0)

@@ -7,11 +7,25 @@ from functools import lru_cache
 from typing import Literal
 
 from detector.catalogs.problems import BadRow, shown
-from detector.catalogs.values import scalars, times
+from detector.catalogs.values import scalars, times, weeks
 from detector.units import DAY, HOUR, SECOND, format_time
 
 Cells = Sequence[object]
 Digits = Literal["hours", "hhmm", "hhmmss", "days"]
+# How to read the columns of the day, where the values alone do not say. An order is for dates like 210304.
+Form = Literal[
+    "",
+    "year",
+    "yyyymm",
+    "day of year",
+    "ISO week",
+    "MMWR week",
+    "midnight",
+    "local midnight",
+    "ymd",
+    "dmy",
+    "mdy",
+]
 
 _HAS_DATE = re.compile(r"\d[-/.]\w+[-/.]\d+[T ,]+\d|^-?\d{9}")
 SHORT_YEAR = re.compile(r"( ?\d\d?[-/. ]\w+[-/. ])(\d\d)(?![\d:])")
@@ -24,9 +38,9 @@ class When:
 
     day: tuple[int, ...]  # one column, which may hold the whole time; or year, month and day
     clock: tuple[int, ...] = ()  # one column; or hour, minute and second
-    form: Literal["", "year", "yyyymm", "day of year", "midnight", "local midnight"] = ""  # of the day
+    form: Form = ""
     digits: Digits = "hhmm"  # what a time of day of up to four digits means
-    interval_days: float = 0  # to which the times are rounded, if to a day or more
+    interval_days: float = 0  # the observation interval: 1 for dates, 7 for weeks, 0 for instants
     full_year: int | None = None  # a column that has the century of a date that lacks it
 
     @property
@@ -34,31 +48,35 @@ class When:
         return self.day + self.clock
 
     def value(self, cells: Cells) -> object:
-        """For a `TimeReader`."""
+        """The row's date and time of day as one value, for a `TimeReader`."""
         if not self.clock:
             return self.date(cells)
         last = cells[self.clock[-1]]
-        if isinstance(last, times.Millis) or _HAS_DATE.search(_DAY_ZERO.sub("", _text(last))):
+        if isinstance(last, times.Millis) or _HAS_DATE.search(_DAY_ZERO.sub("", cell_text(last))):
             return last
         day = self.date(cells)
-        if isinstance(day, times.Millis) or _HAS_DATE.search(day := times.MIDNIGHT.sub("", _text(day))):
+        if isinstance(day, times.Millis) or _HAS_DATE.search(day := times.MIDNIGHT.sub("", cell_text(day))):
             return day
         if not day:
             raise BadRow("no date")
-        return f"{day} {self._time_of_day([_text(cells[i]) for i in self.clock])}"
+        return f"{day} {self._time_of_day([cell_text(cells[i]) for i in self.clock])}"
 
     def date(self, cells: Cells) -> object:
-        """Without the columns of the time of day."""
-        if self.full_year is not None and (short := SHORT_YEAR.match(text := _text(cells[self.day[0]]))):
-            year = _text(cells[self.full_year])
+        """The row's date, without the columns of the time of day."""
+        if self.full_year is not None and (short := SHORT_YEAR.match(text := cell_text(cells[self.day[0]]))):
+            year = cell_text(cells[self.full_year])
             return short[1] + year + text[short.end() :] if year[2:] == short[2] else text
         if len(self.day) == 1 and not self.form:
             return cells[self.day[0]]
         if self.form in ("midnight", "local midnight"):
             return _nearest_day(cells[self.day[0]], DAY if self.form == "midnight" else HOUR)
-        first, *rest = parts = [_text(cells[i]) for i in self.day]
+        first, *rest = parts = [cell_text(cells[i]) for i in self.day]
         if not all(parts):
             raise BadRow("no time, or only part of one")
+        if self.form in ("ISO week", "MMWR week"):
+            return _week(parts, self.form == "MMWR week" or weeks.is_epidemiological(parts[-1]))
+        if self.form in times.DATE_ORDERS:
+            return times.from_digits(first, self.form)
         if self.form == "yyyymm":
             return f"{first[:4]}-{first[4:]}"
         if len(rest) == 2 and len(rest[1]) == 4:  # the year comes last
@@ -90,7 +108,21 @@ class When:
         return f"{six[:2]}:{six[2:4]}:{six[4:]}{digits[2] or ''}"
 
 
-def _text(cell: object) -> str:
+def _week(parts: list[str], from_sunday: bool) -> str:
+    """The first day of the week in one cell, or in a year's cell and a week's."""
+    if len(parts) == 1:
+        found = weeks.year_and_week(parts[0], needs_mark=False)
+    else:
+        number = weeks.week_number(parts[1])
+        is_valid = number is not None and re.fullmatch(r"\d\d|[12]\d{3}", parts[0].zfill(2))
+        found = (times.full_year(parts[0].zfill(2)), number or 0) if is_valid else None
+    if day := weeks.week_start(*found, from_sunday) if found else weeks.week_date(parts[0]):
+        return day.isoformat()
+    raise BadRow(f"time {shown(' '.join(parts))} is not a year and a week")
+
+
+def cell_text(cell: object) -> str:
+    """A cell as tidy text, which is empty if the value is missing. 2021.0 becomes 2021."""
     if isinstance(cell, list | dict):
         raise BadRow("the time's parts are neither text nor numbers")
     return "" if cell is None else _tidied(str(cell))
@@ -102,6 +134,9 @@ def _tidied(text: str) -> str:
 
 
 def _nearest_day(cell: object, step: int) -> object:
-    """Of a date that was stored as the moment of its midnight. One off the `step` is a time of its own."""
+    """The date that was stored as the moment of its midnight, in UTC or in local time.
+
+    A moment that is no whole multiple of `step` is not a midnight, and is returned unchanged.
+    """
     time = times.TimeReader().read(cell)
     return times.Millis(time) if time % step else format_time(time + 12 * HOUR - 1)[:10]

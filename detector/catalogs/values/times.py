@@ -1,4 +1,4 @@
-"""Times in every spelling. What one value leaves open, the rest of its column may settle."""
+"""Reads times in every spelling. Where one value is ambiguous, the rest of its column may settle it."""
 
 import calendar
 import re
@@ -9,6 +9,7 @@ from datetime import UTC, date, datetime, timedelta, tzinfo
 from functools import cached_property, lru_cache
 
 from detector.catalogs.problems import BadRow, shown
+from detector.catalogs.values import weeks
 from detector.catalogs.values.scalars import is_missing, number, tidy
 from detector.catalogs.values.zones import find_zone, stated_zone
 from detector.errors import InputError
@@ -34,8 +35,11 @@ _MONTH_ALONE = re.compile(
     r"(?P<y>\d{4})(?:[-/M]|年 ?)(?P<m>\d\d?)月?|(?P<n>\d\d?)[-/](?P<z>\d{4})"
     r"|(?P<name>[A-Za-z]{3,9})[-/., ]+(?P<year>\d{4}|\d\d)|(?P<first>\d{4})[-/ ](?P<word>[A-Za-z]{3,9})"
 )
-MOST_OVERFLOW = 120  # minutes or seconds. Relocation programs shift a time without carrying over
+# Minutes and seconds must be below this. Relocation programs shift times without carrying, as in 05:06:61.5.
+MOST_OVERFLOW = 120
+_SPREADSHEET_ORIGINS = (from_datetime(datetime(1899, 12, 30)), from_datetime(datetime(1904, 1, 1)))
 
+# The dates that databases and spreadsheets put before a time of day that has no date.
 DAY_ZERO = r"(?:1899[-/]12[-/]3[01]|1900[-/]01[-/]01|12/3[01]/1899|30/12/1899)[T ]"
 MIDNIGHT = re.compile(r"[T ](?:00?:00(?::00(?:[.,]0+)?)? ?(?:Z|UTC|[-+]\d\d(?::?\d\d)?)?|12:00(?::00)? AM)$")
 
@@ -86,6 +90,8 @@ def _named_month(day: str) -> date:
 
 def is_date(text: str) -> bool:
     """Whether this is a day in some order of day, month and year."""
+    if "W" in text and weeks.week_date(text):
+        return True
     if _THREE_NUMBERS.fullmatch(text):
         return bool(_readings(text)) and ":" not in text[:3]
     with suppress(ValueError):
@@ -123,6 +129,22 @@ def compact(text: str) -> str | None:
     year, month, day, hour, minute, second, zone = match.groups()
     possible = _readings(f"{year}-{month}-{day}") and int(hour or 0) < 24 and int(minute or 0) < 60
     return f"{year}-{month}-{day} {hour or 0}:{minute or 0}:{second or 0}{zone}" if possible else None
+
+
+def from_digits(text: str, order: str) -> str:
+    """A date of six or eight digits in this order, as an ISO date. Any other text is returned unchanged.
+
+    >>> from_digits("50304", "ymd"), from_digits("04032021", "dmy")
+    ('2005-03-04', '2021-03-04')
+    """
+    if not re.fullmatch(r"[0-9]{3,8}", text):
+        return text
+    digits = text.zfill(6 if len(text) <= 6 else 8)  # a spreadsheet drops leading zeros
+    widths = {"d": 2, "m": 2, "y": len(digits) - 4}
+    part = {}
+    for letter in order:
+        part[letter], digits = digits[: widths[letter]], digits[widths[letter] :]
+    return f"{full_year(part['y'])}-{part['m']}-{part['d']}"
 
 
 def decimal_year(value: float) -> int:
@@ -204,8 +226,14 @@ class TimeReader:
         return self._placed(moment, stated_zone(zone_name, self.zone or self.stated))
 
     def _date(self, day: str) -> date:
-        if re.fullmatch(r"\d{1,6}", day):
-            return to_datetime(self._numeric(day, "date")).date()
+        if re.fullmatch(r"\d{1,8}", day):
+            if self.unit and not compact(day):
+                return to_datetime(self.origin + int(day) * self.unit).date()
+            return date.fromisoformat(self._digits_as_date(day, "date"))
+        if week := weeks.year_and_week(day):
+            return weeks.week_start(*week, weeks.is_epidemiological(day))
+        if found := weeks.week_date(day):
+            return found
         if month := month_start(day):
             return month
         if match := _DAY_OF_YEAR.fullmatch(day):
@@ -214,12 +242,15 @@ class TimeReader:
                 raise ValueError(day)
             return found
         if not _THREE_NUMBERS.fullmatch(day):
-            return date.fromisoformat(day) if len(day) == 8 and day.isdigit() else _named_month(day)
+            return _named_month(day)
         readings = _readings(day)
         if not day[:4].isdigit():
             orders = {self.date_order} if self.date_order else self._possible_orders
             if readings and not self.date_order and orders.isdisjoint(readings):
-                raise InputError(f"dates like {shown(day)} come in several orders: give --date-order")
+                raise InputError(
+                    f"dates like {shown(day)} come in several orders: give --date-order dmy, mdy or ymd to "
+                    "read them all in one, and to leave out those that do not fit it"
+                )
             if "." in day and "dmy" in orders:  # nobody puts the month first with dots
                 orders = {"dmy"}
             readings = {order: found for order, found in readings.items() if order in orders}
@@ -253,10 +284,11 @@ class TimeReader:
 
     @cached_property
     def _typical_number(self) -> str | None:
-        """A column has one unit, though a time near 1970 is a small number in any."""
+        """A number of the column's usual size, to tell the unit by: a time near 1970 is small in any."""
         every: list[str] = []
         step = 1
-        for at, text in enumerate(filter(_NUMERIC.fullmatch, self._texts())):
+        firsts = (text.partition(" ")[0] for text in self._texts())  # a time of day may follow
+        for at, text in enumerate(filter(_NUMERIC.fullmatch, firsts)):
             if at % step == 0:
                 every.append(text)
             if len(every) > 1000:
@@ -271,26 +303,31 @@ class TimeReader:
         others = [text for text in numbers if not compact(text)]
         return dates[0] if len(dates) > 0.9 * len(numbers) else others[len(others) * 3 // 4]
 
+    def _digits_as_date(self, text: str, what: str) -> str:
+        """The ISO date for digits like 20210304, or like 040321 with `--date-order`."""
+        typical = self._typical_number or text
+        if compact(typical):
+            return (compact(text) or "")[:10]
+        if self.date_order and re.fullmatch(r"\d{6,8}", typical):
+            return from_digits(text, self.date_order)
+        raise _no_unit(text, typical, what)
+
     def _numeric(self, text: str, what: str) -> int:
         if re.fullmatch(r"[-+]?\d[.,]\d{1,5}E\+\d\d", text):
             raise BadRow(f"{what} {shown(text)} has lost its last digits, as happens in a spreadsheet")
         value = number(text, what, large=True) if self.unit or text.count(",") > 1 else number(text, what)
         if self.unit:
-            return self.origin + round(value * self.unit)
+            time = self.origin + round(value * self.unit)
+            # A spreadsheet's dates are clock times, and other counts are time that has passed.
+            return self._by_clock(time) if self.origin in _SPREADSHEET_ORIGINS else time
         typical = self._typical_number or text
+        if re.fullmatch(r"\d{6,8}", typical):
+            return self._written(self._digits_as_date(text, what) if len(text) <= 8 else compact(text) or "")
         if compact(typical):
             return self._written(compact(text) or "")
-        if self.date_order and re.fullmatch(r"\d{6,8}", typical) and text.isdecimal():
-            digits = text.zfill(6 if len(typical) <= 6 else 8)  # a spreadsheet drops the leading zero
-            return self._written(f"{digits[:2]}/{digits[2:4]}/{digits[4:]}")
-        if re.fullmatch(r"\d{6,8}", typical):
-            raise InputError(
-                f"{what} {shown(text)} is a number with no unit: if it is a date give --date-order, "
-                "and if not --time-unit"
-            )
         size = abs(number(typical, what, large=typical.count(",") > 1))
         if 1000 <= size < 2200 and not size.is_integer():
-            return decimal_year(value)
+            return self._by_clock(decimal_year(value))
         if typical.startswith("-") and 1e10 <= size < 1e11:
             raise InputError(
                 f"{what} {shown(text)} may count seconds or milliseconds: give --time-unit s or ms"
@@ -298,12 +335,29 @@ class TimeReader:
         for least, ms_per_unit in ((1e17, 1e-6), (1e14, 1e-3), (1e10, 1), (1e8, 1000)):
             if size >= least:
                 return round(value * ms_per_unit)
-        raise InputError(
-            f"{what} {shown(text)} is a number with no unit: give --time-unit, and --time-origin unless it "
-            "counts from 1970 (a spreadsheet's dates are --time-unit d --time-origin 1899-12-30)"
+        raise _no_unit(text, typical, what)
+
+    def _by_clock(self, time: int) -> int:
+        """Moves a time that was counted as if in UTC to the zone that applies."""
+        return self._placed(to_datetime(time).replace(tzinfo=None))
+
+
+def _no_unit(text: str, typical: str, what: str) -> InputError:
+    """The advice always asks for an origin, since a small number that counts from 1970 stays in 1970."""
+    start = f"{what} {shown(text)} is a number with no unit: "
+    counted = "give --time-unit, and with --time-origin the moment that it counts from"
+    if re.fullmatch(r"\d{6,8}", typical):
+        dates = {order: from_digits(text, order) for order in DATE_ORDERS}
+        orders = [f"--date-order {order} ({day})" for order, day in dates.items() if _readings(day)]
+        return InputError(
+            start + f"if it is a date give {' or '.join(orders)}; if not, " * bool(orders) + counted
         )
+    if re.fullmatch(r"[1-5]\d{4}(?:[.,]\d+)?", text):
+        day = to_datetime(_SPREADSHEET_ORIGINS[0] + int(text[:5]) * DAY).date()
+        counted += f". If it is a spreadsheet's date ({day}), give --time-unit d --time-origin 1899-12-30"
+    return InputError(start + counted)
 
 
 def is_iso(text: str) -> bool:
-    """Whether `datetime.fromisoformat` is safe to try: it takes 2016-01-01T12.30 for 12:00:00.30."""
+    """Whether `datetime.fromisoformat` is safe to try. It would take 2016-01-01T12.30 for 12:00:00.30."""
     return (text[4:17:3] in ("--T::", "-- ::") and len(text) < 40) or (text[4::3] == "--" and len(text) == 10)

@@ -1,0 +1,142 @@
+"""Weeks are read as their first day, and never as months. The headings follow health departments' tables."""
+
+import json
+from datetime import date, timedelta
+
+import pytest
+
+from detector.catalogs.columns.keyed import read_lone
+from detector.catalogs.values.weeks import week_start
+from detector.errors import InputError
+from detector.units import format_time
+
+WEEKS = (1, 2, 9)
+MONDAYS = ["2021-01-04", "2021-01-11", "2021-03-01"]
+SUNDAYS = ["2021-01-03", "2021-01-10", "2021-02-28"]
+
+
+def table(header, rows):
+    return f"{header};lat;lon\n" + "".join(f"{row};41.8;-87.6\n" for row in rows)
+
+
+def days(catalog):
+    return [format_time(event.time).removesuffix("T00:00:00.000Z") for event in catalog.events]
+
+
+@pytest.mark.parametrize(
+    ("header", "spelling", "meant"),
+    [
+        *(
+            ("week", spelling, MONDAYS)
+            for spelling in (
+                *("2021-W{:02}", "2021W{:02}", "2021-w{}", "2021 W{}", "W{:02}-2021", "Week {}, 2021"),
+                *(
+                    "2021{:02}",
+                    "2021{:02}.0",
+                    "2021-{:02}",
+                    "2021/{}",
+                    "2021_{:02}",
+                    "{:02}/2021",
+                    "2021.{:02}",
+                ),
+            )
+        ),
+        ("date", "2021-W{:02}", MONDAYS),
+        ("time", "2021W{:02}", MONDAYS),
+        ("anything", "2021-W{:02}", MONDAYS),
+        ("year_week", "2021-{:02}", MONDAYS),
+        ("YearWeekISO", "2021-W{:02}", MONDAYS),
+        ("yearweek", "2021{:02}", MONDAYS),
+        ("YYYYWW", "2021{:02}", MONDAYS),
+        ("semaine", "2021-S{:02}", MONDAYS),
+        ("Kalenderwoche", "KW {}/2021", MONDAYS),
+        ("epi_week", "2021-W{:02}", MONDAYS),
+        ("year;week", "2021;{}", MONDAYS),
+        ("Week;Year", "W{:02};2021", MONDAYS),
+        ("ISO_YEAR;ISO_WEEK", "2021.0;{}.0", MONDAYS),
+        ("year;week_of_year", "2021;{}", MONDAYS),
+        ("yr;wk", "21;{}", MONDAYS),
+        ("Meldejahr;Meldewoche", "2021;{}", MONDAYS),
+        ("birth_year;year;Week No", "1980;2021;{}", MONDAYS),
+        ("epiweek", "2021{:02}", SUNDAYS),
+        ("mmwr_week", "2021-W{:02}", SUNDAYS),
+        ("SE", "2021{:02}", SUNDAYS),
+        ("week", "2021-EW{:02}", SUNDAYS),
+        ("MMWR Year;MMWR Week", "2021;{}", SUNDAYS),
+        ("Current MMWR Year;MMWR WEEK", "2021;{}", SUNDAYS),
+        ("year;epi_year;epi_week", "2020;2021;{}", SUNDAYS),
+        ("ano;semana_epidemiologica", "2021;{}", SUNDAYS),
+    ],
+)
+def test_weeks(read, header, spelling, meant):
+    content = table(header, map(spelling.format, WEEKS))
+    named = "+".join(header.split(";")[-2:])
+    for catalog in (read(content), read(content, columns={"time": named})):
+        assert (days(catalog), catalog.interval_days, catalog.notes, catalog.unusable) == (meant, 7, [], [])
+        assert (
+            "ISO weeks, from Monday" if meant is MONDAYS else "MMWR weeks, from Sunday"
+        ) in catalog.summary()
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "meant"),
+    [
+        ("period", ["2021-09", "2021-13", "2021-30"], ["2021-03-01", "2021-03-29", "2021-07-26"]),
+        ("date", ["2021-01", "2021-02", "2021-03", "2021-13", "2021-14"], None),
+        ("date", ["2021-W09-3", "2021W101"], ["2021-03-03", "2021-03-08"]),
+        ("time", ["2021-W09-3T10:00Z"], ["2021-03-03T10:00:00.000Z"]),
+        ("week", ["2021-03-01/2021-03-07"], ["2021-03-01"]),
+        ("week", ["20210301"], ["2021-03-01"]),
+        ("week_end_date", ["2021-03-06"], ["2021-03-06"]),
+        ("year;month;week", ["2021;1;2", "2021;3;9"], ["2021-01-11", "2021-03-01"]),
+        ("year;month;week", ["2021;1;2", "2021;3;1"], ["2021-01-01", "2021-03-01"]),
+        ("year;week;report_date", ["2015;1;2015-01-10", "2015;2;2015-01-11"], ["2015-01-10", "2015-01-11"]),
+        ("year;week;onset_date", ["2021;20;2021-03-04"], ["2021-03-04"]),
+        ("year;month;day_of_week", ["2021;1;7", "2021;2;3"], ["2021-01-01", "2021-02-01"]),
+        ("month", ["2021-01", "2021-02"], ["2021-01-01", "2021-02-01"]),
+    ],
+)
+def test_weeks_beside_months_and_dates(read, header, rows, meant):
+    meant = meant or [str(date.fromisocalendar(2021, int(row[5:]), 1)) for row in rows]
+    assert days(read(table(header, rows))) == meant
+
+
+@pytest.mark.parametrize(
+    ("header", "rows"),
+    [("report_year;onset_week", ["2021;9"]), ("period", ["2019-20", "2020-21"]), ("period", ["2021-S1"])],
+)
+def test_what_is_no_week_is_refused(read, header, rows):
+    with pytest.raises(InputError, match="no time"):
+        read(table(header, rows))
+
+
+def test_the_numbering_of_weeks():
+    for year in range(1990, 2040):
+        for week in range(1, date(year, 12, 28).isocalendar().week + 1):
+            assert week_start(year, week, from_sunday=False) == date.fromisocalendar(year, week, 1)
+    # The CDC's calendars name a week by the Saturday on which it ends.
+    for year, week, end in [(2014, 53, "2015-01-03"), (2020, 1, "2020-01-04"), (2022, 1, "2022-01-08")]:
+        assert str(week_start(year, week, from_sunday=True) + timedelta(days=6)) == end
+
+
+def test_a_week_that_the_year_lacks_is_named(read):
+    rows = ["2014;51", "2014;52", "2014;53"]
+    [row] = read(table("year;week", rows)).unusable
+    assert row.reason == "2014 has no ISO week 53: if these are MMWR weeks, put MMWR in the heading"
+    assert days(read(table("year;MMWR week", rows)))[-1] == "2014-12-28"
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        *({"time": "2021-W09"}, {"week": "2021-W09"}, {"week": "2021-09"}, {"epi_week": "2021-W09"}),
+        *({"year": 2021, "week": 9}, {"year": 2021, "week": "W09"}),
+        {"year": 2021, "week": 8, "report_date": "2021-03-01"},
+    ],
+    ids=str,
+)
+def test_a_message_and_a_record_are_read_alike(read, time):
+    record = time | {"lat": 41.8, "lon": -87.6}
+    assert (
+        format_time(read_lone(record).item.time)[:10] == days(read(json.dumps([record])))[0] == "2021-03-01"
+    )
