@@ -14,6 +14,13 @@ from detector.catalogs.values.times import DATE_ORDERS
 __all__ = ["Catalog", "add_options", "from_args", "keywords", "read"]
 
 
+class _Joined(argparse.Action):
+    """Joins the values of a repeated option, so that a second `--columns` does not undo the first."""
+
+    def __call__(self, parser: Any, namespace: Any, value: Any, option: str | None = None) -> None:
+        setattr(namespace, self.dest, ",".join(filter(None, [getattr(namespace, self.dest), value])) or value)
+
+
 def add_options(
     parser: argparse.ArgumentParser, *, required: bool = True, types: bool = True, seismic: bool = True
 ) -> None:
@@ -54,6 +61,7 @@ def add_options(
     )
     add(
         "--columns",
+        action=_Joined,
         metavar="FIELD=NAME,...",
         help="which column holds each field, like time=Day+Hour,latitude=Lat,longitude=Lon",
     )

@@ -93,6 +93,7 @@ def test_weeks(read, header, spelling, meant):
         ("year;week;report_date", ["2015;1;2015-01-10", "2015;2;2015-01-11"], ["2015-01-10", "2015-01-11"]),
         ("year;week;onset_date", ["2021;20;2021-03-04"], ["2021-03-04"]),
         ("year;month;day_of_week", ["2021;1;7", "2021;2;3"], ["2021-01-01", "2021-02-01"]),
+        ("year;weekend;report_date", ["2021;1;2021-03-06"], ["2021-03-06"]),
         ("month", ["2021-01", "2021-02"], ["2021-01-01", "2021-02-01"]),
     ],
 )
@@ -103,7 +104,12 @@ def test_weeks_beside_months_and_dates(read, header, rows, meant):
 
 @pytest.mark.parametrize(
     ("header", "rows"),
-    [("report_year;onset_week", ["2021;9"]), ("period", ["2019-20", "2020-21"]), ("period", ["2021-S1"])],
+    [
+        ("report_year;onset_week", ["2021;9"]),
+        ("period", ["2019-20", "2020-21"]),
+        ("period", ["2021-S1"]),
+        ("ano;sem", ["2021;1", "2021;2"]),
+    ],
 )
 def test_what_is_no_week_is_refused(read, header, rows):
     with pytest.raises(InputError, match="no time"):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 
-from detector.catalogs.columns.contents import Column, Kind, MissingColumns
+from detector.catalogs.columns.contents import Column, Kind, MissingColumns, columns_option
 from detector.catalogs.columns.place_columns import (
     GEOMETRY_CRS,
     Where,
@@ -245,11 +245,11 @@ def _lacking(columns: Sequence[Column], when: When | None, where: Where | None, 
         advice = (
             "for projected x and y name their reference system, like --crs EPSG:2263; "
             "on a plane give their units, like --xy-unit m --time-unit d; "
-            f"if they are degrees, give --columns longitude={x},latitude={y}"
+            f"if they are degrees, give {columns_option(f'longitude={x},latitude={y}')}"
         )
     elif not when and (parts := unnamed_parts(columns, every)):
         numbers = "+".join(str(i + 1) for i in parts)
         advice = f"if {shown(columns[parts[2]].name)} is the day, give --columns time={numbers}"
     elif not when and years:
-        advice += f"; --columns time={years[0]} takes the years alone"
+        advice += f"; {columns_option(f'time={years[0].strip()}')} takes the years alone"
     return f"no {' or '.join(missing)} among {_listed([column.name for column in columns])}; {advice}"

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from detector.catalogs.columns.contents import NUMBERS, Column, Kind, two_candidates
+from detector.catalogs.columns.contents import NUMBERS, Column, Kind, columns_option, two_candidates
 from detector.catalogs.columns.headings import Rank
 from detector.catalogs.options import Options
 from detector.catalogs.problems import shown
@@ -174,7 +174,7 @@ def whole_position(columns: Sequence[Column], i: int, options: Options) -> Where
         name = shown(column.name)[1:-1]
         raise InputError(
             f"{shown(column.name)} does not say whether the latitude comes first: "
-            f"if so, give --columns latitude={name}.0,longitude={name}.1"
+            f"if so, give {columns_option(f'latitude={name}.0,longitude={name}.1')}"
         )
     return replace(where, east_first=column.kind is Kind.PAIR)
 

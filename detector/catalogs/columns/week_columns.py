@@ -11,9 +11,10 @@ from detector.catalogs.values.time_parts import When, cell_text
 WEEK_DAYS = 7
 
 _WEEK = re.compile(
-    r"week(?!s|ly|day)|wk\b|semanas?|semaine|settimana|woche|vecka|yyyyww|\b(?:ww|yw|[cek]w|sem|sepi|woy)\b"
+    r"week(?!s|ly|day|end\b)|(?:\b|(?<=epi)|(?<=yr))wk\b|semanas?|semaine|settimana|woche|vecka|yyyyww"
+    r"|\b(?:ww|yw|[cek]w|sem|sepi|woy)\b"
 )
-_NOT_A_WEEK = re.compile(r"\b(?:day|dow|dia|día|jour|month|per|age)\b|dayof|gesta|wochentag")
+_NOT_A_WEEK = re.compile(r"\b(?:day|dow|dia|día|jour|month|per|age)\b|dayof|gesta|pregnan|wochentag")
 _YEAR = re.compile(r"year|\byr\b|yyyy|jahr|\b(?:año|ano|anio|anno|année|annee)\b")
 _FILLERS = re.compile(r"\b(?:number|num|no|nr|of|the|de|del|calendar)\b|kalender| ")
 _ISO_WEEK = re.compile(r"\d{4}-?W\d\d")
@@ -39,7 +40,9 @@ def _holds_week_numbers(column: Column) -> bool:
     if column.lone_kind:
         return column.lone_kind in (Kind.NUMBER, Kind.TEXT)
     numbers = [weeks.week_number(text) for text in _texts(column)]
-    return 2 * sum(number is not None and number <= weeks.MOST_WEEKS for number in numbers) > len(numbers)
+    valid = [number for number in numbers if number and number <= weeks.MOST_WEEKS]
+    is_semester = column.heading.has("sem") and max(valid, default=0) <= 2
+    return len(valid) > 0.6 * len(numbers) and not is_semester
 
 
 def _are_beyond_months(numbers: set[int | None]) -> bool:

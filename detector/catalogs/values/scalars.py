@@ -168,7 +168,10 @@ def label(value: object, what: str) -> str | None:
         if len(text) > limits.FIELD_CHARACTERS:
             raise BadRow(f"the {what} is longer than {limits.FIELD_CHARACTERS} characters")
         if "\ufffd" in text:
-            raise InputError(f"the {what} {shown(text)} is not UTF-8: name the code page with --encoding")
+            raise InputError(
+                f"the {what} {shown(text)} is not UTF-8: name the code page with --encoding, "
+                f"or if the text is damaged leave the column out with --columns {what}="
+            )
         if not text.isprintable() and any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
             raise BadRow(f"the {what} {shown(text)} holds a control character")
         if text[:1] == "'" and text[1:].startswith(FORMULA_MARKS):
