@@ -107,6 +107,13 @@ def is_non_earthquake(event_type: str | None) -> bool:
     return name in _NOT_EARTHQUAKES or any(word in name for word in _NOT_EARTHQUAKE_WORDS)
 
 
+@lru_cache(maxsize=1024)
+def names_an_earthquake(event_type: str) -> bool:
+    """Whether a type is some agency's code or word for an earthquake, like `ke` or `Sismo`."""
+    plain = _plain(event_type)
+    return bool(_EARTHQUAKE_WORDS.search(_CODES.get(plain) or plain))
+
+
 def is_withdrawn(name: str | None) -> bool:
     """Whether the type means that the event is withdrawn, as `not existing` does at some agencies."""
     return name in _WITHDRAWN

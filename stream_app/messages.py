@@ -15,7 +15,7 @@ from detector.catalogs.columns.keyed import read_lone
 from detector.catalogs.columns.records import read_aliases
 from detector.catalogs.formats.json_records import BadEnvelope, Unwrapped, entries, flatten
 from detector.catalogs.formats.json_text import load
-from detector.catalogs.values import scalars
+from detector.catalogs.values import depths, scalars
 from detector.catalogs.values.times import is_iso
 from detector.errors import InputError
 from detector.event_types import is_withdrawn, type_name
@@ -119,7 +119,7 @@ def _canonical(entry: Any) -> Event | None:
     try:
         updated, kind = entry.get("updated"), entry.get("type")
         mag = scalars.magnitude(entry["mag"]) if "mag" in entry else None
-        depth = scalars.depth(entry["depth"], in_metres=False) if "depth" in entry else None
+        depth = depths.depth(entry["depth"]) if "depth" in entry else None
         if kind is not None and kind != "earthquake":
             kind = scalars.label(kind, "type")
             if is_withdrawn(type_name(kind)):

@@ -13,6 +13,8 @@ from typing import Any
 
 from detector.catalogs.assumptions import describe_assumptions
 from detector.catalogs.cases import name_cases, with_standard_types
+from detector.catalogs.doubts import describe_doubts
+from detector.catalogs.false_ids import drop_shared_ids
 from detector.catalogs.formats import satscan
 from detector.catalogs.formats.dataframes import is_frame, read_frame
 from detector.catalogs.formats.files import check_mostly_usable, read_file
@@ -200,7 +202,8 @@ def read_all(paths: Sequence[Any], options: Options) -> Contents:
     )
     for rows in parts if contents.seismic else ():
         with_standard_types(rows.items)
-    warnings = name_cases(parts, contents.seismic, options.identical_rows)
+    warnings = describe_doubts(parts) + drop_shared_ids(parts, contents.seismic)
+    warnings += name_cases(parts, contents.seismic, options.identical_rows)
     for rows in parts:
         contents.items += rows.take_items()
         contents.unusable += rows.unusable

@@ -39,6 +39,26 @@ class ParsedRow(NamedTuple):
 
 
 @dataclass
+class Doubts:
+    """What the choice of columns left open. `doubts.py` makes warnings of it once the file is read."""
+
+    inferred: list[str] = field(default_factory=list)  # sentences that say what was guessed
+    magnitudes: list[str] | None = None  # if earthquakes seem to lack them, the columns that might hold them
+    counts: list[str] = field(default_factory=list)  # unused columns that are named like a count
+    whole_numbers: list[str] = field(default_factory=list)  # unused columns whose values might be counts
+    may_be_running_total: bool = False  # whether the count's heading leaves that open
+
+    def add(self, other: "Doubts") -> None:
+        """Joins the doubts about records with other keys, from the same file."""
+        if self.magnitudes is None:
+            self.magnitudes = other.magnitudes
+        self.inferred = list(dict.fromkeys(self.inferred + other.inferred))
+        self.counts = list(dict.fromkeys(self.counts + other.counts))
+        self.whole_numbers = self.whole_numbers or other.whole_numbers
+        self.may_be_running_total |= other.may_be_running_total
+
+
+@dataclass
 class Rows:
     """All that one file says, in the file's order."""
 
@@ -62,6 +82,7 @@ class Rows:
     passed_over: list[str] = field(default_factory=list)  # the documents beside the table in a zip
     is_list_of_cases: bool = False  # a table that dates no versions, so rows may share an id
     warnings: list[str] = field(default_factory=list)
+    doubts: Doubts = field(default_factory=Doubts)
 
     def add(self, place: str, reading: ParsedRow, mark: int) -> None:
         if reading.cases != 1:

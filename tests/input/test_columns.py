@@ -301,7 +301,7 @@ def test_a_column_is_judged_by_the_whole_file(read):
 @pytest.mark.parametrize(
     ("columns", "field", "reason"),
     [
-        ({"depth": "011 | <001 | 020"}, "depth", "depth '<001' is not a number"),
+        ({"depth": "011 | deep | 020", "mag": FAR}, "depth", "depth 'deep' is not a number"),
         ({"mag": "2 | 45 | 3"}, "mag", "magnitude 45 is impossible"),
         ({"updated": "2021-05-01 | never | 2021-05-01"}, "updated", "updated 'never' is not a date and time"),
         ({"time": "0506 | 9999 | 2030"}, "time of day", "the time of day '9999' is neither HHMM nor HHMMSS"),

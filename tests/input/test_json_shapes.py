@@ -120,7 +120,7 @@ def test_debezium_changes_are_versions():
 @pytest.mark.parametrize(
     ("change", "count", "reason"),
     [
-        ({"mag": "big", "depth": "<001"}, 1, None),
+        ({"mag": "big", "depth": "deep"}, 1, None),
         ({"updated": "never"}, 1, "updated 'never' is not a date and time. Only that field is dropped"),
         ({"count": 3}, 3, None),
         ({"time": None, "event_date": None, "timestamp": 1720000000}, 0, "no time"),

@@ -1,11 +1,15 @@
 """Finds which columns of a table, or keys of a record, hold what, by their names and their values."""
 
+import dataclasses
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 
 from detector.catalogs.columns.contents import Column, Kind, MissingColumns, columns_option
+from detector.catalogs.columns.counts import choose_count
+from detector.catalogs.columns.depths import depth_unit
+from detector.catalogs.columns.magnitudes import SCALE, choose_magnitudes
 from detector.catalogs.columns.place_columns import (
     GEOMETRY_CRS,
     Where,
@@ -22,14 +26,11 @@ from detector.catalogs.columns.time_columns import (
 )
 from detector.catalogs.columns.zone_columns import heading_zone, zone_column
 from detector.catalogs.options import FIELDS, Options
-from detector.catalogs.problems import shown
-from detector.catalogs.values import scalars
+from detector.catalogs.problems import Doubts, shown
 from detector.catalogs.values.time_parts import When
-from detector.event_types import type_name
-from detector.events import is_impossible_magnitude
+from detector.event_types import names_an_earthquake, type_name
 
-_OPTIONAL = ("depth", "id", "type", "updated", "deleted", "status", "aliases", "count")
-_SCALE = re.compile(r"m([wlbsdjc][a-z_]{0,3})?", re.IGNORECASE)  # of magnitudes
+_OPTIONAL = ("depth", "id", "type", "updated", "deleted", "status", "aliases", "depth unit")
 _ROUNDED = {1: "dates", MONTH_DAYS: "months", YEAR_DAYS: "years"}
 _WEEKS = {"ISO week": "ISO weeks, from Monday", "MMWR week": "MMWR weeks, from Sunday"}
 
@@ -45,11 +46,12 @@ class ColumnRoles:
     other_mags: tuple[int, ...] = ()  # for rows that lack the first
     passed_over: frozenset[int] = frozenset()  # candidates for the time or the position that lost
     zone: tzinfo | None = None  # that the time's heading names
-    depth_in_metres: bool = False
+    depth_unit: float = 1  # in km
     west_positive: bool = False
     south_positive: bool = False
     rejects: bool = False  # whether the status is that of the origin, which may be `rejected`
     lacking: str = ""  # the error for an event, if there is no time or position
+    doubts: Doubts = dataclasses.field(default_factory=Doubts)
 
     def require_event(self) -> None:
         if self.lacking:
@@ -88,44 +90,10 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(shown(name, 30) for name in names[:25]) + (", …" if len(names) > 25 else "") or "none"
 
 
-def _says_magnitude(column: Column) -> bool:
-    return column.heading.has("mag", "magnitude") or column.heading.words[:1] in (("mw",), ("ml",))
-
-
-def _magnitude_columns(columns: Sequence[Column], free: Sequence[int]) -> list[int]:
-    """The fullest first. Beside other scales, 0.0 is how some agencies leave one out."""
-    named = [i for i in free if columns[i].heading.field == "mag"]
-    worded = [i for i in free if _says_magnitude(columns[i]) and i not in named]
-    found = sorted(named, key=lambda i: (columns[i].name != "mag", columns[i].heading.preference))
-    found += [i for i in worded if not columns[i].heading.is_about_another]
-    fills = {i: columns[i].fill for i in found}
-    for i in found:
-        if columns[i].sample:
-            mags = [mag for mag in columns[i].parsed(scalars.magnitude) if mag is not None]
-            # Wind speeds, or milliseconds under `ms`.
-            impossible = sum(is_impossible_magnitude(number) for number in columns[i].numbers)
-            is_other = impossible > max(1, len(mags) / 4) or (impossible and not mags)
-            fills[i] = -1 if is_other else sum(map(bool, mags)) / len(columns[i].sample)
-    found = [i for i in found if fills[i] >= 0]
-    fullest = max((fills[i] for i in found), default=0)
-
-    def is_full(i: int) -> bool:
-        is_general = i in named and not _SCALE.fullmatch(columns[i].heading.words[0])
-        if is_general and (columns[i].lone_kind or not any(j in named and j != i for j in found)):
-            return True
-        return fills[i] >= (0.5 if is_general else 0.9) * fullest
-
-    found.sort(key=lambda i: not is_full(i))
-    return found[:1] + [i for i in found[1:] if i in named and fills[i] > 0]
-
-
 def _holds(field: str, column: Column) -> bool:
     """Whether the values can be what the heading says."""
-    if field == "count":
-        whole = sum(not number % 1 for number in column.numbers)
-        return column.kind is Kind.NUMBER and 2 * whole >= len(column.present)
     if field == "type":
-        return 2 * sum(bool(_SCALE.fullmatch(str(v).strip())) for v in column.present) <= len(column.present)
+        return 2 * sum(bool(SCALE.fullmatch(str(v).strip())) for v in column.present) <= len(column.present)
     if field == "updated":
         return column.kind is not Kind.TEXT or bool(column.lone_kind)
     return True
@@ -136,10 +104,24 @@ def _holds_earthquakes(column: Column) -> bool:
     return 2 * sum(type_name(str(value)[:50]) == "earthquake" for value in some) > len(some)
 
 
+def _look_seismic(columns: Sequence[Column], index: dict[str, int], category: int | None) -> bool:
+    """Whether the rows are earthquakes by their types, or else by having depths. Magnitudes play no part."""
+    typed = index.get("type", category)
+    types = [] if typed is None else [str(value)[:50] for value in columns[typed].present]
+    if 2 * sum(map(names_an_earthquake, types)) > len(types):
+        return True
+    has_other_types = 2 * sum(len(kind) > 3 for kind in types) > len(types)  # short ones are agencies' codes
+    if has_other_types or "depth" not in index:
+        return False
+    depths = columns[index["depth"]]
+    is_abbreviated = depths.heading.words in (("dep",), ("prof",))  # whole numbers may be French departments
+    return any(re.search(r"[.,]\d" if is_abbreviated else "[1-9]", str(value)) for value in depths.present)
+
+
 def _optional_column(field: str, columns: Sequence[Column], free: Sequence[int], parent: str) -> int | None:
     """The `id` or `type` of a nested object is not the event's, unless the time is in there too."""
     found = [i for i in free if columns[i].heading.field == field and _holds(field, columns[i])]
-    found = [i for i in found if field == "depth" or columns[i].heading.parent in ("", parent)]
+    found = [i for i in found if field.startswith("depth") or columns[i].heading.parent in ("", parent)]
     fullest = max((columns[i].fill for i in found), default=0)
 
     def order(i: int) -> tuple:
@@ -191,18 +173,28 @@ def find_layout(
         (named_time(columns, time), set()) if time else choose_time(columns, free, bool(options.time_unit))
     )
     free = [i for i in free if not when or i not in when.columns]
-    mags = [] if "mag" in given else _magnitude_columns(columns, free)
     parent = columns[when.day[0]].heading.parent if when else ""
     found = {field: _optional_column(field, columns, free, parent) for field in (*_OPTIONAL, "category")}
-    found |= {"mag": next(iter(mags), None), "zone": zone_column(columns, free)}
+    found["zone"] = zone_column(columns, free)
     category = found.pop("category")
-    if (mag := index.get("mag", found["mag"])) is not None and columns[mag].fill:
-        found["count"] = None  # beside a magnitude it counts stations or phases
-        if found["type"] is None:
-            found["type"] = next((i for i in free if _holds_earthquakes(columns[i])), None)
-    elif found["type"] is None and category is not None and "\ufffd" not in str(columns[category].sample):
-        found["type"] = category
     index = {field: i for field, i in found.items() if i is not None and field not in given} | index
+    spare = [i for i in free if i not in index.values()]
+    doubts = Doubts()
+    seismic = _look_seismic(columns, index, category) if options.seismic is None else options.seismic
+    mags = [] if "mag" in given else choose_magnitudes(columns, spare, seismic, doubts)
+    index |= {"mag": mags[0]} if mags else {}
+    has_magnitudes = "mag" in index and bool(columns[index["mag"]].fill)
+    if has_magnitudes:
+        category = next((i for i in free if _holds_earthquakes(columns[i])), None)
+    if category is not None and "type" not in given and "\ufffd" not in str(columns[category].sample):
+        index.setdefault("type", category)
+    if "count" not in given:
+        count = choose_count(columns, spare, parent, has_magnitudes, seismic, doubts)
+        index |= {} if count is None else {"count": count}
+    km = 1.0
+    if "depth" in index:
+        km, inferred = depth_unit(columns[index["depth"]], "depth unit" in index)
+        doubts.inferred += inferred
     if GEOMETRY_CRS in names:
         index["crs"] = names.index(GEOMETRY_CRS)
 
@@ -221,11 +213,12 @@ def find_layout(
         zone=heading_zone([columns[i] for i in when.columns], options.zone, "zone" in index)
         if when
         else None,
-        depth_in_metres=says(index.get("depth"), "m", "metres", "meters"),
+        depth_unit=km,
         west_positive=says(east, "w", "west") and not says(east, "e", "east"),
         south_positive=says(north, "s", "south") and not says(north, "n", "north"),
         rejects=says(index.get("status"), "evaluation", "evaluationstatus"),
         lacking=_lacking(columns, when, where, options),
+        doubts=doubts,
     )
 
 

@@ -6,6 +6,8 @@ from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
+from detector.catalogs.values import depths
+
 # Each field's names in order of preference, as `_plain` spells them.
 _NAMES = {
     "time": "time origintime datetime eventtime origindatetime timestring acqtime hrmn hhmm hhmmss ot t "
@@ -16,9 +18,12 @@ _NAMES = {
     "longitude": "longitude lon long lng evlo longitud longitudine länge längengrad boylam 経度 经度 經度",
     "x": "x easting xcoord xcoordinate coordx pointx geox utmx utme east",
     "y": "y northing ycoord ycoordinate coordy pointy geoy utmy utmn north",
-    "mag": "mag magnitude prefmag preferredmagnitude magnitud magnitudo 規模 震级 mw ml m mb ms md mj mlv",
-    "depth": "depth dep evdp focaldepth prof profundidad profundidade profondità profondeur tiefe "
-    "der derinlik 深さ 深度",
+    "mag": "mag magnitude prefmag preferredmagnitude magnitud magnitudo magnituda magnitudine büyüklük "
+    "buyukluk stærð μέγεθοσ магнитуда マグニチュード 規模 震级 震級 규모 "
+    "mw ml m mb ms md mj mlv mww mwc mwr mwb mwp mlh mlg mblg mjma mcoda xm",
+    "depth": "depth dep evdp focaldepth prof profundidad profundidade profondità profondita profondeur "
+    "tiefe diepte der derinlik kedalaman adancime dýpi βάθοσ глубина 深さ 深度 震源深度 깊이",
+    "depth unit": "depthunit depthunits depthuom",
     "id": "id eventid publicid unid evid objectid",
     "type": "eventtype evtype etype type et",
     "category": "incidenttype crimetype offensetype offencetype primarytype incidentcategory "
@@ -42,6 +47,12 @@ _PART_NAMES = {
 }
 _PARTS = {name: part for part, names in _PART_NAMES.items() for name in names.split()}
 _UNITS = re.compile(r"[(\[].*?[)\]]|/k?m\b|(?<=[\W_])(?:utc|gmt|jst|local|k?m|deg(?:rees)?|dd|ms|iso)$")
+# The words that may stand beside "depth" in a heading for the event's own, unlike `water` or `error`.
+_DEPTH_HEADING = re.compile(
+    r"(?:event|origin|source|eq|focal|focus|hypo(?:cent(?:er|re|ral))?|centroid|pref(?:erred)?)?"
+    rf"(?:{_NAMES['depth'].replace(' ', '|')})(?:focal|offocus|value)?(?:in|en|em)?"
+    rf"(?:{'|'.join(depths.UNITS)})?(?:bsl|belowsealevel)?"
+)
 _LONGEST = 100  # characters of a heading that are looked at
 
 _DATE_WORDS = re.compile(r"(?<!up)date|\b(?:dt|fecha|data|datum)\b")
@@ -125,6 +136,8 @@ def heading(name: str) -> Heading:
         parent, _, own = name.rpartition(".")
     words, plain = _words(name), _plain(own)
     field, preference = _FIELDS.get(plain, (None, 0))
+    if not field and _DEPTH_HEADING.fullmatch(plain):
+        field, preference = "depth", len(_FIELDS)
     text = " ".join(words)
     says_date = field == "date" or bool(_DATE_WORDS.search(text))
     says_time = field == "time" or bool(_TIME_WORDS.search(text))

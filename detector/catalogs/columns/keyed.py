@@ -8,7 +8,9 @@ from functools import lru_cache
 from detector.catalogs import limits
 from detector.catalogs.columns.choosing import ColumnRoles, find_layout
 from detector.catalogs.columns.contents import SAMPLE_ROWS, Column, Kind, kind_of
-from detector.catalogs.columns.headings import heading
+from detector.catalogs.columns.counts import Match, count_match
+from detector.catalogs.columns.headings import Heading, heading
+from detector.catalogs.columns.magnitudes import says_magnitude
 from detector.catalogs.columns.place_columns import GEOMETRY_CRS, GEOMETRY_Y
 from detector.catalogs.columns.records import RowReader
 from detector.catalogs.options import Options
@@ -49,8 +51,13 @@ def read_lone(record: Record) -> ParsedRow:
 
 @lru_cache(maxsize=256)
 def _named_keys(keys: tuple[str, ...]) -> tuple[str, ...]:
-    words = ("mag", "magnitude", "mw", "ml", "lon", "lng", "long", "longitude")
-    return tuple(key for key in keys if heading(key).field or heading(key).has(*words) or key == GEOMETRY_CRS)
+    """The keys that may be read for their names alone."""
+
+    def is_named(about: Heading) -> bool:
+        is_axis = about.has("lon", "lng", "long", "longitude")
+        return bool(about.field) or is_axis or says_magnitude(about) or count_match(about) < Match.DOUBTFUL
+
+    return tuple(key for key in keys if is_named(heading(key)) or key == GEOMETRY_CRS)
 
 
 class _Layouts:
@@ -128,6 +135,7 @@ def read_records(
         rows.add(place, reading, hash(repr(record)) if reading.item.id is None else 0)
         if layout is not last and layout.when:
             last = layout
+            rows.doubts.add(layout.doubts)
             intervals.add(layout.when.interval_days)
             for field, name in layout.describe().items():
                 if name not in rows.columns.setdefault(field, name):

@@ -9,7 +9,7 @@ from detector.catalogs.columns.choosing import ColumnRoles
 from detector.catalogs.columns.place_columns import Where
 from detector.catalogs.options import Options
 from detector.catalogs.problems import BadRow, ParsedRow, Unlocated
-from detector.catalogs.values import points, scalars
+from detector.catalogs.values import depths, points, scalars
 from detector.catalogs.values.time_parts import Cells, When
 from detector.catalogs.values.times import TimeReader
 from detector.catalogs.values.zones import row_zone
@@ -102,9 +102,13 @@ class RowReader:
         if not mag and layout.other_mags:
             others = (_optional([], "mag", scalars.magnitude, cells[i]) for i in layout.other_mags)
             mag = next(filter(None, others), mag)
-        depth = _optional(lost, "depth", scalars.depth, row.get("depth"), layout.depth_in_metres)
+        depth = _optional(
+            lost, "depth", depths.depth, row.get("depth"), layout.depth_unit, row.get("depth unit")
+        )
         updated = _optional(lost, "updated", self._updated, row.get("updated"))
         cases = _optional(lost, "count", scalars.count, row.get("count"))
+        if "count" in row and scalars.is_blank(row["count"]):
+            lost.append(("count", "it is empty, so the row counts as one case"))
         if cases is not None and not 0 <= cases <= limits.CASES:
             raise BadRow(f"the count {cases:,} is not between 0 and {limits.CASES:,}")
         event = Event(time, latitude, longitude, mag, depth, event_id, kind, updated, aliases)

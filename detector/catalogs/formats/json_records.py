@@ -255,6 +255,10 @@ def _esri_feature(feature: dict[str, Any]) -> dict[str, Any]:
     return _with_point(record, geometry.get("x"), geometry.get("y"), crs)
 
 
+def _has_depth(record: dict[str, Any]) -> bool:
+    return any(value is not None and heading(key).field == "depth" for key, value in record.items())
+
+
 def _feature(feature: dict[str, Any]) -> dict[str, Any]:
     properties, geometry = feature.get("properties"), feature.get("geometry")
     if not isinstance(properties, dict):
@@ -274,7 +278,7 @@ def _feature(feature: dict[str, Any]) -> dict[str, Any]:
             raise
         return _with_point(record, None, None, None)
     axes = geometry.get("coordinates") if isinstance(geometry, dict) else None
-    if isinstance(axes, list) and len(axes) > 2 and record.get("depth") is None:
+    if isinstance(axes, list) and len(axes) > 2 and not _has_depth(record):
         is_height = "unid" in record and isinstance(axes[2], int | float)  # as the EMSC has it
         record["depth"] = 0 - axes[2] if is_height else axes[2]
     return _with_point(record, point.first, point.second, point.crs or points.declared_crs(feature))

@@ -24,6 +24,7 @@ from detector.catalogs.formats.text import LOOKAHEAD, LineWindow, Text
 from detector.catalogs.options import Options
 from detector.catalogs.problems import BadRow, Rows
 from detector.catalogs.values import scalars
+from detector.catalogs.values.depths import DEEPEST
 from detector.catalogs.values.points import is_point
 from detector.catalogs.values.times import EARLIEST, LATEST, is_iso
 from detector.errors import InputError
@@ -58,6 +59,7 @@ class Table:
         layout, rows = self.layout, self.rows
         rows.columns, rows.is_list_of_cases = layout.describe(), "updated" not in layout.index
         rows.interval_days = layout.when.interval_days if layout.when else 0
+        rows.doubts.add(layout.doubts)
         at, sizes = self._header.start, _CHUNKS if self._is_plain() else ()
         for window in self._windows():
             start = max(at - window.before, 0)
@@ -189,8 +191,8 @@ class Table:
             or len(when.columns) > 1
             or when.form
             or where.north == where.east
-            or layout.index.keys() & {"deleted", "aliases", "zone", "count", "crs"}
-            or any((layout.other_mags, layout.depth_in_metres, layout.west_positive, layout.south_positive))
+            or layout.index.keys() & {"deleted", "aliases", "zone", "count", "crs", "depth unit"}
+            or any((layout.other_mags, layout.depth_unit != 1, layout.west_positive, layout.south_positive))
             or any((options.plane, options.crs, options.swap_coordinates))
         )
 
@@ -225,7 +227,7 @@ class Table:
             self._optional_numbers(field["mag"], NO_MAGNITUDE, LARGEST_MAGNITUDE)
             if "mag" in field
             else nothing,
-            self._optional_numbers(field["depth"], NO_DEPTH, math.inf) if "depth" in field else nothing,
+            self._optional_numbers(field["depth"], NO_DEPTH, DEEPEST) if "depth" in field else nothing,
             [scalars.label(text, "id") for text in field["id"]] if "id" in field else nothing,
             map(types.get, field["type"]) if types else nothing,
             self._iso_times(field["updated"])[0] if times and "updated" in field else nothing,

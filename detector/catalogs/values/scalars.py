@@ -7,7 +7,7 @@ import unicodedata
 from detector.catalogs import limits
 from detector.catalogs.problems import BadRow, MaybeSwapped, Unlocated, shown
 from detector.errors import InputError
-from detector.events import NO_DEPTH, NO_MAGNITUDE, is_impossible_magnitude
+from detector.events import NO_MAGNITUDE, is_impossible_magnitude
 from detector.stand_ins import NO_POSITION
 
 _MISSING = frozenset(
@@ -28,7 +28,9 @@ _ANGLE = re.compile(
     rf"([NSEW]?) ?([-+]?) ?{_PART}(?:[°ºoOD:\ufffd -]+{_PART}(?:['′’:\ufffd -]+{_PART})?)?"
     r"[°ºoO'′’\"”\ufffd ]*([NSEW]?)"
 )
-_MAGNITUDE = re.compile(r"(?:m[a-z_]{0,5} ?=? ?)?(.*?)(?: ?\(?m[a-z_]{0,5}\)?)?", re.IGNORECASE)
+_MAGNITUDE = re.compile(
+    r"(?:m[a-z_]{0,5} ?=? ?)?(.*?)(?: ?± ?[\d.,]+)?(?: ?\(?(?:m[a-z_]{0,5}|sr)\)?)?", re.IGNORECASE
+)
 
 
 def tidy(value: str) -> str:
@@ -97,18 +99,6 @@ def count(value: object) -> int | None:
     if cases % 1:
         raise BadRow(f"the count {shown(value)} is not a whole number")
     return int(cases)
-
-
-def depth(value: object, in_metres: bool) -> float | None:
-    if not isinstance(value, float) or not math.isfinite(value):
-        if is_missing(value):
-            return None
-        if isinstance(value, str):
-            value = tidy(value).removesuffix("km")
-        value = number(value, "depth", large=in_metres)
-    if in_metres:
-        return round(value / 1000, 9)
-    return None if value in NO_DEPTH else value + 0.0
 
 
 def angle(value: object, what: str, hemispheres: str) -> float:
