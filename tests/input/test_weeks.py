@@ -1,10 +1,12 @@
 """Weeks are read as their first day, and never as months. The headings follow health departments' tables."""
 
 import json
+import random
 from datetime import date, timedelta
 
 import pytest
 
+from detector import fit
 from detector.catalogs.columns.keyed import read_lone
 from detector.catalogs.values.weeks import week_start
 from detector.errors import InputError
@@ -55,6 +57,8 @@ def days(catalog):
         ("Week;Year", "W{:02};2021", MONDAYS),
         ("ISO_YEAR;ISO_WEEK", "2021.0;{}.0", MONDAYS),
         ("year;week_of_year", "2021;{}", MONDAYS),
+        ("year;week", "2,021;{}", MONDAYS),
+        ("yearweek", "202,1{:02}", MONDAYS),
         ("yr;wk", "21;{}", MONDAYS),
         ("Meldejahr;Meldewoche", "2021;{}", MONDAYS),
         ("birth_year;year;Week No", "1980;2021;{}", MONDAYS),
@@ -94,6 +98,9 @@ def test_weeks(read, header, spelling, meant):
         ("year;week;onset_date", ["2021;20;2021-03-04"], ["2021-03-04"]),
         ("year;month;day_of_week", ["2021;1;7", "2021;2;3"], ["2021-01-01", "2021-02-01"]),
         ("year;weekend;report_date", ["2021;1;2021-03-06"], ["2021-03-06"]),
+        ("year;month;day", ["2,021;3;4"], ["2021-03-04"]),
+        ("YYYYMMDD", ["20,210,304"], ["2021-03-04"]),
+        ("time", ["2021.37", "2021.45"], ["2021-05-16T01:12:00.000Z", "2021-06-14T06:00:00.000Z"]),
         ("month", ["2021-01", "2021-02"], ["2021-01-01", "2021-02-01"]),
     ],
 )
@@ -108,12 +115,45 @@ def test_weeks_beside_months_and_dates(read, header, rows, meant):
         ("report_year;onset_week", ["2021;9"]),
         ("period", ["2019-20", "2020-21"]),
         ("period", ["2021-S1"]),
+        ("age_years;week", ["21;9"]),
+        ("fiscal_year;week", ["2021;9"]),
         ("ano;sem", ["2021;1", "2021;2"]),
     ],
 )
 def test_what_is_no_week_is_refused(read, header, rows):
     with pytest.raises(InputError, match="no time"):
         read(table(header, rows))
+
+
+@pytest.mark.parametrize(
+    ("header", "spelling", "named"),
+    [
+        ("year;week", "2021;{}", "week"),
+        ("a;b", "2021;{}", "a+b"),
+        ("a", "2021{}", "a"),
+        ("a", "2021-{}", "a"),
+    ],
+)
+def test_columns_that_the_user_names(read, header, spelling, named):
+    catalog = read(table(header, map(spelling.format, (10, 13, 30))), columns={"time": named})
+    assert days(catalog) == ["2021-03-08", "2021-03-29", "2021-07-26"]
+
+
+def test_a_week_is_never_taken_for_the_month_of_a_date(read):
+    with pytest.raises(InputError, match=r"numbers the weeks.*--columns time=NAME\+week"):
+        read(table("year;week;day", ["2021;9;3"]), columns="time=year+week+day")
+
+
+def test_a_model_of_weekly_cases(write):
+    rng = random.Random(0)
+    rows = [
+        f"{year},{week},{rng.uniform(41.7, 41.9):.4f},{rng.uniform(-87.8, -87.6):.4f}\n"
+        for year in (2019, 2020, 2021)
+        for week in range(1, 53 + (year == 2020))
+        for _ in range(rng.randint(2, 10))
+    ]
+    path = write("MMWR Year,MMWR Week,lat,lon\n" + "".join(rows))
+    assert fit(path, delta="2km", arl="180d").interval_days == 7
 
 
 def test_the_numbering_of_weeks():

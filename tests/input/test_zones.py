@@ -13,6 +13,7 @@ LAYOUTS = {
     "zone": "time,zone,lat,lon\n2021-01-15 12:00,{0},1,2\n2021-07-15 12:00,{0},1,2\n",
     "value": "time,lat,lon\n2021-01-15 12:00 {0},1,2\n2021-07-15 12:00:00 {0},1,2\n",
     "clock": "date,time,lat,lon\n2021-01-15,12:00 {0},1,2\n2021-07-15,12:00 PM {0},1,2\n",
+    "digits": "date,time,lat,lon\n2021-01-15,1200 {0},1,2\n2021-07-15,1200 PM {0},1,2\n",
     "heading": "Time ({0}),lat,lon\n2021-01-15T12:00:00,1,2\n2021-07-15T12:00:00,1,2\n",
 }
 
@@ -55,7 +56,7 @@ def test_an_abbreviation_has_one_offset_all_year(read, layout, name, given, noon
     assert clocks(read(LAYOUTS[layout].format(name), timezone=given)) == [noon, noon]
 
 
-@pytest.mark.parametrize("name", ["cst", "C.S.T.", "CST-6", "CST -06:00", "CST (UTC-6)"])
+@pytest.mark.parametrize("name", ["cst", "ＣＳＴ", "C.S.T.", "CST-6", "CST -06:00", "CST (UTC-6)"])
 def test_spellings_of_an_abbreviation(read, name):
     assert clocks(read(LAYOUTS["column"].format(name), timezone="America/Chicago")) == ["18:00", "18:00"]
 
@@ -96,6 +97,12 @@ UNZONED = "Time zone: UTC is assumed for times that name none; --timezone sets a
 )
 def test_the_summary_says_what_was_assumed(read, content, given, lines):
     assert zone_lines(read(content, timezone=given)) == lines
+
+
+@pytest.mark.parametrize("time", ["2021-04-26,20: 3:", "2021-04-26,20:03:  ", "2021-04-26,2003Z"])
+def test_blank_seconds_are_no_zone(read, time):
+    catalog = read(f"date,time,lat,lon\n{time},1,2\n")
+    assert (clocks(catalog), catalog.notes) == (["20:03"], [])
 
 
 def test_the_summary_names_the_file_without_a_zone(write):

@@ -19,7 +19,8 @@ _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 _WORD = re.compile(r",?[a-z][a-z\d,]{0,79}")  # as most ids and types are
 # Databases and spreadsheets put a time of day on their day zero.
 _CLOCK = re.compile(
-    rf"(?:{times.DAY_ZERO})?T?\d\d?(?:[:h時] ?-?\d\d?(?:[:m分] ?-?[\d.,]+)?|\.\d\d\.\d\d[\d.,]*| ?(?=[ap]m))"
+    rf"(?:{times.DAY_ZERO})?T?\d\d?(?:[:h時] ?-?\d\d?(?:[:m分] ?-?[\d.,]+|:)?"
+    r"|\.\d\d\.\d\d[\d.,]*| ?(?=[ap]m))"
     r"[s秒分]? ?(?:[ap]\.?m\.?)? ?(?:Z|[A-Z]{3,4}|[-+]\d\d(?::?\d\d)?)?",
     re.IGNORECASE,
 )

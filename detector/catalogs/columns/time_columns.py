@@ -19,7 +19,7 @@ from detector.catalogs.columns.week_columns import (
     years_with_weeks,
 )
 from detector.catalogs.problems import shown
-from detector.catalogs.values.time_parts import SHORT_YEAR, Digits, Form, When
+from detector.catalogs.values.time_parts import MARKED_DIGITS, SHORT_YEAR, Digits, Form, When
 from detector.catalogs.values.times import TimeReader
 from detector.errors import InputError
 from detector.units import DAY, HOUR, SECOND
@@ -116,7 +116,7 @@ def _canonical(columns: Sequence[Column], free: Sequence[int]) -> When | None:
 
 
 def _counted(columns: Sequence[Column], free: Sequence[int]) -> When | None:
-    """The numbers that `--time-unit` is for. Beside a date, a `time` of numbers is its time of day."""
+    """The column of numbers that `--time-unit` is for. Beside a date, `time` is the time of day instead."""
     has_date = any(columns[i].heading.says_date or columns[i].heading.part == "day" for i in free)
     named = (i for i in free if columns[i].heading.field == "time" and columns[i].kind in NUMBERS)
     return next((When((i,)) for i in named if columns[i].heading.words == ("t",) or not has_date), None)
@@ -150,7 +150,7 @@ def _is_dated(column: Column) -> bool:
 
 def _digit_order(column: Column) -> Form:
     """The order of day, month and year in a column of numbers with a heading like YYMMDD."""
-    if column.kind not in (Kind.NUMBER, Kind.COMPACT_DATE):
+    if column.kind not in (Kind.NUMBER, Kind.COMPACT_DATE, Kind.TEXT):
         return ""
     spelled = (word for word in column.heading.words if re.fullmatch(r"(?:yyyy|yy|mm|dd){3}", word))
     return _ORDERS.get("".join(dict.fromkeys(next(spelled, ""))), "")
@@ -282,6 +282,8 @@ def _is_clock(column: Column) -> bool:
     if column.kind is Kind.MISSING and not column.sample and not column.lone_kind:
         return about.field == "time"
     is_named = about.field == "time" or about.has("time", "tm", "hhmm", "hhmmss", "hora")
+    if is_named and column.kind is Kind.TEXT and column.present:
+        return all(MARKED_DIGITS.fullmatch(str(value).strip()) for value in column.present[:20])
     return is_named and column.kind is Kind.NUMBER and column.name != "t"
 
 
@@ -370,6 +372,7 @@ def _digits(column: Column) -> Digits | None:
 
 
 def _zoned(columns: Sequence[Column]) -> int:
+    """1 if these columns are in UTC or carry an offset, -1 if in local time, and 0 if they do not say."""
     if any(column.heading.has("local") for column in columns):
         return -1
     marked = (
@@ -390,6 +393,7 @@ def _candidate(when: When, columns: Sequence[Column]) -> _TimeCandidate:
 
 
 def _best(candidates: list[_TimeCandidate], columns: Sequence[Column]) -> _TimeCandidate:
+    """The best named, then the finest. Raises `InputError` if a rival disagrees with it."""
     fullest = max(one.fill for one in candidates)
     candidates = sorted(
         (one for one in candidates if one.fill >= _ALMOST_EMPTY * fullest),
@@ -415,7 +419,7 @@ def _best(candidates: list[_TimeCandidate], columns: Sequence[Column]) -> _TimeC
 
 
 def _agree(one: When, other: When, columns: Sequence[Column], in_two_zones: bool = False) -> bool:
-    """Whether both are the same time, though one may be rounded."""
+    """Whether two candidates give the same times, allowing for rounding and for their zones."""
     coarse, fine = sorted((one, other), key=lambda when: -when.interval_days)
     size = len(columns[one.day[0]].sample)
     has_weeks = WEEK_DAYS in (one.interval_days, other.interval_days)

@@ -1,4 +1,4 @@
-"""Nordic, ndk and ISF, through ObsPy. It is given few lines at a time, so a bad event spoils no other."""
+"""Nordic, ndk and ISF, through ObsPy. It gets a few lines at a time, so one bad event spoils no other."""
 
 import io
 import re
@@ -36,7 +36,10 @@ def bulletin_format(head: str) -> str | None:
 
 
 def _groups(lines: Lines, starts: Callable[[int, str, int], object]) -> Iterator[tuple[int, list[str]]]:
-    """Each event's lines, and the number of its first. `starts` also gets the number of the line before."""
+    """Each event's lines, with the number of the first.
+
+    `starts(number, line, previous number)` says whether a line begins an event.
+    """
     first, last = 0, -1
     group: list[str] = []
     for number, line in lines:

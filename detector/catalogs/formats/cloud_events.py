@@ -10,7 +10,7 @@ from detector.catalogs.formats.json_text import load
 from detector.catalogs.problems import BadRow
 
 CLOUD_EVENT = "CloudEvent"
-# By a key that only this envelope has: its name, and the keys of its type and of its data.
+# Each envelope is known by a key that only it has. Then come its name and the keys of its type and data.
 _FORMS = {
     "specversion": (CLOUD_EVENT, "type", "data"),
     "cloudEventsVersion": (CLOUD_EVENT, "eventType", "data"),

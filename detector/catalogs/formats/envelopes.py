@@ -32,7 +32,7 @@ def typed(value: Any, schema: Any) -> Any:
     if not isinstance(schema, dict):
         return value
     logical = str(schema.get("name")).rpartition(".")[2]
-    # A value that belies its schema is left for the reader to refuse.
+    # A value that does not match its schema is left as it is, for the reader to refuse.
     with suppress(ValueError, TypeError, KeyError, ArithmeticError):
         if logical == "Decimal" and isinstance(value, str):
             return _decimal(value, schema["parameters"]["scale"])

@@ -50,7 +50,7 @@ def _cell(value: Any) -> object:
 
 @contextmanager
 def as_text(grid: Grid) -> Iterator[Text]:
-    """With one line for each row."""
+    """The grid as CSV, with one line for each row."""
     rows = iter(grid)
     with scratch_file() as file:
         while batch := list(islice(rows, _BATCH)):
@@ -63,7 +63,7 @@ def as_text(grid: Grid) -> Iterator[Text]:
 
 
 def read_grid(names: Sequence[str], grid: Grid, options: Options, rows: Rows) -> None:
-    """Its rows are numbered from 1."""
+    """Reads a grid with these headings into `rows`. Messages number its rows from 1."""
     with as_text(chain([names], grid)) as text:
         Table(text, table_header(text, options, ","), options, rows, "row", offset=1).read()
 

@@ -92,7 +92,7 @@ def _hxl_label(tag: str) -> str:
 
 
 def _with_labels(lines: list[str], header: Header) -> Header:
-    """From a row of HXL tags or of units below the header."""
+    """Adds labels to the header from a row of HXL tags or of units below it."""
     line = lines[header.start][:_LONGEST_HEADER] if header.start < len(lines) else ""
     cells: list[str] = []
     with suppress(csv.Error):
@@ -109,7 +109,7 @@ def _with_labels(lines: list[str], header: Header) -> Header:
 
 
 def _has_header_below(lines: list[str], number: int, delimiters: str) -> bool:
-    """As a title such as "By time, latitude, longitude" has."""
+    """Whether another header follows, so that this line is a title like "By time, latitude, longitude"."""
     for line in lines[number + 1 : number + 30]:
         if not line.startswith("#") and sum(map(str.isdigit, line[:1000])) > 8:
             break
@@ -144,7 +144,7 @@ def _by_position(lines: list[str], delimiters: str, options: Options) -> Header 
 
 
 def find_header(lines: list[str], options: Options, delimiters: str = DELIMITERS) -> Header:
-    """Among a file's first lines. Raises `NoHeader`, with what the likeliest line lacks."""
+    """The header among a file's first lines. Raises `NoHeader`, which says what the likeliest line lacks."""
     if header := _by_position(lines, delimiters, options):
         return header
     nearest, data_lines = None, 0
@@ -167,7 +167,7 @@ def find_header(lines: list[str], options: Options, delimiters: str = DELIMITERS
                     nearest = error
                 continue
             except InputError:
-                pass  # it is a header, and all the rows may settle what these few leave open
+                pass  # a header with ambiguous columns, which a sample of the whole file may settle
             if not _has_header_below(lines, number, delimiters):
                 return header
     if data_lines and not (nearest and nearest.found):

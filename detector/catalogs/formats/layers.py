@@ -43,7 +43,7 @@ def with_crs(options: Options, declared: str | None) -> Options:
 
 
 def _on_disk(file: File, kind: str, path: str, folder: Path) -> Path:
-    """GDAL tells formats by their names, and looks for a shapefile's parts beside it."""
+    """A path for GDAL, which tells a format by its suffix and looks for a shapefile's parts beside it."""
     if kind in _SUFFIXES:
         copy = folder / f"catalog{_SUFFIXES[kind]}"
         file.seek(0)

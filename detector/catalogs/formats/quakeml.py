@@ -57,7 +57,7 @@ class XmlEvent:
         origin, magnitude, own = self.preferred("origin"), self.preferred("magnitude"), self.fields
         # The USGS's id is the same as in its other formats only when put together from these two.
         usgs_id = "eventsource" in own and "eventid" in own and own["eventsource"].lower() + own["eventid"]
-        # Some agencies date an event once, and only its origins and magnitudes after that.
+        # Some agencies never update an event's creation time, so a revision shows only in its parts.
         stamps = [part.get("creationInfo/creationTime") for part in (own, origin, magnitude)]
         name, kind = own.get("publicID", ""), own.get("type")
         aliases = re.findall(r"^quakeml:eu\.emsc/event/(\w+)$", name)  # as in its JSON
@@ -97,7 +97,7 @@ class _QuakeML(Walker):
             self._event.parts[name].append({"publicID": attributes.get("publicID", "")})
 
     def closed(self, tag: str) -> None:
-        # Picks, amplitudes and arrivals are nearly all of some agencies' answers.
+        # Picks, amplitudes and arrivals are skipped at once, since they can be nearly all of a file.
         if (event := self._event) and _BULK.isdisjoint(self.path):
             path = "/".join(self.path[self._event_depth :])
             if not path:

@@ -31,7 +31,8 @@ from detector.errors import InputError
 from detector.event_types import is_withdrawn, type_name
 from detector.events import LARGEST_MAGNITUDE, NO_DEPTH, NO_MAGNITUDE, Event
 
-_CHUNKS = (2000, 40)  # lines that are tried a column at a time: the fewer, where the more held an odd row
+# For speed, 2,000 lines are read a column at a time. If one is irregular, then 40, and at last one by one.
+_CHUNKS = (2000, 40)
 _SHARED_NUMBERS = 150_000
 _HEAD_LINES = 400
 _BLANK = ' \t\x1a,;|"'
@@ -42,7 +43,7 @@ def table_header(text: Text, options: Options, delimiters: str = DELIMITERS) -> 
 
 
 class Table:
-    """A row is named by `noun` and its line's number, less `offset`."""
+    """Reads a table into `rows`. Messages name a row by `noun` and its line's number less `offset`."""
 
     def __init__(
         self, text: Text, header: Header, options: Options, rows: Rows, noun: str = "line", offset: int = 0
@@ -118,7 +119,10 @@ class Table:
         return cells if len(cells) >= self._width else line.split(self._delimiter), at + 1
 
     def _is_one_row(self, cells: list[str]) -> bool:
-        """Not two rows with a stray quote each. An address above its point has commas of its own."""
+        """Whether cells that span lines are one row, and not two rows with a stray quote each.
+
+        A cell with a row's worth of delimiters shows two rows, unless it is an address with its point.
+        """
         most = self._width - 1
         return len(cells) == self._width and all(
             c.count(self._delimiter) < most or is_point(c) for c in cells
@@ -171,7 +175,7 @@ class Table:
         return [cell.strip() for cell in cells[1:]] == [name.strip() for name in self._header.names[1:]]
 
     def _is_decoration(self, line: str, place: str) -> bool:
-        """A comment, a rule, or the header again where files were joined."""
+        """Whether a line is a comment, a horizontal rule, or the header again where files were joined."""
         line = line.lstrip("\ufeff").strip(" ")
         if line.startswith("# ") or not line.strip("-=+|: \t"):
             return True
@@ -183,7 +187,7 @@ class Table:
         return line.startswith("#")
 
     def _is_plain(self) -> bool:
-        """Whether `_read_regular` knows all that the layout asks for."""
+        """Whether the layout is simple enough for the fast path, `_read_regular`."""
         layout, options, when, where = self.layout, self.options, self.layout.when, self.layout.where
         return not (
             not when
@@ -197,7 +201,7 @@ class Table:
         )
 
     def _read_regular(self, lines: list[str]) -> None:
-        """What `RowReader` would make of plain rows, a column at a time. ValueError for any others."""
+        """Reads as `RowReader` would, but a column at a time. Raises `ValueError` at an irregular row."""
         layout, options = self.layout, self.options
         assert layout.when is not None
         assert layout.where is not None

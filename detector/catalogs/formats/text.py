@@ -1,4 +1,4 @@
-"""From a file's bytes to its text, a block at a time: decoded, and with one kind of line end."""
+"""Decodes a file a block at a time, and gives its text one kind of line end."""
 
 import codecs
 import re
@@ -25,13 +25,15 @@ LOOKAHEAD = 100  # lines that one row may span
 
 
 class LineWindow(NamedTuple):
-    before: int  # lines of the file
-    lines: list[str]  # the block's own, and then some of the next
-    own: int
+    """A block's lines, followed by some of the next block's, since a row may reach into them."""
+
+    before: int  # the number of lines in earlier blocks
+    lines: list[str]
+    own: int  # how many of `lines` are this block's
 
 
 class Text:
-    """Bytes that are not in the encoding become U+FFFD, which matters only in a field that is used."""
+    """A file's text. Undecodable bytes become U+FFFD, which matters only in a field that is used."""
 
     def __init__(self, file: File, encoding: str | None):
         self._file = file
@@ -67,7 +69,7 @@ class Text:
             yield text if offset else text.lstrip("\ufeff")
 
     def pieces(self) -> Iterator[str]:
-        """Cut anywhere, for a format that may have no line ends."""
+        """The text in pieces that may end anywhere, for a format that may have no line ends."""
         rest = ""
         for part in self._decoded_parts():
             text = rest + part
@@ -102,12 +104,12 @@ class Text:
             before += block.count("\n") + 1
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """Those that are not blank, each with its number."""
+        """The lines that are not blank, each with its number."""
         for before, lines, own in self.windows():
             yield from ((n, line) for n, line in enumerate(lines[:own], before + 1) if line.strip())
 
     def some_lines(self, count: int) -> Iterator[tuple[int, str]]:
-        """About so many, from all over the file."""
+        """About `count` lines from all over the file, each with its number."""
         for before, lines, own in self.windows():
             chosen = range(0, own, own * self.block_count // count + 1)
             yield from ((before + at + 1, lines[at]) for at in chosen if lines[at].strip())
@@ -130,7 +132,7 @@ def _declared_encoding(raw: bytes) -> str:
 
 
 def _cleaned(text: str) -> str:
-    """Without what terminals, chats, web pages and fixed-width exports add."""
+    """Removes what copying adds: carriage returns, colour codes, code fences, NULs and hard spaces."""
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\x1b" in text:

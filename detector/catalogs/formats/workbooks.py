@@ -19,7 +19,7 @@ _HEAD_ROWS = 300
 
 
 def _check_size(file: File) -> None:
-    """calamine holds every cell between the first and the last, and aborts where memory runs out."""
+    """Refuses a huge sheet: calamine holds even its empty cells, and aborts if memory runs out."""
     if not zipfile.is_zipfile(file):
         return
     archive = zipfile.ZipFile(file)
@@ -34,7 +34,7 @@ def _check_size(file: File) -> None:
 
 
 def _grid(sheet: Any) -> Grid:
-    """From the sheet's first row on, so that rows keep their numbers."""
+    """The cells from A1 on, with the empty rows, so that messages give the sheet's own row numbers."""
     if sheet.start is None:
         return []
     rows = sheet.to_python(skip_empty_area=True)

@@ -29,6 +29,8 @@ Form = Literal[
 
 _HAS_DATE = re.compile(r"\d[-/.]\w+[-/.]\d+[T ,]+\d|^-?\d{9}")
 SHORT_YEAR = re.compile(r"( ?\d\d?[-/. ]\w+[-/. ])(\d\d)(?![\d:])")
+MARKED_DIGITS = re.compile(r"(\d\d?)(\d\d)(\d\d)? ?(Z|[AP]M|(?:[AP]M )?[A-Z]{2,3}[TCZ])")  # 1140 CST
+_GROUPED = re.compile(r"(?:[12]|19\d|20\d|(?:19|20)[,. ]\d{3})[,. ]\d{3}")
 _DAY_ZERO = re.compile(f"^{times.DAY_ZERO}")
 
 
@@ -52,25 +54,25 @@ class When:
         if not self.clock:
             return self.date(cells)
         last = cells[self.clock[-1]]
-        if isinstance(last, times.Millis) or _HAS_DATE.search(_DAY_ZERO.sub("", cell_text(last))):
+        if isinstance(last, times.Millis) or _HAS_DATE.search(_DAY_ZERO.sub("", _text(last))):
             return last
         day = self.date(cells)
-        if isinstance(day, times.Millis) or _HAS_DATE.search(day := times.MIDNIGHT.sub("", cell_text(day))):
+        if isinstance(day, times.Millis) or _HAS_DATE.search(day := times.MIDNIGHT.sub("", _text(day))):
             return day
         if not day:
             raise BadRow("no date")
-        return f"{day} {self._time_of_day([cell_text(cells[i]) for i in self.clock])}"
+        return f"{day} {self._time_of_day([_text(cells[i]) for i in self.clock])}"
 
     def date(self, cells: Cells) -> object:
         """The row's date, without the columns of the time of day."""
-        if self.full_year is not None and (short := SHORT_YEAR.match(text := cell_text(cells[self.day[0]]))):
-            year = cell_text(cells[self.full_year])
+        if self.full_year is not None and (short := SHORT_YEAR.match(text := _text(cells[self.day[0]]))):
+            year = _text(cells[self.full_year])
             return short[1] + year + text[short.end() :] if year[2:] == short[2] else text
         if len(self.day) == 1 and not self.form:
             return cells[self.day[0]]
         if self.form in ("midnight", "local midnight"):
             return _nearest_day(cells[self.day[0]], DAY if self.form == "midnight" else HOUR)
-        first, *rest = parts = [cell_text(cells[i]) for i in self.day]
+        first, *rest = parts = [day_text(cells[self.day[0]]), *(_text(cells[i]) for i in self.day[1:])]
         if not all(parts):
             raise BadRow("no time, or only part of one")
         if self.form in ("ISO week", "MMWR week"):
@@ -91,11 +93,13 @@ class When:
         if not parts[0]:
             raise BadRow("no time of day")
         if len(parts) > 1:
-            # 99 is how records say that they do not know.
+            # Historical catalogs write 99 for an unknown minute or second.
             return ":".join([parts[0], *("0" if part in ("", "99") else part for part in parts[1:])])
         clock = _DAY_ZERO.sub("", parts[0]).removeprefix("T")
         if hour := re.fullmatch(r"(\d\d?) ?([ap]m)", clock, re.IGNORECASE):
             return f"{hour[1]}:00 {hour[2]}"
+        if marked := MARKED_DIGITS.fullmatch(clock):
+            return f"{marked[1]}:{marked[2]}:{marked[3] or 0} {marked[4]}"
         if not (digits := re.fullmatch(r"(\d{1,6})([.,]\d+)?", clock)):
             return clock
         if self.digits in ("hours", "days"):
@@ -121,7 +125,14 @@ def _week(parts: list[str], from_sunday: bool) -> str:
     raise BadRow(f"time {shown(' '.join(parts))} is not a year and a week")
 
 
-def cell_text(cell: object) -> str:
+def day_text(cell: object) -> str:
+    """A cell with a date or a year, without the separators of thousands in 2,021 or 20,210,304."""
+    if isinstance(cell, str) and _GROUPED.fullmatch(cell):
+        return re.sub(r"\D", "", cell)
+    return _text(cell)
+
+
+def _text(cell: object) -> str:
     """A cell as tidy text, which is empty if the value is missing. 2021.0 becomes 2021."""
     if isinstance(cell, list | dict):
         raise BadRow("the time's parts are neither text nor numbers")

@@ -23,7 +23,7 @@ _MONTHS = "january february march april may june july august september october n
 _NUMERIC = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?")
 _COMPACT = re.compile(r"(1[6-9]\d\d|2[01]\d\d)(\d\d)(\d\d)(?:[T_ ]?(\d\d)(\d\d)(\d\d(?:[.,]\d+)?)?)? ?(Z?)")
 _CLOCK = re.compile(
-    r"(?<![\d:+])(\d\d?)[:h時] ?(-?\d\d?)(?:[:m分] ?(-?(?:\d{1,3}(?:[.,]\d*)?|\.\d+))[s秒]?|分)?"
+    r"(?<![\d:+])(\d\d?)[:h時] ?(-?\d\d?)(?:[:m分] ?(-?(?:\d{1,3}(?:[.,]\d*)?|\.\d+))[s秒]?|分|:(?:--)?)?"
     r" ?(?:([ap])\.?m\b\.?)?",
     re.IGNORECASE,
 )

@@ -6,6 +6,7 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from detector.catalogs.problems import BadRow, shown
+from detector.catalogs.values.scalars import tidy
 
 # Hours east of Greenwich, for the abbreviations that are read without `--timezone`.
 _HOURS = {
@@ -123,7 +124,7 @@ def row_zone(value: object, given: tzinfo | None, longitude: float | None) -> tz
     A bare number is hours east of Greenwich, or minutes if beyond 14. It must suit the longitude, since it
     may as well be a code, or count westward.
     """
-    text = str(value).strip()[:100]
+    text = tidy(str(value)[:100])
     if re.fullmatch(r"[-+]?(0|[1-9]\d{0,2})(\.\d+)?", text):
         minutes = float(text) * (60 if abs(float(text)) <= 14 else 1)
         from_sun = 0 if longitude is None or not minutes else (minutes / 60 - longitude / 15 + 12) % 24 - 12
