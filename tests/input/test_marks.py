@@ -68,6 +68,7 @@ def test_magnitudes_in_several_columns_or_with_remarks(read, columns):
     [
         ("value", {"depth": "8.0 km | 9 km | 5 km", "value": MAGS, "rms": "0.1 | 0.2 | 0.3"}),
         ("size", {"type": "Sismo | Sismo | Sismo", "size": MAGS}),
+        ("FMAG", {"magType": "ml | ml | mw", "FMAG": MAGS}),
         ("info", {"info": "2.1 Ml | 3.2 Ml | 4.3 Mw"}),
     ],
 )
@@ -136,7 +137,7 @@ def test_new_cases_come_before_cases(read):
     assert len(read(table({"cases": TOTAL, "cases_new": NEW}, WEEKS)).events) == 3
 
 
-@pytest.mark.parametrize("name", ["dengue_cases", "n", "Freq"])
+@pytest.mark.parametrize("name", ["dengue_cases", "pertussis cases", "n", "Freq"])
 def test_a_guessed_count_is_said(read, name):
     catalog = read(table({name: NEW}, WEEKS))
     assert len(catalog.events) == 3
@@ -156,6 +157,8 @@ def test_a_guessed_count_is_said(read, name):
         "cases_7d",
         "Confirmed",
         "victim count",
+        "Number",
+        "cases_since_start",
         "ill",
     ],
 )
@@ -184,6 +187,7 @@ def test_neither_of_two_kinds_of_case_is_taken(read):
         "NO_INCIDENT",
         "NUMBER OF PERSONS INJURED",
         "county",
+        "Total Cost",
         "age",
     ],
 )
@@ -221,6 +225,7 @@ def test_an_empty_count_is_said(read):
     [
         {"Depth (metres)": "950 | 8400 | -1400"},
         {"depth_in_meters": "950 | 8,400 | -1 400"},
+        {"Depth Below Surface (m)": "950 | 8400 | -1400"},
         {"DEPTHM": "950 | 8400 | -1400"},
         {"depth_m_bsl": "950 | 8400 | -1400"},
         {"Глубина (м)": "950 | 8400 | -1400"},
@@ -244,6 +249,7 @@ def test_depths_with_a_unit_or_a_remark(read, columns):
     [
         ({"depth": "950.5 | 8400 | -1400"}, [0.9505, 8.4, -1.4], "read as metres"),
         ({"depth": "250 | 8400 | -999"}, [0.25, 8.4, None], "read as metres"),
+        ({"depth": "950 | 8,400 | 500"}, [0.95, 8.4, 0.5], "read as metres"),
         ({"depth": "011 | <001 | > 700"}, [11, 1, 700], "only a bound, like '<001'"),
         ({"depth": "10 | 8400 | 12"}, [10, None, 12], "a depth of 8400 km is impossible"),
         ({"depth": "999 | 999 | 12"}, [None, None, 12], "Kept 2 events without the depth"),

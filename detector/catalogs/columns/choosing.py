@@ -8,7 +8,7 @@ from datetime import tzinfo
 
 from detector.catalogs.columns.contents import Column, Kind, MissingColumns, columns_option
 from detector.catalogs.columns.counts import choose_count
-from detector.catalogs.columns.depths import depth_unit
+from detector.catalogs.columns.depths import depth_unit, worded_depth
 from detector.catalogs.columns.magnitudes import SCALE, choose_magnitudes
 from detector.catalogs.columns.place_columns import (
     GEOMETRY_CRS,
@@ -105,7 +105,10 @@ def _holds_earthquakes(column: Column) -> bool:
 
 
 def _look_seismic(columns: Sequence[Column], index: dict[str, int], category: int | None) -> bool:
-    """Whether the rows are earthquakes by their types, or else by having depths. Magnitudes play no part."""
+    """Whether the rows are earthquakes by their magnitude scales, their types or their having depths."""
+    scales = [column for column in columns if re.fullmatch("mag(nitude)?type", "".join(column.heading.words))]
+    if any(str(value).lower() in ("ml", "mw", "mb", "md") for column in scales for value in column.present):
+        return True
     typed = index.get("type", category)
     types = [] if typed is None else [str(value)[:50] for value in columns[typed].present]
     if 2 * sum(map(names_an_earthquake, types)) > len(types):
@@ -156,6 +159,41 @@ def _place(
     return None if north is None or east is None else named_place(columns, north, east, options), set()
 
 
+def _optional_columns(
+    columns: Sequence[Column],
+    free: Sequence[int],
+    named: dict[str, int],
+    when: When | None,
+    options: Options,
+    doubts: Doubts,
+) -> tuple[dict[str, int], tuple[int, ...]]:
+    """Each optional field's column, and those of further magnitudes. `named` is what `--columns` gave."""
+    index, given = dict(named), dict(options.columns)
+
+    def take(field: str, i: int | None) -> None:
+        if i is not None and field not in given:
+            index.setdefault(field, i)
+
+    parent = columns[when.day[0]].heading.parent if when else ""
+    for field in _OPTIONAL:
+        take(field, _optional_column(field, columns, free, parent))
+    take("zone", zone_column(columns, free))
+    category = _optional_column("category", columns, free, parent)
+    spare = [i for i in free if i not in index.values()]
+    seismic = _look_seismic(columns, index, category) if options.seismic is None else options.seismic
+    mags = [] if "mag" in given else choose_magnitudes(columns, spare, seismic, doubts)
+    take("mag", next(iter(mags), None))
+    has_magnitudes = "mag" in index and bool(columns[index["mag"]].fill)
+    if has_magnitudes:
+        take("type", next((i for i in free if _holds_earthquakes(columns[i])), None))
+        take("depth", worded_depth(columns, spare))
+    elif category is not None and "\ufffd" not in str(columns[category].sample):
+        take("type", category)
+    if "count" not in given:
+        take("count", choose_count(columns, spare, parent, has_magnitudes, seismic, doubts))
+    return index, tuple(mags[1:])
+
+
 def find_layout(
     columns: Sequence[Column], options: Options, ignored: frozenset[int] = frozenset()
 ) -> ColumnRoles:
@@ -173,28 +211,9 @@ def find_layout(
         (named_time(columns, time), set()) if time else choose_time(columns, free, bool(options.time_unit))
     )
     free = [i for i in free if not when or i not in when.columns]
-    parent = columns[when.day[0]].heading.parent if when else ""
-    found = {field: _optional_column(field, columns, free, parent) for field in (*_OPTIONAL, "category")}
-    found["zone"] = zone_column(columns, free)
-    category = found.pop("category")
-    index = {field: i for field, i in found.items() if i is not None and field not in given} | index
-    spare = [i for i in free if i not in index.values()]
     doubts = Doubts()
-    seismic = _look_seismic(columns, index, category) if options.seismic is None else options.seismic
-    mags = [] if "mag" in given else choose_magnitudes(columns, spare, seismic, doubts)
-    index |= {"mag": mags[0]} if mags else {}
-    has_magnitudes = "mag" in index and bool(columns[index["mag"]].fill)
-    if has_magnitudes:
-        category = next((i for i in free if _holds_earthquakes(columns[i])), None)
-    if category is not None and "type" not in given and "\ufffd" not in str(columns[category].sample):
-        index.setdefault("type", category)
-    if "count" not in given:
-        count = choose_count(columns, spare, parent, has_magnitudes, seismic, doubts)
-        index |= {} if count is None else {"count": count}
-    km = 1.0
-    if "depth" in index:
-        km, inferred = depth_unit(columns[index["depth"]], "depth unit" in index)
-        doubts.inferred += inferred
+    index, other_mags = _optional_columns(columns, free, index, when, options, doubts)
+    km = depth_unit(columns[index["depth"]], "depth unit" in index, doubts) if "depth" in index else 1
     if GEOMETRY_CRS in names:
         index["crs"] = names.index(GEOMETRY_CRS)
 
@@ -208,7 +227,7 @@ def find_layout(
         when,
         where,
         index,
-        other_mags=tuple(mags[1:]),
+        other_mags=other_mags,
         passed_over=frozenset(lost_times | lost_places),
         zone=heading_zone([columns[i] for i in when.columns], options.zone, "zone" in index)
         if when

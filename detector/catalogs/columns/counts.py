@@ -26,7 +26,7 @@ _COUNT = _any_of(
 )
 _NUMBER = _any_of("n no nr nb num number n[uú]mero nombre")
 _NEW = _any_of(
-    "new daily weekly monthly today nuev[oa]s nov[oa]s nuovi nouveaux neue nieuwe baru yeni 新規 新增"
+    "new daily weekly monthly today nuev[oa]s nov[oa]s nuovi nouveaux neue? nieuwe baru yeni 新規 新增"
 )
 _CONFIRMED = _any_of(
     "confirmed confirmados confermati confirm[eé]s positives? positiv(?:i|os) 陽性者 感染者 确诊 確診 確定"
@@ -38,23 +38,26 @@ _SAYS_NEW = re.compile(_NEW)
 _IS_COUNT = re.compile(
     rf"(?=.*(?:{_CASES}|{_EVENTS}|{_COUNT}|{_NEW}.*{_CONFIRMED}|{_CONFIRMED}{_NEW}))"
     rf"(?:{_CASES}|{_EVENTS}|{_COUNT}|{_ONE}{_COUNT}|{_COUNT}{_ONE}|{_NUMBER}|{_NEW}|{_CONFIRMED}|{_FILLER})"
-    r"{1,6}"
+    rf"{{1,6}}|{_NEW}case|neuinfektionen"
 )
 _FRENCH_ID = re.compile(r"(?:no|num|num[eé]ro)(?:de)?cas|cas(?:no|number)")  # `cas` is singular too
 _SAYS_CASES = re.compile(rf"\b{_CASES}\b|cases\b|\bcase counts?\b")
 _SAYS_COUNT = re.compile(
-    rf"\b(?:{_COUNT}|{_EVENTS}|{_CONFIRMED}|{_NEW}|total|(?:number|no|num) of)\b|病例|者数"
+    rf"\b(?:{_COUNT}|{_EVENTS}|{_CONFIRMED}|(?:number|no|num) of|total (?:reported|notified))\b|病例|者数"
 )
+_VAGUE = re.compile(rf"{_NEW}|{_NUMBER}|total|qty|quantity|observed|notifications|outbreaks|case total")
 _RUNNING_TOTAL = re.compile(
-    r"\b(?:tot|cum|kum|ac+um|ytd|sum|running|rolling|overall|gesamt|all\b)|to date|so far|累[計计積]"
+    r"\b(?:tot|cum|kum|ac+um|ytd|sum|running|rolling|overall|gesamt|all\b)"
+    r"|\bacc\b|to date|so far|since|累[計计積]"
 )
 _PART_OF_CASES = re.compile(
     r"\b(?:activ|attiv|current|open|closed|prev|prior|last|past|change|diff|recover|death|fatal|hosp|icu"
-    r"|sever|(?:fe)?male|age|import|link|relat|second|contact|max|min|\d+ ?(?:d|days?|w|weeks?)\b)"
+    r"|sever|(?:fe)?male|age|import|link|relat|second|contact|max|min|\d+ ?(?:d|days?|w|wks?|weeks?)\b)"
 )
 _NO_CASES = re.compile(
-    r"\b(?:rate|per|pct|percent|ratio|incidence|avg|average|mean|smoothed|expected|predicted|100 ?k"
-    r"|id|code|flag|sta\b|station|phase|pick|arrival|mag|vehicle|unit|lane|pop|test|injur|kill)"
+    r"\b(?:rate|per|pct|ratio|incidence|avg|average|mean|smoothed|expected|predicted|100 ?k|id|code|flag"
+    r"|sta|station|phase|pick|arrival|mag|magnitude|vehicle|unit|lane|pop|population|test)s?\b"
+    r"|percent|injur|kill"
 )
 
 
@@ -66,7 +69,8 @@ class Match(IntEnum):
     QUALIFIED = 2  # `dengue_cases`
     LETTER = 3  # `n` and `Freq`, as R names a count
     DOUBTFUL = 4  # `total_cases`, `victim_count`: never taken, but the user is told
-    NONE = 5
+    VAGUE = 5  # `number`, `total`: the user is told if the values look like counts
+    NONE = 6
 
 
 @lru_cache(maxsize=4096)
@@ -87,7 +91,9 @@ def count_match(about: Heading, parent: str = "") -> Match:
     if _SAYS_CASES.search(text):
         is_total = _RUNNING_TOTAL.search(text) and not re.search(rf"\btotal {_NEW}\b", text)
         return Match.DOUBTFUL if is_total or _PART_OF_CASES.search(text) else Match.QUALIFIED
-    return Match.DOUBTFUL if _SAYS_COUNT.search(text) else Match.NONE
+    if _SAYS_COUNT.search(text) and not about.says_date:
+        return Match.DOUBTFUL
+    return Match.VAGUE if _VAGUE.fullmatch(text) else Match.NONE
 
 
 def _says_cases(about: Heading) -> bool:
@@ -109,6 +115,8 @@ def _count_column(
 
     def match(column: Column) -> Match:
         found = count_match(column.heading, parent)
+        if found is Match.VAGUE:
+            return Match.DOUBTFUL if _may_be_counts(column) and min(column.numbers) <= 1 else Match.NONE
         if found is Match.NONE or (found is Match.LETTER and not _may_be_counts(column)):
             return Match.NONE
         whole = sum(not number % 1 for number in column.numbers)

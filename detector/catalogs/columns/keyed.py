@@ -54,8 +54,8 @@ def _named_keys(keys: tuple[str, ...]) -> tuple[str, ...]:
     """The keys that may be read for their names alone."""
 
     def is_named(about: Heading) -> bool:
-        is_axis = about.has("lon", "lng", "long", "longitude")
-        return bool(about.field) or is_axis or says_magnitude(about) or count_match(about) < Match.DOUBTFUL
+        is_worded = about.has("lon", "lng", "long", "longitude", "depth") or says_magnitude(about)
+        return bool(about.field) or is_worded or count_match(about) < Match.DOUBTFUL
 
     return tuple(key for key in keys if is_named(heading(key)) or key == GEOMETRY_CRS)
 

@@ -16,18 +16,9 @@ _WORD = re.compile(
 )
 _WITH_SCALE = re.compile(r"M[LlWwbd]?[a-z]? ?=? ?-?\d[.,]\d+|-?\d[.,]\d+ ?\(?M[LlWwbd][a-z]?\)?")
 # Among earthquakes these headings mean the magnitude. Elsewhere they may mean anything.
-_VAGUE = (
-    "value",
-    "val",
-    "valor",
-    "valore",
-    "valeur",
-    "wert",
-    "size",
-    "strength",
-    "grado",
-    "grados",
-    "fuerza",
+_VAGUE = re.compile(
+    r"(?:m[a-z]{0,2})?(?:value|val|valore?|valeur|wert)|size|strength|st(?:ä|ae)rke|grados?|fuerza|eqprimary"
+    r"|mn|mgn|mmax|(?:max|[a-z])?magn?|m(?:ag|[lwd])max|magnit\w{,4}"
 )
 _USUAL_RANGE = (-3, 10)
 
@@ -86,7 +77,8 @@ def _unnamed_magnitude(columns: Sequence[Column], free: Sequence[int], are_earth
 
     def fits(column: Column) -> bool:
         with_scale = sum(bool(_WITH_SCALE.fullmatch(str(value).strip())) for value in column.present[:20])
-        is_vague = are_earthquakes and not column.heading.parent and "".join(column.heading.words) in _VAGUE
+        own_name = re.sub(r"[\W_]", "", column.name.rpartition(".")[2].lower())
+        is_vague = are_earthquakes and bool(_VAGUE.fullmatch(own_name))
         return (is_vague or 2 * with_scale > len(column.present[:20])) and _may_be_magnitudes(column)
 
     found = [i for i in free if fits(columns[i])]
