@@ -1,6 +1,6 @@
-"""Gives distinct cases distinct ids, since the engine takes events that agree in all they say for repeats.
+"""Gives each case its own id, because the engine takes two identical events for one that was sent twice.
 
-The ids depend only on what the rows say and on how many say it, so they are the same on every run.
+The ids depend only on the rows' values and on how many rows have them, so they are the same on every run.
 """
 
 from collections import defaultdict
@@ -16,13 +16,14 @@ from detector.events import Event
 from detector.identity import names, repeated, supersedes
 from detector.units import DAY
 
-Spot = tuple[int, int]  # a part, and an item's index in it
+Spot = tuple[int, int]  # the index of a file among the parts, and of an item in that file
 
-_FEWEST_REUSED, _REUSED_SHARE = 3, 0.05  # rows that reuse an id; fewer may be slips of the pen
+# A column holds no ids if at least 3 rows, and 5% of all, reuse one. Fewer may be typing errors.
+_FEWEST_REUSED, _REUSED_SHARE = 3, 0.05
 
 
 def with_standard_types(items: list[Item]) -> None:
-    """Spells a seismic catalog's types as QuakeML does. Among incidents `RB` is no rock burst."""
+    """Gives the types QuakeML's names. Only for earthquakes: among incidents, `RB` is not a rock burst."""
     types = {item.type for item in items if isinstance(item, Event)}
     other = {kind: name for kind in types if (name := type_name(kind)) != kind}
     for at, item in enumerate(items if other else ()):
@@ -48,9 +49,9 @@ def _events(parts: Sequence[Rows]) -> Iterator[tuple[Spot, Event]]:
 
 
 def _alike(parts: Sequence[Rows]) -> Iterator[list[Spot]]:
-    """The groups of rows without an id that say the same, and the single ones that have a count."""
+    """Groups the rows without an id by their values. A group of one is yielded only if it has a count."""
     every = [item for rows in parts for item in rows.items if item.id is None and isinstance(item, Event)]
-    times = repeated(map(attrgetter("time"), every))  # nearly in order, so they sort far sooner than hashes
+    times = repeated(map(attrgetter("time"), every))  # times are nearly in order, so they sort fast
     tied = repeated(hash(item[:7]) for item in every if item.time in times)
     groups: dict[tuple, list[Spot]] = defaultdict(list)
     if tied or any(rows.cases for rows in parts):
@@ -62,7 +63,7 @@ def _alike(parts: Sequence[Rows]) -> Iterator[list[Spot]]:
 
 
 def _name_alike(parts: Sequence[Rows], identical_are_distinct: bool) -> int:
-    """Returns how many rows were taken as cases though an earlier file has the same."""
+    """Numbers the cases in each group of like rows. Returns how many of them are also in an earlier file."""
     again = 0
     for spots in _alike(parts):
         first_seen: dict[int, int] = {}
@@ -84,7 +85,7 @@ def _name_alike(parts: Sequence[Rows], identical_are_distinct: bool) -> int:
 
 
 def _drop_false_ids(parts: Sequence[Rows]) -> str | None:
-    """An `id` that often recurs on other days numbers rows or places. Returns one of those."""
+    """Drops all ids if many recur on other days, as numbers of districts do. Returns one for the warning."""
     lists = [rows for rows in parts if rows.is_list_of_cases]
     shared = repeated(item.id for rows in lists for item in rows.items if item.id)
     first: dict[str | None, int] = {}
@@ -98,9 +99,10 @@ def _drop_false_ids(parts: Sequence[Rows]) -> str | None:
 
 
 def _name_sharers(parts: Sequence[Rows]) -> list[str]:
-    """Rows of an undated list that share an id are its versions only if they may correct one another.
+    """Numbers the incidents that share an id in a table without `updated`. Returns the ids that were reused.
 
-    One at the same time and place is another victim or offence, and one on another day reuses the id.
+    A row at the same time and place is another victim or offence, and a row more than a day apart is another
+    incident. Any other row is a correction, and keeps the id.
     """
     lists = [rows for rows in parts if rows.is_list_of_cases]
     shared = repeated(item.id for rows in lists for item in rows.items if item.id)
@@ -124,7 +126,7 @@ def _name_sharers(parts: Sequence[Rows]) -> list[str]:
 
 
 def _expand_counts(parts: Sequence[Rows]) -> None:
-    """Of rows with an id, only the version that stands has its count."""
+    """Turns a row with a count into that many events. Of several versions, only the final one's is used."""
     ids = {rows.items[at].id for rows in parts for at in rows.cases}
     standing: dict[str | None, Item] = {}
     for item in (item for rows in parts for item in rows.items if item.id in ids) if ids else ():
@@ -137,7 +139,7 @@ def _expand_counts(parts: Sequence[Rows]) -> None:
 
 
 def name_cases(parts: Sequence[Rows], seismic: bool, identical_rows: str | None) -> list[str]:
-    """Changes the parts' items. Returns warnings."""
+    """Gives the parts' cases their ids, in place, and expands their counts. Returns warnings."""
     if sum(sum(rows.cases.values()) for rows in parts) > limits.ALL_CASES:
         raise InputError(
             f"the counts add up to more than {limits.ALL_CASES:,} cases; --columns count= ignores them"

@@ -31,7 +31,7 @@ class Unusable(NamedTuple):
 
 
 class ParsedRow(NamedTuple):
-    """What one row says."""
+    """One row's event or withdrawal, and the number of cases that it stands for."""
 
     item: Item
     cases: int = 1
@@ -60,27 +60,27 @@ class Doubts:
 
 @dataclass
 class Rows:
-    """All that one file says, in the file's order."""
+    """The events and withdrawals of one file, in its order, with an account of what was not used."""
 
     name: str
     items: list[Item] = field(default_factory=list)
     marks: array = field(default_factory=lambda: array("q"))  # for each item, a hash of its whole row
-    cases: dict[int, int] = field(default_factory=dict)  # by the item's index, where it is not 1
-    expanded: dict[int, Sequence[Item]] = field(default_factory=dict)  # by the item's index
+    cases: dict[int, int] = field(default_factory=dict)  # an item's index -> its count, unless that is 1
+    expanded: dict[int, Sequence[Item]] = field(default_factory=dict)  # an index -> that item's cases
     unusable: list[Unusable] = field(default_factory=list)
-    outside: int = 0  # passed over early for their time
+    outside: int = 0  # rows that were left out while reading, for being outside --start and --end
     maybe_swapped: int = 0
     unlocated: int = 0
     skipped: int = 0  # comments and the like
-    lost: Counter[str] = field(default_factory=Counter)  # optional values, by field
+    lost: Counter[str] = field(default_factory=Counter)  # how many optional values of each field were bad
     first_lost: dict[str, str] = field(default_factory=dict)
     undated: list[int] = field(default_factory=list)  # the indices of items whose `updated` was lost
-    columns: dict[str, str] = field(default_factory=dict)  # that were taken for each field
-    format: str = ""  # the name of one that has no columns to choose
+    columns: dict[str, str] = field(default_factory=dict)  # the column that was taken for each field
+    format: str = ""  # the format's name, if it has fixed fields, as QuakeML does
     interval_days: float = 0
     zones_used: set[str] = field(default_factory=set)  # see `TimeReader.zones_used`
     passed_over: list[str] = field(default_factory=list)  # the documents beside the table in a zip
-    is_list_of_cases: bool = False  # a table that dates no versions, so rows may share an id
+    is_list_of_cases: bool = False  # a table without `updated`, where distinct cases may share an id
     warnings: list[str] = field(default_factory=list)
     doubts: Doubts = field(default_factory=Doubts)
 
@@ -96,14 +96,14 @@ class Rows:
             self.first_lost.setdefault(name, f"{place}: {reason}")
 
     def put(self, at: int, events: Sequence[Item]) -> None:
-        """Says which events an item stands for."""
+        """Replaces the item at this index by the cases that it stands for."""
         if len(events) == 1:
             self.items[at] = events[0]
         else:
             self.expanded[at] = events
 
     def take_items(self) -> list[Item]:
-        """Leaves none here, since a second list of a million takes memory."""
+        """Hands over the items and keeps no copy, to save memory."""
         items, self.items, self.marks = self.items, [], array("q")
         if not self.expanded:
             return items

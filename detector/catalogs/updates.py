@@ -1,4 +1,4 @@
-"""An `updated` in the future, which would outrank every later version of its event."""
+"""Drops an `updated` that lies in the future, since it would outrank every later version of its event."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ from detector.events import Event
 from detector.identity import names
 from detector.units import SECOND, format_time
 
-TOLERANCE = 300 * SECOND  # for clocks that differ. For so long, such a version may hide later ones
+TOLERANCE = 300 * SECOND  # by which a producer's clock may be ahead of ours
 
 
 def why_too_late(item: Item, now: int) -> str | None:
@@ -18,7 +18,7 @@ def why_too_late(item: Item, now: int) -> str | None:
 
 
 def without_update(item: Item, now: int | None) -> Item:
-    """A withdrawal is dated `now`, since one without `updated` would be final."""
+    """The item without its `updated`. A withdrawal gets `now` instead, since an undated one is final."""
     return item._replace(updated=None if isinstance(item, Event) else now)
 
 
@@ -28,7 +28,7 @@ def _is_simulated(items: Sequence[Item], now: int) -> bool:
 
 
 def drop_future_updates(rows: Rows, now: int, *, dates_withdrawals: bool = True) -> None:
-    """The clock says nothing of a catalog that lies mostly in the future, so that is left as it is."""
+    """Changes the items in place. A catalog that lies mostly in the future is a simulation, and is kept."""
     latest = now + TOLERANCE
     ahead = [
         at for at, item in enumerate(rows.items) if (item.updated or 0) > latest and (item.id or item.aliases)

@@ -1,4 +1,4 @@
-"""Finds which columns of a table, or keys of a record, hold what, by their names and their values."""
+"""Chooses the column of a table, or the key of a record, for each field, by its name and its values."""
 
 import dataclasses
 import re
@@ -37,16 +37,16 @@ _WEEKS = {"ISO week": "ISO weeks, from Monday", "MMWR week": "MMWR weeks, from S
 
 @dataclass(frozen=True)
 class ColumnRoles:
-    """Columns are counted from 0. `when` or `where` may be absent, since a withdrawal needs neither."""
+    """The column of each field, from 0. `when` and `where` may be None, since a withdrawal needs neither."""
 
     names: tuple[str, ...]
     when: When | None
     where: Where | None
-    index: dict[str, int]  # of the other fields
-    other_mags: tuple[int, ...] = ()  # for rows that lack the first
+    index: dict[str, int]  # the column of each field other than the time and the position
+    other_mags: tuple[int, ...] = ()  # columns of other scales, read where `mag` is empty
     passed_over: frozenset[int] = frozenset()  # candidates for the time or the position that lost
-    zone: tzinfo | None = None  # that the time's heading names
-    depth_unit: float = 1  # in km
+    zone: tzinfo | None = None  # the zone that the time's heading names
+    depth_unit: float = 1  # the km in one unit of the depth's column
     west_positive: bool = False
     south_positive: bool = False
     rejects: bool = False  # whether the status is that of the origin, which may be `rejected`
@@ -122,7 +122,7 @@ def _look_seismic(columns: Sequence[Column], index: dict[str, int], category: in
 
 
 def _optional_column(field: str, columns: Sequence[Column], free: Sequence[int], parent: str) -> int | None:
-    """The `id` or `type` of a nested object is not the event's, unless the time is in there too."""
+    """The best column for a field. A nested `id` or `type` counts only in `parent`, which holds the time."""
     found = [i for i in free if columns[i].heading.field == field and _holds(field, columns[i])]
     found = [i for i in found if field.startswith("depth") or columns[i].heading.parent in ("", parent)]
     fullest = max((columns[i].fill for i in found), default=0)

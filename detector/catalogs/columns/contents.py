@@ -1,4 +1,4 @@
-"""What a column's values say of it."""
+"""Tells from a column's values what it holds: numbers, dates, points and so on."""
 
 import re
 import shlex
@@ -13,11 +13,11 @@ from detector.catalogs.problems import BadRow, shown
 from detector.catalogs.values import points, scalars, times, weeks
 from detector.errors import InputError
 
-SAMPLE_ROWS = 1000  # spread over a file, to judge its columns
+SAMPLE_ROWS = 1000  # columns are judged by this many rows, taken from all over the file
 
 _NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
-_WORD = re.compile(r",?[a-z][a-z\d,]{0,79}")  # as most ids and types are
-# Databases and spreadsheets put a time of day on their day zero.
+_WORD = re.compile(r",?[a-z][a-z\d,]{0,79}")  # a short cut: most ids and types look like this
+# A time of day. Databases and spreadsheets may put a dummy date before it, such as 1899-12-30.
 _CLOCK = re.compile(
     rf"(?:{times.DAY_ZERO})?T?\d\d?(?:[:h時] ?-?\d\d?(?:[:m分] ?-?[\d.,]+|:)?"
     r"|\.\d\d\.\d\d[\d.,]*| ?(?=[ap]m))"
@@ -35,15 +35,15 @@ class Kind(Enum):
     NUMBER = auto()
     DECIMAL_YEAR = auto()
     COMPACT_DATE = auto()  # 20160314
-    LONG_NUMBER = auto()  # may count from 1970
+    LONG_NUMBER = auto()  # may be seconds or milliseconds since 1970
     MONTH = auto()
     WEEK = auto()  # 2021-W09
-    DATE = auto()  # also at midnight
+    DATE = auto()  # a date alone, or with the time 00:00
     MOMENT = auto()
     CLOCK = auto()
     ZONE = auto()
     POINT = auto()
-    PAIR = auto()  # a list of two numbers, in an order that it does not say
+    PAIR = auto()  # a list of two numbers, either of which may be the latitude
     TEXT = auto()
 
 
@@ -98,11 +98,11 @@ def kind_of(value: object) -> Kind:
 
 @dataclass(eq=False)
 class Column:
-    """A column with a sample of its values. Of a lone message only the kind of its value is known."""
+    """A column with a sample of its values. For a single message, `lone_kind` replaces the sample."""
 
     name: str
     sample: Sequence[object] = ()
-    label: str = ""  # says more than the name: with its unit, or from an HXL tag
+    label: str = ""  # a fuller name, made from a row of units or of HXL tags
     lone_kind: Kind | None = None
 
     @cached_property
@@ -122,7 +122,7 @@ class Column:
 
     @cached_property
     def kind(self) -> Kind:
-        """That of most values."""
+        """The kind that most of the values have."""
         if self.lone_kind or not self.present:
             return self.lone_kind or Kind.MISSING
         kinds = Counter(map(kind_of, self.present[:: len(self.present) // 100 + 1]))

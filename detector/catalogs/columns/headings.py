@@ -1,4 +1,4 @@
-"""What a column's heading says of it. `contents` has what its values say."""
+"""Tells from a column's heading what it holds. `contents` does the same from its values."""
 
 import re
 import unicodedata
@@ -47,7 +47,7 @@ _PART_NAMES = {
 }
 _PARTS = {name: part for part, names in _PART_NAMES.items() for name in names.split()}
 _UNITS = re.compile(r"[(\[].*?[)\]]|/k?m\b|(?<=[\W_])(?:utc|gmt|jst|local|k?m|deg(?:rees)?|dd|ms|iso)$")
-# The words that may stand beside "depth" in a heading for the event's own, unlike `water` or `error`.
+# Longer headings of the event's depth, like `Hypocentral depth` or `depth_in_m`, but not `water depth`.
 _DEPTH_HEADING = re.compile(
     r"(?:event|origin|source|eq|focal|focus|hypo(?:cent(?:er|re|ral))?|centroid|pref(?:erred)?)?"
     rf"(?:{_NAMES['depth'].replace(' ', '|')})(?:focal|offocus|value)?(?:in|en|em)?"
@@ -87,9 +87,9 @@ class Rank(IntEnum):
 
 class Heading(NamedTuple):
     words: tuple[str, ...]
-    field: str | None  # that it is a name of
-    preference: int  # among that field's names
-    parent: str  # of a dotted name
+    field: str | None  # the field that the heading is a known name of
+    preference: int  # its place among that field's names, where 0 is the best
+    parent: str  # `location` in `location.lat`
     part: str | None  # year, month and so on
     stem: str  # without the words for dates, times and axes: `Report Date` and `Report Time` share one
     rank: Rank
@@ -101,7 +101,7 @@ class Heading(NamedTuple):
 
     @property
     def is_about_another(self) -> bool:
-        """As `latitude error`, `station lat` and `end_lat` are."""
+        """Whether the value is not the event's own, as in `latitude error`, `station lat` and `end_lat`."""
         return bool(_NOT_ITS_OWN.search(" ".join(self.words)))
 
 

@@ -40,18 +40,18 @@ def _lone_layout(keys: tuple[str, ...], kinds: tuple[Kind, ...]) -> ColumnRoles:
 
 
 def read_lone(record: Record) -> ParsedRow:
-    """A message's record. What is made of it depends on no other, so every worker makes the same."""
+    """Reads one message's record without regard to any other, so that every worker reads it alike."""
     keys, time = _keys(record), record.get("time")
     is_instant = isinstance(time, Millis) or (isinstance(time, str) and time[-1:] == "Z" and is_iso(time))
     if is_instant and type(record.get(GEOMETRY_Y, record.get("latitude"))) is float:
-        keys = _named_keys(keys)  # nothing is left to be found by its values
+        keys = _named_keys(keys)  # a short cut: with the time and position known, skip other keys
     cells = [record[key] for key in keys]
     return RowReader(_NO_OPTIONS).read(_lone_layout(keys, tuple(map(kind_of, cells))), cells)
 
 
 @lru_cache(maxsize=256)
 def _named_keys(keys: tuple[str, ...]) -> tuple[str, ...]:
-    """The keys that may be read for their names alone."""
+    """The keys whose names suggest a field of an event."""
 
     def is_named(about: Heading) -> bool:
         is_worded = about.has("lon", "lng", "long", "longitude", "depth") or says_magnitude(about)
@@ -61,7 +61,11 @@ def _named_keys(keys: tuple[str, ...]) -> tuple[str, ...]:
 
 
 class _Layouts:
-    """One for each set of keys. A key that loses to another is not taken where a record lacks the other."""
+    """The layout for each set of keys in a file.
+
+    If `occurred` is preferred to `reported` in one record, `reported` is not taken in the records that lack
+    `occurred` either.
+    """
 
     def __init__(self, sample: list[Record], options: Options):
         self._sample, self._options = sample, options
@@ -101,14 +105,14 @@ class _Layouts:
 
 
 def spread(rows: list, count: int = SAMPLE_ROWS) -> list:
-    """At most so many, from all over the list."""
+    """At most `count` rows, evenly spaced over the list."""
     return rows if len(rows) <= count else [rows[at * len(rows) // count] for at in range(count)]
 
 
 def read_records(
     records: Callable[[], Iterable[Placed]], sample: Iterable[Placed], options: Options, rows: Rows
 ) -> None:
-    """`records` goes through the file each time that it is called."""
+    """Adds a file's records to `rows`. Each call of `records` starts from the top of the file."""
     usable = [r for _, r in sample if not isinstance(r, BadRow) and len(r) <= limits.FIELDS]
     layouts = _Layouts(usable, options)
 
@@ -145,5 +149,5 @@ def read_records(
 
 
 def read_listed(records: list[Placed], options: Options, rows: Rows) -> None:
-    """The same for records that are all at hand."""
+    """Like `read_records`, for records that are already in a list."""
     read_records(lambda: records, spread(records), options, rows)

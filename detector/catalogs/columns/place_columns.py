@@ -32,8 +32,8 @@ class Where:
 
     north: int
     east: int
-    east_first: bool = False  # in a whole position that does not say
-    in_degrees: bool = False  # whatever reference system the file has
+    east_first: bool = False  # the order of a pair in one column, unless the value itself shows it
+    in_degrees: bool = False  # the columns are degrees even if the file declares a projection
 
 
 class _PlaceCandidate(NamedTuple):
@@ -43,7 +43,7 @@ class _PlaceCandidate(NamedTuple):
 
 
 def axis_columns(columns: Sequence[Column], free: Sequence[int], axis: str) -> list[int]:
-    """Those whose heading names a latitude, longitude, x or y."""
+    """The columns whose heading names this axis: latitude, longitude, x or y."""
 
     def names_it(column: Column) -> bool:
         about = column.heading
@@ -116,7 +116,7 @@ def _candidates(
 
 
 def _has_points(column: Column) -> bool:
-    """As a column of addresses has, of which some were geocoded."""
+    """Whether over a tenth of the values are points, as in a column of partly geocoded addresses."""
     return 10 * sum(map(points.is_point, column.present)) > len(column.present)
 
 
@@ -127,7 +127,7 @@ def choose_place(
     every = sorted(_candidates(columns, free, options), key=lambda one: one.order)
     if not every:
         return None, set()
-    # A message's own latitude counts even when it is empty: another one is that of something else.
+    # In a single message an empty `latitude` still wins, since any other may be a station's or a town's.
     fullest = 0 if columns[0].lone_kind and every[0].order[0] == 1 else max(one.fill for one in every)
     best, *others = (one for one in every if 2 * one.fill >= fullest)
     rivals = [one.where for one in others if one.order == best.order and not _agree(best, one, columns)]
@@ -146,7 +146,7 @@ def choose_place(
 
 
 def named_place(columns: Sequence[Column], north: int, east: int, options: Options) -> Where:
-    """What `--columns` says."""
+    """The position in the columns that `--columns` names."""
     if north == east:
         return whole_position(columns, north, options)
     is_latitude = _mentions(columns[north], "latitude") and _fits_degrees(columns, north, east)
@@ -154,7 +154,7 @@ def named_place(columns: Sequence[Column], north: int, east: int, options: Optio
 
 
 def whole_position(columns: Sequence[Column], i: int, options: Options) -> Where:
-    """Text has the latitude first and a list the longitude, unless the heading or the values say not."""
+    """A position in one column. By default the latitude is first in text, and the longitude in a list."""
     column, where = columns[i], Where(i, i)
     spelled = "".join(column.heading.words)
     if re.search(r"(lon|lng).*lat|xy", spelled) or options.plane:
@@ -184,7 +184,7 @@ def _agree(one: _PlaceCandidate, other: _PlaceCandidate, columns: Sequence[Colum
         cells = columns[where.north].sample[at], columns[where.east].sample[at]
         return sorted(map(_angle, points.read_point(cells[0])[:2] if where.north == where.east else cells))
 
-    if not columns[one.where.north].sample:  # a lone message: spellings of one name
+    if not columns[one.where.north].sample:  # a single message has no sample, so compare the names
         return columns[one.where.north].heading.stem == columns[other.where.north].heading.stem
     fits = []
     for at in range(len(columns[one.where.north].sample)):

@@ -30,7 +30,7 @@ def read_aliases(value: object, own: str | None) -> tuple[str, ...]:
 
 
 def _optional(lost: Lost, field: str, read: Callable[..., Any], value: object, *arguments: object) -> Any:
-    """A bad optional value costs that value, and not the event."""
+    """Reads an optional value. A bad one is noted in `lost` and gives None, so the event is kept."""
     if value is None or value == "":
         return None
     try:
@@ -41,7 +41,7 @@ def _optional(lost: Lost, field: str, read: Callable[..., Any], value: object, *
 
 
 class RowReader:
-    """`every_row` goes through the whole file, for what one time alone leaves open."""
+    """Reads rows. `every_row` yields the whole file, to settle doubts such as whether 03/04 is in March."""
 
     def __init__(
         self, options: Options, every_row: Callable[[], Iterable[tuple[ColumnRoles, Cells]]] | None = None

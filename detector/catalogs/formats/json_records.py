@@ -20,16 +20,16 @@ from detector.catalogs.values.times import Millis
 _LISTS = ("features", "events", "earthquakes", "data", "results", "records", "items")
 _OWN_IDS = {"id", "unid", "publicID", "publicid", "eventId"}
 _AVRO_UNIONS = {"string", "int", "long", "float", "double", "boolean"}
-_WRAPPERS = 3  # objects that may stand around a list of events
-_ENVELOPES = 4  # that may stand inside one another
-_CONTENTS = ("data", "payload", "detail", "body", "message", "event", "value")  # of a producer's own envelope
+_WRAPPERS = 3  # how deep in objects a list of events is looked for
+_ENVELOPES = 4  # how many envelopes may be nested
+_CONTENTS = ("data", "payload", "detail", "body", "message", "event", "value")  # keys that may hold an event
 
 
 class Unwrapped(dict[str, Any]):
-    """An entry out of an envelope, none of whose fields it has."""
+    """An entry that was taken out of an envelope. It has none of the envelope's fields."""
 
-    envelope: str  # its name
-    is_deleted = False  # by the envelope's type
+    envelope: str  # the envelope's name, for messages
+    is_deleted = False  # whether the envelope's type says so
 
 
 class BadEnvelope(NamedTuple):
@@ -40,7 +40,7 @@ class BadEnvelope(NamedTuple):
 
 
 def entries(document: Any, depth: int = 0) -> Iterator[Any]:
-    """The things in a document that should each be an event. It stands in `depth` envelopes."""
+    """The parts of a document that should each be an event. `depth` counts the envelopes around it."""
     if type(document) is dict and _is_plain(document):
         yield document
         return
@@ -114,7 +114,7 @@ def _lacks_id(entry: dict[str, Any]) -> bool:
             heading(key).field == "id" and value is not None for key, value in flatten(entry).items()
         )
     except BadRow:
-        return False  # it is refused for that
+        return False  # `flatten` will refuse it later, with the better reason
 
 
 def _may_hold_events(document: dict[str, Any]) -> bool:
@@ -149,7 +149,7 @@ def _lists_of_objects(holder: dict[str, Any], depth: int) -> Iterator[list[Any]]
 
 
 def _with_context(members: list[Any], document: dict[str, Any]) -> list[Any]:
-    """Each member with what the document says of them all."""
+    """The members, with the column names, date fields and reference system that the document declares."""
     with suppress(KeyError, TypeError):  # rows as lists, as pandas and Socrata write them
         named = document["columns"] if "columns" in document else document["meta"]["view"]["columns"]
         names = [str(column["name"] if isinstance(column, dict) else column) for column in named]
@@ -193,7 +193,7 @@ def flatten(entry: Any, paths: Sequence[str] = ()) -> Record:
 
 
 def _own_contents(row: dict[str, Any]) -> dict[str, Any] | None:
-    """The event or withdrawal in a producer's own envelope, if any. The envelope only fills its gaps."""
+    """The event or withdrawal in a producer's own envelope, if any. Outer fields fill in for absent ones."""
     key = next((key for key in _CONTENTS if isinstance(row.get(key), dict)), None)
     if key is None:
         return None

@@ -67,7 +67,7 @@ class _Layout(NamedTuple):
 
 
 def _layout(text: Text) -> _Layout:
-    """The header is the last line above the data, in which no field but the first is a number."""
+    """The data starts at the first line with a number after its first field. The line above is the header."""
     header = ""
     for number, line in islice(text.lines(), _HEADER_WITHIN):
         if not line.startswith("#") and any(map(_NUMBER.match, _fields(line.replace(";", " "))[1:])):

@@ -21,7 +21,7 @@ _WKT = re.compile(
 )
 _ANGLE = r"[NSEW]? ?[-+]?\d+(?:\.\d+|°[\d.'′\"″ ]*)°? ?[NSEW]?"
 _BARE_PAIR = re.compile(rf"[(\[]? ?({_ANGLE})(?: ?[,;/] ?| )({_ANGLE}) ?[)\]]?")
-# Socrata writes an address before it.
+# A pair in brackets at the end of the text. Socrata writes an address before it.
 _BRACKETED_PAIR = re.compile(rf"\( ?({_NUMBER})°?, ?({_NUMBER})°? ?\)$")
 _HEX_WKB = re.compile(r"0101[0-9A-F]{38,80}", re.IGNORECASE)
 _DEGREES = re.compile(r"(?:.*(?:CRS:?84|EPSG:+(?:[\d.]+:)?4326|/4326))?", re.IGNORECASE)
@@ -31,7 +31,7 @@ _LONGEST, _LONGEST_CRS = 1000, 20_000  # characters
 class Point(NamedTuple):
     first: object
     second: object
-    east_first: bool | None = None  # None where only the column can tell
+    east_first: bool | None = None  # None if the value does not show the order
     crs: str | None = None
 
 
@@ -106,7 +106,7 @@ def _from_wkb(data: str | bytes) -> Point:
 
 
 def declared_crs(holder: dict[str, Any]) -> str | None:
-    """That of a GeoJSON object, as before RFC 7946, or of an Esri one."""
+    """The reference system in Esri's `spatialReference`, or in the `crs` of GeoJSON before RFC 7946."""
     if isinstance(esri := holder.get("spatialReference"), dict):
         code = esri.get("latestWkid") or esri.get("wkid")
         if isinstance(code, int):
@@ -125,7 +125,7 @@ class System(NamedTuple):
 
 @lru_cache(maxsize=32)
 def reference_system(crs: str) -> System:
-    """From a code like EPSG:2263, WKT or a PROJ string."""
+    """The system that a code like EPSG:2263, WKT or a PROJ string describes."""
     if len(crs) < 80 and _DEGREES.fullmatch(crs):
         return System(None, False)
     import pyproj
@@ -142,7 +142,7 @@ def reference_system(crs: str) -> System:
 
 @lru_cache(maxsize=32)
 def checked_declaration(crs: str) -> str:
-    """A PROJ string can name files to open, so only the user may give one."""
+    """Refuses a PROJ string that comes from the data, since it can name files to open."""
     if len(crs) > _LONGEST_CRS or re.search(r"(?i)proj *=|init *=|grids|PARAMETERFILE", crs):
         raise BadRow(f"the reference system {shown(crs)} is no code: name it with --crs")
     return crs

@@ -34,7 +34,7 @@ _MAGNITUDE = re.compile(
 
 
 def tidy(value: str) -> str:
-    """Without padding, a spreadsheet's text marks, or look-alikes of digits, spaces and the minus."""
+    """The text without padding or a spreadsheet's quoting, and with ASCII digits, spaces and minus signs."""
     if len(value) > limits.FIELD_CHARACTERS:
         raise BadRow(f"the field {shown(value, 20)} is longer than {limits.FIELD_CHARACTERS} characters")
     if not value.isascii():
@@ -52,12 +52,12 @@ def is_missing(value: object) -> bool:
 
 
 def is_blank(value: object) -> bool:
-    """As `is_missing`, for a value of any length."""
+    """Like `is_missing`, but an overlong value gives False instead of an error."""
     return not (isinstance(value, str) and len(value) > limits.FIELD_CHARACTERS) and is_missing(value)
 
 
 def number(value: object, what: str, *, large: bool = False) -> float:
-    """`large` is for quantities that may run to thousands, where 1,234 has two readings."""
+    """A finite number. With `large`, thousands may be grouped, so 1,234 is refused as ambiguous."""
     spelled = value
     if isinstance(value, str):
         text = tidy(value)
@@ -152,7 +152,7 @@ def plane_position(y: object, x: object) -> tuple[float, float]:
 
 
 def label(value: object, what: str) -> str | None:
-    """An id or a type. It must be fit to store."""
+    """An id or a type, as text. It is refused if it is too long or holds control characters."""
     if isinstance(value, str):
         text = value.strip()
         if len(text) > limits.FIELD_CHARACTERS:
