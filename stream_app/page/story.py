@@ -14,17 +14,16 @@ from detector.baseline.rates import inside
 from detector.events import Plane
 from detector.geometry import projection, towns
 from detector.geometry.bounds import Bounds
-from detector.units import DAY, HOUR, format_time
+from detector.units import DAY, format_time
 from stream_app.exports.criteria import OPEN
 from stream_app.exports.features import Feature
+from stream_app.exports.lead_in import view_start
 from stream_app.page import membership, points
 from stream_app.page.points import Points
 
 MOST_EVENTS, MOST_NEARBY = 60_000, 6000
 NEARBY_KM = 20
 MOST_TOWNS, TOWNS_KM = 20, 6  # name up to 20 towns within 6 km of the alarm, however small
-LEAD_IN = 0.25  # the view starts this share of the alarm's length before its onset
-LEAD_IN_INTERVALS = 14  # and at least so many observation intervals
 
 
 class EventSource(Protocol):
@@ -83,8 +82,7 @@ def extent(revisions: Sequence[Feature], plane: Plane | None) -> tuple[Bounds, i
     latest = revisions[-1]["properties"]
     onset = min(wording.moment(alert["properties"]["change_time"]) for alert in revisions)
     last = max(wording.moment(alert["properties"]["time"]) for alert in revisions)
-    least = LEAD_IN_INTERVALS * (latest["interval_days"] or 0) * DAY
-    start = onset - round(max(LEAD_IN * (last - onset or HOUR), least))
+    start = view_start(onset, last, latest["interval_days"])
     box = Bounds.of_geojson([alert["geometry"] for alert in revisions], planar=bool(plane))
     return box, start, None if latest["status"] in OPEN else last
 

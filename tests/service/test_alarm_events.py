@@ -67,6 +67,17 @@ def test_pruning_spares_the_events_of_every_revision(database_url, capsys):
     engine.dispose()
 
 
+def test_pruning_spares_the_days_that_the_view_of_daily_data_shows_before_the_onset(database_url):
+    events = [Event(ONSET - days * DAY, -16.5, 179.95, id=str(days)) for days in (15, 14, 5, 0)]
+    alerts = scene.history("a", ONSET, ("closed", 24, ACROSS), interval_days=1.0)
+    engine = scene.fill(database_url, alerts, events)
+    for days in (-10, 2):
+        prune(engine, ONSET + days * DAY)
+    with engine.connect() as connection:
+        assert set(connection.scalars(text("SELECT id FROM events"))) == {"14", "5", "0"}
+    engine.dispose()
+
+
 def rows_read(plan, table):
     own = plan["Actual Rows"] + plan.get("Rows Removed by Filter", 0)
     own *= plan["Actual Loops"] * (plan.get("Relation Name") == table)

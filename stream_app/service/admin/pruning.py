@@ -11,14 +11,13 @@ from typing_extensions import override
 
 from detector.alarms.alert import OPENED, UPDATED
 from detector.geometry.bounds import Bounds
-from detector.units import HOUR
+from stream_app.exports.lead_in import view_start
 from stream_app.service.admin import registration
 from stream_app.service.stage import Stage, Superseded
 from stream_app.store.events import store_events
 from stream_app.store.tables import alarm_revisions, alarms, events, identities, levels, monitors, overdue
 
 ROWS_AT_ONCE = 5000  # events per step; the router is blocked during a step
-LEAD_IN = 0.25  # the page shows this share of an alarm's length before its onset, so those events are kept
 
 
 class Pruning(Stage):
@@ -81,7 +80,7 @@ class Pruning(Stage):
         for history in self._histories(connection, rows[0].time, rows[-1].time):
             onset, end = min(one.change_time for one in history), max(one.time for one in history)
             box = Bounds.of_geojson([shapely.geometry.mapping(one.region) for one in history], planar=planar)
-            during = time >= _shown_from(onset, end)
+            during = time >= view_start(onset, end, history[-1].interval_days)
             if history[-1].status not in (OPENED, UPDATED):
                 during &= time <= end
             needed |= during & box.holds(longitude, latitude, planar=planar)
@@ -94,19 +93,16 @@ class Pruning(Stage):
         """
         alerts, is_open = alarm_revisions.c, alarms.c.status.in_([OPENED, UPDATED])
         open_ids = select(alarms.c.alarm_id).filter_by(monitor=self._monitor).where(is_open)
+        span = (func.min(alerts.change_time), func.max(alerts.time), func.max(alerts.interval_days))
         spans = (
-            select(alerts.alarm_id, func.min(alerts.change_time), func.max(alerts.time))
+            select(alerts.alarm_id, *span)
             .where(alerts.monitor == self._monitor, alerts.kind != "regional")
             .group_by(alerts.alarm_id)
             .having((func.max(alerts.time) >= start) | alerts.alarm_id.in_(open_ids))
         )
-        ids = [name for name, onset, last in connection.execute(spans) if _shown_from(onset, last) <= end]
+        ids = [name for name, *one in connection.execute(spans) if view_start(*one) <= end]
         query = select(alarm_revisions).filter_by(monitor=self._monitor).order_by(alarm_revisions.c.revision)
         histories = defaultdict(list)
         for row in connection.execute(query.where(alarm_revisions.c.alarm_id.in_(ids))):
             histories[row.alarm_id].append(row)
         return list(histories.values())
-
-
-def _shown_from(onset: int, last: int) -> float:
-    return onset - LEAD_IN * (last - onset or HOUR)
