@@ -42,6 +42,7 @@ class ParsedRow(NamedTuple):
 class Doubts:
     """What the choice of columns left open. `doubts.py` makes warnings of it once the file is read."""
 
+    looks_seismic: bool = False  # whether anything but a magnitude suggests earthquakes
     inferred: list[str] = field(default_factory=list)  # sentences that say what was guessed
     magnitudes: list[str] | None = None  # if earthquakes seem to lack them, the columns that might hold them
     counts: list[str] = field(default_factory=list)  # unused columns that are named like a count

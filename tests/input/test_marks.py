@@ -103,6 +103,12 @@ def test_earthquakes_without_magnitudes_are_warned_of(read):
     assert "--columns mag=NAME" in read(table({"depth": DEPTHS, "mag": "||"})).notes[0]
 
 
+def test_a_guessed_magnitude_is_read_in_records_without_a_depth_too(read):
+    record = {"time": "2021-03-04T05:06:07Z", "lat": 1.5, "lon": 2.5, "value": 2.1}
+    catalog = read(json.dumps([record, record | {"lat": 3.5, "depth": 8}]))
+    assert ([event.mag for event in catalog.events], len(catalog.notes)) == ([2.1, 2.1], 1)
+
+
 def test_one_record_without_a_magnitude_is_no_cause_for_a_warning(read):
     record = {"time": "2021-03-04T05:06:07Z", "lat": 1.5, "lon": 2.5, "depth": 8}
     assert read(json.dumps([record, record | {"lat": 3.5, "mag": 2.1}])).notes == []

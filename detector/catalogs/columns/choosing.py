@@ -181,6 +181,7 @@ def _optional_columns(
     category = _optional_column("category", columns, free, parent)
     spare = [i for i in free if i not in index.values()]
     seismic = _look_seismic(columns, index, category) if options.seismic is None else options.seismic
+    doubts.looks_seismic = seismic
     mags = [] if "mag" in given else choose_magnitudes(columns, spare, seismic, doubts)
     take("mag", next(iter(mags), None))
     has_magnitudes = "mag" in index and bool(columns[index["mag"]].fill)

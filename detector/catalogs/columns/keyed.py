@@ -76,6 +76,8 @@ class _Layouts:
             with suppress(BadRow):
                 layout = self._find(record, frozenset())
                 self._losers.update(layout.names[i] for i in layout.passed_over)
+                if layout.doubts.looks_seismic:  # then so are the records that lack a depth or a type
+                    self._options = replace(options, seismic=True)
 
     def of(self, record: Record) -> ColumnRoles:
         keys = _keys(record)
