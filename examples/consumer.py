@@ -28,7 +28,7 @@ try:
         alert = json.loads(message.value())["properties"]
         if alert["revision"] <= handled.get(alert["alarm_id"], 0):
             continue  # delivered again after a fault
-        counts = f"{alert['observed']} events where {alert['expected']:.1f} are usual"
+        counts = f"observed {alert['observed']}, expected {alert['expected']:.2f}"
         print(alert["time"], alert["alarm_id"], alert["revision"], alert["status"], counts, flush=True)
         handled[alert["alarm_id"]] = alert["revision"]
 except KeyboardInterrupt:

@@ -97,14 +97,15 @@ def _document(raw: bytes, headers: Headers) -> Any:
     return document
 
 
-def _spelled_otherwise(
-    entry: Any, room: int, now: int | None
-) -> tuple[Sequence[Event | Withdrawal], str | None]:
-    """Read an entry that `_canonical` cannot. Returns its items, and the reason if `updated` was dropped."""
+def _spelled_otherwise(entry: Any, room: int, now: int | None) -> tuple[Sequence[Event | Withdrawal], str]:
+    """Read an entry that `_canonical` cannot. Returns its items, and the reasons for any dropped fields."""
     item, cases, lost = read_lone(flatten(entry))
-    if fault := dict(lost).get("updated") or (None if now is None else updates.why_too_late(item, now)):
+    faults = dict(lost)
+    if now is not None and (too_late := updates.why_too_late(item, now)):
+        faults["updated"] = too_late
+    if "updated" in faults:
         item = updates.without_update(item, now)
-        fault = _without_advice(fault) + ". Only that field is dropped"
+    fault = ". ".join(f"{_without_advice(one)}. Only that field is dropped" for one in faults.values())
     if isinstance(item, Withdrawal):
         return [item], fault
     if cases > max(room, 1):

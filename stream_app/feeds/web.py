@@ -154,8 +154,8 @@ def read_answer(url: URL, body: bytes) -> Rows:
         raise Unavailable(f"the answer of {shown_url(url)} is no catalog: {error}") from None
     with_standard_types(rows.items)
     drop_future_updates(rows, now(), dates_withdrawals=False)  # `Memory` dates the withdrawals
-    if "updated" in rows.lost:
-        _say_once(f"Dropped an unusable `updated`, as in {rows.name}, {rows.first_lost['updated']}")
+    for field, example in rows.first_lost.items():
+        _say_once(f"Dropped an unusable `{field}`, as in {rows.name}, {example}")
     return rows
 
 

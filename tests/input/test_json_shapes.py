@@ -120,7 +120,7 @@ def test_debezium_changes_are_versions():
 @pytest.mark.parametrize(
     ("change", "count", "reason"),
     [
-        ({"mag": "big", "depth": "deep"}, 1, None),
+        ({"mag": "n/a", "depth": None}, 1, None),
         ({"updated": "never"}, 1, "updated 'never' is not a date and time. Only that field is dropped"),
         ({"count": 3}, 3, None),
         ({"time": None, "event_date": None, "timestamp": 1720000000}, 0, "no time"),
@@ -131,6 +131,14 @@ def test_messages(change, count, reason):
     items, refusals = messages.parse(json.dumps(PLAIN | change).encode())
     assert [event[:5] for event in resolve(items)] == [(MS, LAT, LON, None, None)] * count
     assert [refusal.reason for refusal in refusals] == [reason] * bool(reason)
+
+
+@pytest.mark.parametrize("fields", [["mag"], ["depth"], ["count"], ["mag", "depth", "updated"]])
+def test_a_message_s_unusable_fields_are_reported_and_its_event_is_kept(fields):
+    [event], [refusal] = messages.parse(json.dumps(PLAIN | dict.fromkeys(fields, "big")).encode())
+    assert event[:5] == (MS, LAT, LON, None, None)
+    assert refusal.is_kept
+    assert refusal.reason.count("'big'") == refusal.reason.count("Only that field is dropped") == len(fields)
 
 
 def test_an_answer_that_was_cut_short_is_warned_of(read):
