@@ -156,6 +156,10 @@ def read_answer(url: URL, body: bytes) -> Rows:
     drop_future_updates(rows, now(), dates_withdrawals=False)  # `Memory` dates the withdrawals
     for field, example in rows.first_lost.items():
         _say_once(f"Dropped an unusable `{field}`, as in {rows.name}, {example}")
+    for guess in rows.doubts.inferred:
+        _say_once(f"Warning: {guess.partition('. ')[0]}")  # the advice that follows is for files
+    if rows.cases:
+        _say_once("Warning: a live source's counts are ignored, so each row is one event, even if it says 0")
     return rows
 
 

@@ -4,9 +4,11 @@ import json
 import shlex
 
 import pytest
+from yarl import URL
 
 from detector.errors import InputError
 from stream_app import catalogs, messages
+from stream_app.feeds import web
 
 ORIGINS = [
     "2021-03-04T05:06:07Z,41.81,-87.61",
@@ -370,3 +372,18 @@ def test_a_satscan_header_that_names_no_axes_is_warned_of(write):
     assert "give --swap-coordinates" in catalogs.read(path).notes[0]
     followed = catalogs.read(path, swap_coordinates=True)
     assert ([event[1:3] for event in followed.events], followed.notes) == (PLACES, [])
+
+
+def test_a_column_of_small_whole_values_is_named_as_a_possible_count(read):
+    catalog = read("date,lat,lon,value\n2021-03-01,35,139,2\n2021-03-02,36,139,0\n2021-03-03,37,139,3\n")
+    assert "--columns count=value" in catalog.summary()
+
+
+def test_a_live_source_says_what_was_guessed_or_dropped(capsys):
+    rows = b"2021-03-01T01:00Z,35,139,10500,2.1\n2021-03-02T01:00Z,36,139,7300,big\n"
+    web.read_answer(URL("http://127.0.0.1/quakes"), b"time,lat,lon,depth,mag\n" + rows)
+    web.read_answer(URL("http://127.0.0.1/cases"), b"date,lat,lon,cases\n2021-03-01,35,139,0\n")
+    said = capsys.readouterr().err
+    assert "Dropped an unusable `mag`" in said
+    assert "so they were read as metres\n" in said
+    assert "counts are ignored" in said

@@ -143,3 +143,11 @@ def test_types():
         "3",
     ]
     assert [kind for kind in others + kept if is_non_earthquake(kind)] == others
+
+
+@pytest.mark.parametrize("spelling", ["{}", '"{:,}"'])
+def test_dates_as_digits_stay_dates_beside_a_total_and_with_commas(read, spelling):
+    times = [spelling.format(number) for number in (20210304050607, 20210315161718, 40420619212325)]
+    catalog = read("date,lat,lon\n" + "".join(f"{time},41.8,-87.6\n" for time in times))
+    assert [event.time for event in catalog.events] == [1614834367000, 1615825038000]
+    assert len(catalog.unusable) == 1

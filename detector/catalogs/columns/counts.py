@@ -45,7 +45,7 @@ _SAYS_CASES = re.compile(rf"\b{_CASES}\b|cases\b|\bcase counts?\b")
 _SAYS_COUNT = re.compile(
     rf"\b(?:{_COUNT}|{_EVENTS}|{_CONFIRMED}|(?:number|no|num) of|total (?:reported|notified))\b|病例|者数"
 )
-_VAGUE = re.compile(rf"{_NEW}|{_NUMBER}|total|qty|quantity|observed|notifications|outbreaks|case total")
+_VAGUE = re.compile(rf"{_NEW}|{_NUMBER}|total|value|qty|quantity|observed|notifications|outbreaks|case total")
 _RUNNING_TOTAL = re.compile(
     r"\b(?:tot|cum|kum|ac+um|ytd|sum|running|rolling|overall|gesamt|all\b)"
     r"|\bacc\b|to date|so far|since|累[計计積]"
@@ -119,6 +119,8 @@ def _count_column(
             return Match.DOUBTFUL if _may_be_counts(column) and min(column.numbers) <= 1 else Match.NONE
         if found is Match.NONE or (found is Match.LETTER and not _may_be_counts(column)):
             return Match.NONE
+        if column.name == "count" and column.lone_kind and column.fill:  # so that a bad value is reported
+            return found
         whole = sum(not number % 1 for number in column.numbers)
         if column.kind is Kind.NUMBER and 2 * whole >= len(column.present):
             return found

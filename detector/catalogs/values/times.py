@@ -21,6 +21,7 @@ LATEST = from_datetime(datetime(9999, 12, 30))
 
 _MONTHS = "january february march april may june july august september october november december"
 _NUMERIC = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?\d{1,3}(?:,\d{3})+(?:\.\d+)?")
 _COMPACT = re.compile(r"(1[6-9]\d\d|2[01]\d\d)(\d\d)(\d\d)(?:[T_ ]?(\d\d)(\d\d)(\d\d(?:[.,]\d+)?)?)? ?(Z?)")
 _CLOCK = re.compile(
     r"(?<![\d:+])(\d\d?)[:h時] ?(-?\d\d?)(?:[:m分] ?(-?(?:\d{1,3}(?:[.,]\d*)?|\.\d+))[s秒]?|分|:(?:--)?)?"
@@ -131,6 +132,11 @@ def compact(text: str) -> str | None:
     return f"{year}-{month}-{day} {hour or 0}:{minute or 0}:{second or 0}{zone}" if possible else None
 
 
+def _ungrouped(text: str) -> str:
+    """A spreadsheet may write 20210304050607 as 20,210,304,050,607."""
+    return text.replace(",", "") if text.count(",") > 1 and _GROUPED.fullmatch(text) else text
+
+
 def from_digits(text: str, order: str) -> str:
     """A date of six or eight digits in this order, as an ISO date. Any other text is returned unchanged.
 
@@ -154,7 +160,7 @@ def decimal_year(value: float) -> int:
 
 @dataclass
 class TimeReader:
-    """Reads the times of one column. Without `column`, each value has to speak for itself.
+    """Reads the times of one column. Without `column`, each value must be unambiguous by itself.
 
     >>> TimeReader().read("1 Jan 1970 9:00:01.5 AM JST")
     1500
@@ -193,7 +199,7 @@ class TimeReader:
             raise ValueError(value)
         text = tidy(str(value))
         if _NUMERIC.fullmatch(text) and not _THREE_NUMBERS.fullmatch(text):
-            return self._numeric(text, what)
+            return self._numeric(_ungrouped(text), what)
         return self._written(compact(text) or text)
 
     def _placed(self, moment: datetime, zone: tzinfo | None = None) -> int:
@@ -288,7 +294,7 @@ class TimeReader:
         every: list[str] = []
         step = 1
         firsts = (text.partition(" ")[0] for text in self._texts())  # a time of day may follow
-        for at, text in enumerate(filter(_NUMERIC.fullmatch, firsts)):
+        for at, text in enumerate(map(_ungrouped, filter(_NUMERIC.fullmatch, firsts))):
             if at % step == 0:
                 every.append(text)
             if len(every) > 1000:
@@ -301,7 +307,7 @@ class TimeReader:
             return None
         dates = [text for text in numbers if compact(text)]
         others = [text for text in numbers if not compact(text)]
-        return dates[0] if len(dates) > 0.9 * len(numbers) else others[len(others) * 3 // 4]
+        return dates[0] if len(dates) >= len(others) else others[len(others) * 3 // 4]
 
     def _digits_as_date(self, text: str, what: str) -> str:
         """The ISO date for digits like 20210304, or like 040321 with `--date-order`."""
