@@ -39,7 +39,7 @@ def _option(field: str, column: str) -> str:
 
 
 def _no_magnitudes(rows: Rows) -> Iterator[str]:
-    names = rows.doubts.magnitudes
+    names = None if "count" in rows.columns else rows.doubts.magnitudes
     if names is not None and any(_events(rows)) and all(event.mag is None for event in _events(rows)):
         yield (
             "these look like earthquakes, but none has a magnitude. "

@@ -31,10 +31,16 @@ def _degrees(one: Event, other: Event) -> float:
     return max(abs(one.latitude - other.latitude), abs((one.longitude - other.longitude + 180) % 360 - 180))
 
 
-def _is_shared(name: str, events: list[Event], seismic: bool) -> bool:
+def _is_placeholder(name: str, events: list[Event], ids: set[str | None]) -> bool:
+    """0 and 99 are also ordinary ids, where events are numbered in turn and the rows are close in time."""
+    is_in_turn = name.isdecimal() and str(abs(int(name) - 1)) in ids
+    return bool(_PLACEHOLDER.fullmatch(name)) and not (is_in_turn and events[-1].time - events[0].time < HOUR)
+
+
+def _is_shared(name: str, events: list[Event], ids: set[str | None], seismic: bool) -> bool:
     """Whether the events of one id, in time order, differ by more than revisions would explain."""
     steps = [(later.time - earlier.time, _degrees(earlier, later)) for earlier, later in pairwise(events)]
-    if _PLACEHOLDER.fullmatch(name):
+    if _is_placeholder(name, events, ids):
         furthest = _RELOCATION_DEGREES if seismic else 0
         return any(gap > _RELOCATION_TIME or degrees > furthest for gap, degrees in steps)
     if not seismic:
@@ -72,6 +78,7 @@ def drop_shared_ids(parts: Sequence[Rows], seismic: bool) -> list[str]:
     shared = repeated(item.id for rows in parts for item in rows.items if item.id)
     by_id: dict[str, list[_Row]] = defaultdict(list)
     withdrawn = set()
+    ids = {item.id for rows in parts for item in rows.items} if shared else set()
     for rows in parts if shared else ():
         for at, item in enumerate(rows.items):
             if item.id and item.id in shared:
@@ -82,7 +89,7 @@ def drop_shared_ids(parts: Sequence[Rows], seismic: bool) -> list[str]:
     false_ids = []
     for name, sharers in by_id.items():
         sharers.sort(key=lambda row: row.event.time)
-        if name not in withdrawn and _is_shared(name, [row.event for row in sharers], seismic):
+        if name not in withdrawn and _is_shared(name, [row.event for row in sharers], ids, seismic):
             false_ids.append(name)
             _rename(sharers, seismic)
     if not false_ids:

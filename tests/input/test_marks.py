@@ -387,3 +387,74 @@ def test_a_live_source_says_what_was_guessed_or_dropped(capsys):
     assert "Dropped an unusable `mag`" in said
     assert "so they were read as metres\n" in said
     assert "counts are ignored" in said
+
+
+@pytest.mark.parametrize("name", ["offenses", "CAS", "new_case", "Incidents Number", "nearby_cases", "n"])
+def test_a_guessed_count_is_not_taken_in_a_list_of_incidents(read, name):
+    timed = table({name: "220 | 0 | 13"})
+    line_list = table({"case_id": "a | b | c | d", name: NEW}, WEEKS)
+    for text, rows in ((timed, 3), (line_list, 4)):
+        catalog = read(text)
+        assert (len(catalog.events), f"'{name}' may be a count" in catalog.notes[0]) == (rows, True)
+    message = {"time": "2021-03-04T05:06:07Z", "latitude": 1.5, "longitude": 2.5, name: 220}
+    assert len(messages.parse(json.dumps(message).encode())[0]) == 1
+
+
+@pytest.mark.parametrize("name", ["events", "dengue_cases"])
+def test_a_guessed_count_by_the_hour_is_taken_and_said(read, name):
+    catalog = read(table({name: NEW}, [row.replace(",", "T07:00Z,", 1) for row in WEEKS]))
+    assert (len(catalog.events), f"'{name}' was read as the number" in catalog.notes[0]) == (3, True)
+
+
+@pytest.mark.parametrize("name", ["N", "Cases No"])
+@pytest.mark.parametrize("numbers", [range(12, 0, -1), range(1, 60, 5), [5 * n % 13 for n in range(1, 13)]])
+def test_row_numbers_in_any_order_are_no_count(read, name, numbers):
+    rows = [f"2021-07-{day},45.{day},10" for day in range(10, 22)]
+    catalog = read(table({name: "|".join(map(str, numbers))}, rows))
+    assert (len(catalog.events), catalog.notes) == (12, [])
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"victim_count": "1 | 2 | 1"},
+        {"number_of_casualties": "1 | 0 | 3"},
+        {"Number of Alarms": "1 | 2 | 1"},
+        {"Total_Incidents": "1 | 1 | 1"},
+    ],
+    ids=str,
+)
+def test_the_details_of_one_incident_are_not_warned_of_as_counts(read, columns):
+    catalog = read(table(columns))
+    assert (len(catalog.events), catalog.notes) == (3, [])
+
+
+def test_counts_by_day_are_taken_beside_a_depth(read):
+    catalog = read(table({"depth": "3 | 4.5 | 2 | 8", "count": NEW}, WEEKS))
+    assert (len(catalog.events), catalog.notes) == (3, [])
+
+
+@pytest.mark.parametrize(
+    ("columns", "depths"),
+    [
+        ({"depth_in": "2 | 1 | 4"}, [None] * 3),
+        ({"mag": MAGS, "depth_quality": "2 | 1 | 4"}, [None] * 3),
+        ({"mag": MAGS, "depth": DEPTHS, "depth_unit": "Kilometers (km) | km bsl | km"}, [8, 9.5, 12]),
+    ],
+    ids=str,
+)
+def test_columns_that_only_mention_depth(read, columns, depths):
+    assert [event.depth for event in read(table(columns)).events] == depths
+
+
+def test_the_details_of_a_scale_are_no_magnitudes(read):
+    catalog = read(table({"ML": "2.1 | | 4.3", "ML_n": "4 | 1 | 6", "ML_res": "0.1 | 0.2 | 0.1"}))
+    assert [event.mag for event in catalog.events] == [2.1, None, 4.3]
+
+
+@pytest.mark.parametrize(("name", "neighbour"), [(0, 1), (99, 98)])
+def test_a_revised_incident_whose_number_looks_like_a_placeholder(read, name, neighbour):
+    first = {"id": name, "time": "2021-03-04T05:06:07Z", "lat": 41.8, "lon": -87.6, "updated": "2021-03-05"}
+    moved = first | {"lat": 41.81, "updated": "2021-03-06"}
+    catalog = read(json.dumps([first, first | {"id": neighbour, "lat": 41.9}, moved]))
+    assert (sorted(event.latitude for event in catalog.events), catalog.notes) == ([41.81, 41.9], [])

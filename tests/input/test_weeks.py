@@ -186,3 +186,19 @@ def test_a_message_and_a_record_are_read_alike(read, time):
     assert (
         format_time(read_lone(record).item.time)[:10] == days(read(json.dumps([record])))[0] == "2021-03-01"
     )
+
+
+@pytest.mark.parametrize(
+    ("header", "rows"),
+    [
+        ("date;week_start", ["2021-03-04;20210301", "2021-03-17;20210315"]),
+        ("report_date;onset_week", ["2021-03-04;2021-W05", "2021-03-17;2021-W07"]),
+    ],
+)
+def test_a_date_is_preferred_to_a_week(read, header, rows):
+    assert days(read(table(header, rows))) == ["2021-03-04", "2021-03-17"]
+
+
+def test_one_date_in_every_row_does_not_silently_replace_the_weeks(read):
+    with pytest.raises(InputError, match="both look like the time"):
+        read(table("report_date;week", ["2021-12-01;2021-W05", "2021-12-01;2021-W07"]))

@@ -191,7 +191,7 @@ def _optional_columns(
     elif category is not None and "\ufffd" not in str(columns[category].sample):
         take("type", category)
     if "count" not in given:
-        take("count", choose_count(columns, spare, parent, has_magnitudes, seismic, doubts))
+        take("count", choose_count(columns, spare, when, has_magnitudes, seismic, doubts))
     return index, tuple(mags[1:])
 
 

@@ -12,13 +12,18 @@ from functools import lru_cache
 from detector.catalogs.columns.contents import Column, Kind
 from detector.catalogs.columns.headings import Heading
 from detector.catalogs.problems import Doubts, shown
+from detector.catalogs.values.time_parts import When
+from detector.catalogs.values.times import TimeReader
+from detector.units import HOUR
+
+_FEWEST_SERIALS = 10  # fewer counts may all differ by chance
 
 
 def _any_of(words: str) -> str:
     return f"(?:{'|'.join(words.split())})"
 
 
-_CASES = _any_of("cases casos casi cas f(?:ä|ae|a)lle gevallen kasus przypadki случаи 病例")
+_CASES = _any_of("cases casos casi cas(?!ual) f(?:ä|ae|a)lle gevallen kasus przypadki случаи 病例")
 _EVENTS = _any_of("events incidents crimes offen[cs]es accidents crashes fires infections")
 _ONE = _any_of("case fall vaka event incident crime offen[cs]e accident crash fire")
 _COUNT = _any_of(
@@ -41,6 +46,9 @@ _IS_COUNT = re.compile(
     rf"{{1,6}}|{_NEW}case|neuinfektionen"
 )
 _FRENCH_ID = re.compile(r"(?:no|num|num[eé]ro)(?:de)?cas|cas(?:no|number)")  # `cas` is singular too
+# These may also be a code, a flag or an id: `offenses`, `CAS`, `new_case`, `Incidents Number`.
+_AMBIGUOUS = re.compile(rf"{_EVENTS}|cas|{_NEW}case|(?:{_CASES}|{_EVENTS}|{_COUNT}){_NUMBER}")
+_CASE_ID = re.compile(rf"{_ONE}(?:id|{_NUMBER})")
 _SAYS_CASES = re.compile(rf"\b{_CASES}\b|cases\b|\bcase counts?\b")
 _SAYS_COUNT = re.compile(
     rf"\b(?:{_COUNT}|{_EVENTS}|{_CONFIRMED}|(?:number|no|num) of|total (?:reported|notified))\b|病例|者数"
@@ -57,7 +65,7 @@ _PART_OF_CASES = re.compile(
 _NO_CASES = re.compile(
     r"\b(?:rate|per|pct|ratio|incidence|avg|average|mean|smoothed|expected|predicted|100 ?k|id|code|flag"
     r"|sta|station|phase|pick|arrival|mag|magnitude|vehicle|unit|lane|pop|population|test)s?\b"
-    r"|percent|injur|kill"
+    r"|\bsources?\b|percent|injur|kill"
 )
 
 
@@ -101,15 +109,40 @@ def _says_cases(about: Heading) -> bool:
     return bool(re.search(f"{_CASES}|{_EVENTS}|{_ONE}|{_CONFIRMED}", "".join(about.words)))
 
 
+def _is_guess(about: Heading, match: Match) -> bool:
+    """Whether the heading may well name something other than a count."""
+    is_ambiguous = not about.field and bool(_AMBIGUOUS.fullmatch("".join(about.words)))
+    return is_ambiguous or match in (Match.QUALIFIED, Match.LETTER)
+
+
+def _are_serials(numbers: list[float]) -> bool:
+    """Whether these number the rows. A sample has gaps, and the table may be sorted by anything."""
+    if len(numbers) < _FEWEST_SERIALS:
+        return len(numbers) > 2 and numbers == [numbers[0] + at for at in range(len(numbers))]
+    rising = sorted(set(numbers))
+    is_dense = rising[-1] - rising[0] < 2 * len(numbers)
+    return len(rising) == len(numbers) and (is_dense or numbers in (rising, rising[::-1]))
+
+
 def _may_be_counts(column: Column) -> bool:
     """Whether the values are whole numbers that vary, and do not just number the rows."""
     numbers = column.numbers if column.kind is Kind.NUMBER else []
-    is_serial = len(numbers) > 2 and numbers == [numbers[0] + at for at in range(len(numbers))]
-    return len(set(numbers)) > 1 and not is_serial and not any(number % 1 for number in numbers)
+    return len(set(numbers)) > 1 and not _are_serials(numbers) and not any(number % 1 for number in numbers)
+
+
+def _lists_single_cases(columns: Sequence[Column], when: When | None) -> bool:
+    """Whether each row has a case's id or a time to the minute. A table of counts has neither."""
+    if any(_CASE_ID.fullmatch("".join(column.heading.words)) for column in columns):
+        return True
+    if not when or when.interval_days:
+        return False
+    if when.clock:
+        return len(when.clock) > 1 or when.digits != "hours"
+    return any(time % (HOUR // 2) for time in columns[when.day[0]].parsed(TimeReader().read) if time)
 
 
 def _count_column(
-    columns: Sequence[Column], free: Sequence[int], parent: str
+    columns: Sequence[Column], free: Sequence[int], when: When | None, parent: str
 ) -> tuple[int | None, list[int]]:
     """The count, and the other columns that the user might have meant."""
 
@@ -119,6 +152,15 @@ def _count_column(
             return Match.DOUBTFUL if _may_be_counts(column) and min(column.numbers) <= 1 else Match.NONE
         if found is Match.NONE or (found is Match.LETTER and not _may_be_counts(column)):
             return Match.NONE
+        if found is Match.DOUBTFUL:  # beside one crash, `number_of_casualties` describes that crash
+            is_detail = not _says_cases(column.heading) and _lists_single_cases(columns, when)
+            if is_detail or set(column.numbers) == {1}:
+                return Match.NONE
+        elif _is_guess(column.heading, found):
+            if found is Match.PLAIN and _are_serials(column.numbers):
+                return Match.NONE
+            if column.lone_kind or _lists_single_cases(columns, when):  # a message gets no warning of a guess
+                found = Match.DOUBTFUL
         if column.name == "count" and column.lone_kind and column.fill:  # so that a bad value is reported
             return found
         whole = sum(not number % 1 for number in column.numbers)
@@ -140,13 +182,15 @@ def _count_column(
 def choose_count(
     columns: Sequence[Column],
     spare: list[int],
-    parent: str,
+    when: When | None,
     has_magnitudes: bool,
     seismic: bool,
     doubts: Doubts,
 ) -> int | None:
     """Beside a magnitude no count is taken, and among earthquakes no bare `count`: it counts stations."""
-    count, others = _count_column(columns, spare, parent)
+    parent = columns[when.day[0]].heading.parent if when else ""
+    count, others = _count_column(columns, spare, when, parent)
+    seismic = seismic and not (when and when.interval_days)  # counts by day are not those of stations
     if has_magnitudes or (seismic and not (count is not None and _says_cases(columns[count].heading))):
         others = (
             [] if count is None or (has_magnitudes and not _says_cases(columns[count].heading)) else [count]
@@ -158,7 +202,7 @@ def choose_count(
     if count is not None:
         match = count_match(columns[count].heading, parent)
         doubts.may_be_running_total = match is not Match.NEW
-        if match >= Match.QUALIFIED:
+        if _is_guess(columns[count].heading, match):
             doubts.inferred.append(
                 f"{shown(columns[count].name)} was read as the number of cases in each row. "
                 "--columns count= takes each row as one event"

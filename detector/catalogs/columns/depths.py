@@ -10,20 +10,7 @@ from detector.catalogs.values import depths, scalars
 
 _USUAL_KM = 100  # most earthquakes are shallower, so a greater median hints at metres
 _IMPOSSIBLE_SHARE = 0.05  # of depths. Fewer that are impossible in km may be typing errors
-_OTHER_DEPTHS = (
-    "water",
-    "well",
-    "moho",
-    "slab",
-    "top",
-    "bottom",
-    "fix",
-    "fixed",
-    "flag",
-    "phases",
-    "class",
-    "sd",
-)
+_OTHER_DEPTHS = re.compile(r"water|well|moho|slab|top|bottom|fix(?:ed)?|flag|phases|class|sd|quality|code")
 
 
 def worded_depth(columns: Sequence[Column], free: Sequence[int]) -> int | None:
@@ -32,7 +19,9 @@ def worded_depth(columns: Sequence[Column], free: Sequence[int]) -> int | None:
     found = [
         i
         for i in worded
-        if not (columns[i].heading.is_about_another or columns[i].heading.has(*_OTHER_DEPTHS))
+        if not (
+            columns[i].heading.is_about_another or any(map(_OTHER_DEPTHS.fullmatch, columns[i].heading.words))
+        )
     ]
     return found[0] if len(found) == 1 else None
 

@@ -50,8 +50,8 @@ _UNITS = re.compile(r"[(\[].*?[)\]]|/k?m\b|(?<=[\W_])(?:utc|gmt|jst|local|k?m|de
 # Longer headings of the event's depth, like `Hypocentral depth` or `depth_in_m`, but not `water depth`.
 _DEPTH_HEADING = re.compile(
     r"(?:event|origin|source|eq|focal|focus|hypo(?:cent(?:er|re|ral))?|centroid|pref(?:erred)?)?"
-    rf"(?:{_NAMES['depth'].replace(' ', '|')})(?:focal|offocus|value)?(?:in|en|em)?"
-    rf"(?:{'|'.join(depths.UNITS)})?(?:bsl|belowsealevel)?"
+    rf"(?:{_NAMES['depth'].replace(' ', '|')})(?:focal|offocus|value)?"
+    rf"(?:(?:in|en|em)?(?:{'|'.join(depths.UNITS)}))?(?:bsl|belowsealevel)?"
 )
 _LONGEST = 100  # characters of a heading that are looked at
 

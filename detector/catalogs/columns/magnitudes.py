@@ -33,7 +33,12 @@ def _magnitude_columns(columns: Sequence[Column], free: Sequence[int]) -> list[i
     named = [i for i in free if columns[i].heading.field == "mag"]
     worded = [i for i in free if says_magnitude(columns[i].heading) and i not in named]
     found = sorted(named, key=lambda i: (columns[i].name != "mag", columns[i].heading.preference))
-    found += [i for i in worded if not columns[i].heading.is_about_another]
+    scales = {columns[i].heading.words for i in named if SCALE.fullmatch(columns[i].name) and columns[i].fill}
+    found += [
+        i
+        for i in worded  # beside `ML`, `ML_n` and `ML_res` describe it
+        if not columns[i].heading.is_about_another and columns[i].heading.words[:1] not in scales
+    ]
     fills = {i: _fill(columns[i]) for i in found}
     found = [i for i in found if fills[i] >= 0]
     fullest = max((fills[i] for i in found), default=0)

@@ -72,7 +72,7 @@ def choose_time(
             return _with_clock(When((named,)), columns, free, dated, strict=True), set()
     if not candidates:
         return None, set()
-    won = _best(candidates, columns).when.day
+    won = _best(_without_weeks_beside_dates(candidates, columns), columns).when.day
     best = _with_clock(next(day for day in days if day.day == won), columns, free, dated, strict=True)
     return _with_true_interval(best, columns), {i for one in candidates for i in one.when.day} - set(
         best.columns
@@ -134,8 +134,6 @@ def _is_dated(column: Column) -> bool:
     says_so = about.says_date or about.says_time
     if holds_weeks(column):
         return says_so or says_week(column) or about.has("period")
-    if column.kind is Kind.COMPACT_DATE and says_week(column):
-        return True
     if _digit_order(column):
         return True
     if column.kind in (Kind.LONG_NUMBER, Kind.COMPACT_DATE):
@@ -157,11 +155,32 @@ def _digit_order(column: Column) -> Form:
 
 
 def _dated_by_values(columns: Sequence[Column], free: Sequence[int]) -> set[int]:
-    """Where no heading names a date: weeks like 2021-W09, and dates like 20210304 beside a time of day."""
+    """Where no heading names a date: 2021-W09, and 20210304 beside a time of day or under `week`."""
     has_clock = any(_is_clock(columns[i]) for i in free)
-    kinds = (Kind.WEEK, Kind.COMPACT_DATE) if has_clock else (Kind.WEEK,)
     unknown = (i for i in free if not columns[i].heading.field and not columns[i].heading.has("id", "no"))
-    return {i for i in unknown if columns[i].kind in kinds}
+    return {
+        i
+        for i in unknown
+        if columns[i].kind is Kind.WEEK
+        or (columns[i].kind is Kind.COMPACT_DATE and (has_clock or says_week(columns[i])))
+    }
+
+
+def _without_weeks_beside_dates(
+    candidates: list[_TimeCandidate], columns: Sequence[Column]
+) -> list[_TimeCandidate]:
+    """Weeks give way to dates. A date that varies less than they do may be that of the export, though."""
+
+    def variety(one: _TimeCandidate) -> int:
+        return len(set(zip(*(map(str, columns[i].sample) for i in one.when.day), strict=False)))
+
+    dates = [one for one in candidates if one.when.interval_days <= 1]
+    return [
+        one
+        for one in candidates
+        if one.when.interval_days != WEEK_DAYS
+        or not any(2 * date.fill > one.fill and variety(date) >= variety(one) for date in dates)
+    ]
 
 
 def _is_end_of_week(column: Column) -> bool:

@@ -41,7 +41,7 @@ def depth(value: object, unit: float = 1, unit_name: object = None) -> float | N
         if isinstance(value, str) and (match := _DEPTH.fullmatch(scalars.tidy(value).lower())):
             number, unit_name = match["number"].replace(" ", ""), match["unit"] or unit_name
     if unit_name is not None and not scalars.is_missing(unit_name):
-        unit = UNITS.get(str(unit_name).strip().lower(), 0)
+        unit = UNITS.get(str(unit_name).strip().lower().partition(" ")[0], 0)  # as in "Kilometers (km)"
         if not unit:
             raise BadRow(f"the depth's unit {shown(unit_name)} is none of km, m, ft and mi")
     if isinstance(number, str) and (unit < 1 or "." in number):
