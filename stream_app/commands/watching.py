@@ -50,7 +50,7 @@ def from_args(args: argparse.Namespace) -> Watching:
         _say(f"Starting cold, with no history: the period begins before the end of the reference, {end}")
     elif early:
         _say(
-            f"Skipped {counted(early, 'event')} up to the end of the reference, {end}; --start takes them in"
+            f"Skipped {counted(early, 'event')} up to the end of the reference, {end}; --start includes them"
         )
     watched = replay.watched(model, events, warm)
     if filtered := len(events) - len(watched) - (early if warm else 0):

@@ -165,10 +165,12 @@ def test_a_wrong_call_names_its_cause(model, path, tmp_path):
     with pytest.raises(UsageError, match="timezone= says how to read a file"):
         replay(model, EVENTS, timezone="Asia/Tokyo")
     with pytest.raises(UsageError, match="fitted on latitudes and longitudes"):
-        replay(model, pandas.DataFrame({"t": [1], "x": [2], "y": [3]}), xy_unit="m", time_unit="d")
+        replay(
+            model, pandas.DataFrame({"t": [1], "x": [2], "y": [3], "mag": [2]}), xy_unit="m", time_unit="d"
+        )
     with path.open() as file, pytest.raises(InputError, match="expected a path"):
         replay(model, file)
-    (tmp_path / "dates.csv").write_text("date,lat,lon\n02/03/2025,33.2,-116.8\n")
+    (tmp_path / "dates.csv").write_text("date,lat,lon,mag\n02/03/2025,33.2,-116.8,2\n")
     with pytest.raises(InputError, match="date_order= for --date-order"):
         replay(model, tmp_path / "dates.csv")
     assert trace(model, tmp_path / "dates.csv", date_order="dmy").time[0].month == 3
