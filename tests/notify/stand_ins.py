@@ -6,6 +6,7 @@ import email.policy
 import json
 import re
 import threading
+from email.header import decode_header, make_header
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
@@ -158,7 +159,10 @@ class Teams(WebService):
 
 
 class Ntfy(WebService):
-    """JSON goes to the root, and a file to its topic with the rest in the query. `refusing` is by topic."""
+    """JSON goes to the root. A file goes to its topic, with the text in headers or else in the query.
+
+    Headers may be encoded as in RFC 2047. `refusing` is by topic.
+    """
 
     takes_pictures = True
 
@@ -171,6 +175,9 @@ class Ntfy(WebService):
             message = request.json()
         elif self.takes_pictures:
             message = request.query | {"topic": request.route[1:], "file": request.body}
+            for name in ("title", "message"):
+                if header := request.headers[f"X-{name}"]:
+                    message[name] = str(make_header(decode_header(header)))
         else:
             return 400, {"code": 40014, "http": 400, "error": "invalid request: attachments not allowed"}
         if status := self.refusing.get(message["topic"]):

@@ -117,6 +117,7 @@ def test_ntfy_rings_by_severity_and_once_for_a_letter(start):
     assert [one["priority"] for one in ntfy.got] == ["max", "high", "low", "low", "high", "low"]
     first = ntfy.got[0]
     assert (first["title"], first["click"], first["file"]) == (SHOCK.title, LINK, PICTURES[0][1])
+    assert first["message"] == f"{SHOCK.body}\n{LINK}"
 
 
 def test_a_topic_fails_by_its_http_status_and_not_by_ntfys_own_code(start):
